@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: demo test lint clean
+
+demo: $(VENV)/installed
+	$(BIN)/pegsc tree six-day-grown
+	$(BIN)/pegsc solve six-day-grown --method ef
+	$(BIN)/pegsc write six-day-grown --format smps --out out
+	$(BIN)/pegsc write thirty-days --format dimacs --out out
+	$(BIN)/pegsc check six-day-grown
+	$(BIN)/pegsc check thirty-days
+
+test: $(VENV)/installed
+	$(BIN)/python -m pytest -n auto -q -rs
+
+# mypy needs the package under its real name, so it runs beside a link called pegsc.
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	links=$$(mktemp -d) && ln -s "$(CURDIR)" $$links/pegsc && cd $$links && \
+	$(BIN)/mypy --config-file pegsc/setup.cfg --cache-dir "$(CURDIR)/.mypy_cache" \
+	$(patsubst %/py.typed,-p pegsc.%,$(wildcard */py.typed)); status=$$?; rm -r $$links; exit $$status
+
+$(VENV)/installed: setup.cfg
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[check,mpi,test,lint]"
+	touch $@
+
+clean:
+	rm -rf $(VENV) out build *.egg-info

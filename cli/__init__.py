@@ -1,0 +1,1 @@
+"""The `pegsc` command: parse arguments, call one function, print."""

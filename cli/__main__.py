@@ -1,0 +1,5 @@
+"""`python -m pegsc.cli` is the `pegsc` command."""
+
+from .main import main
+
+raise SystemExit(main())

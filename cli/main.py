@@ -1,0 +1,64 @@
+"""The entry point: gathers the commands, and turns errors into messages and exit statuses."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError, PegscError, PegscWarning
+from . import flows, policies, programs
+
+app = typer.Typer(
+    help="Keep a treasury's cash above its minimum while spare cash earns interest, "
+    "and solve, write and check any multistage stochastic program.",
+    epilog="Start with: pegsc solve six-day",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for group in (programs, flows, policies):
+    app.add_typer(group.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"pegsc {version('pegsc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _print_warning(message: Warning | str, *_where: Any, **_named: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status: 0 done, 1 no acceptable answer, 2 bad input."""
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", PegscWarning)
+        warnings.showwarning = _print_warning
+        try:
+            return app(words, prog_name="pegsc", standalone_mode=False) or 0
+        except typer.TyperException as error:
+            message, status = f"{getattr(error, 'format_message', error.__str__)()} See --help.", 2
+        except PegscError as error:
+            message, status = str(error), 2 if isinstance(error, InputError) else 1
+        except MemoryError:
+            message, status = "the machine ran out of memory. Try a smaller problem.", 1
+    print(f"error: {' '.join(message.split())}", file=sys.stderr)
+    return status

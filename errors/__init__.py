@@ -1,0 +1,31 @@
+"""What can go wrong: bad input, apart from a sound question that has no answer."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+__all__ = ["InputError", "NoAnswerError", "PegscError", "PegscWarning"]
+
+
+class PegscError(Exception):
+    """Any failure that pegsc can explain. The message names the place, the cause and the remedy."""
+
+
+class InputError(PegscError):
+    """A file, an argument or a model is malformed, ambiguous or past a limit. Commands exit with 2."""
+
+
+class NoAnswerError(PegscError):
+    """The input is sound, but no acceptable answer exists or was found. Commands exit with 1."""
+
+
+class PegscWarning(UserWarning):
+    """The work went on, but the user should know something about its result."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest choice, or else all of them."""
+    known = list(choices)
+    near = get_close_matches(word, known, n=1) or get_close_matches(word.lower(), known, n=1)
+    if near:
+        return f"Did you mean '{near[0]}'?"
+    return f"Choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."
