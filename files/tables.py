@@ -1,0 +1,121 @@
+"""Rows of cells from CSV, TSV and xlsx files, however they were saved."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+from datetime import date
+from itertools import islice
+
+from ..errors import InputError
+from .text import PathLike, decode, read_bytes
+
+MAX_MEGABYTES = 50
+MAX_ROWS = 1_000_000
+
+Cell = str | float | date
+"""Text files give only text. A workbook also gives numbers and dates. An empty cell is ""."""
+Row = tuple[int, list[Cell]]
+"""A row's line number, counted from 1, and its cells."""
+
+_DELIMITERS = "\t;|,"
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"))
+_FIGURE = re.compile(r"[^\w;|\t]*\d[^;|\t]*")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A file's rows, with the delimiter of a text file or the name of a workbook's sheet."""
+
+    rows: list[Row]
+    delimiter: str | None = None
+    sheet: str | None = None
+
+
+def read_rows(path: PathLike, sheet: str | None = None) -> list[Row]:
+    """A table's rows that are not blank. Cells are trimmed, and empty cells at the end of a row are left off."""
+    return read_grid(path, sheet).rows
+
+
+def read_grid(path: PathLike, sheet: str | None = None) -> Grid:
+    """The rows of `read_rows`, with what was found out about the file. Its content tells its kind, not its name."""
+    content = read_bytes(path, MAX_MEGABYTES)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        from .workbooks import read_sheet
+
+        title, cells = read_sheet(content, path, sheet, MAX_ROWS)
+        return Grid(_tidy(cells), sheet=title)
+    if sheet is not None:
+        raise InputError(f"{path}: this is a text file, so it has no sheet {sheet!r}. Name no sheet.")
+    lines = io.StringIO(decode(content, path)).readlines()
+    if len(lines) > MAX_ROWS:
+        raise InputError(f"{path}: the file has more than the limit of {MAX_ROWS:,} rows.")
+    if lines and (declared := re.fullmatch(r'"?sep=([^"\w\n])"?[,;\t ]*\n?', lines[0], re.I)):
+        delimiter, lines[0] = declared[1], "\n"
+    else:
+        sample = lines[:200] + lines[200:][-100:]
+        delimiter = max(_DELIMITERS, key=lambda mark: _figures(sample, mark))
+    return Grid(_tidy(_split(lines, delimiter, path)), delimiter)
+
+
+def cell_text(cell: Cell) -> str:
+    """A cell as its user typed it: a workbook's 7.0 is "7"."""
+    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+
+
+def quoted(cell: Cell) -> str:
+    """A cell in quotes, cut short enough for a message."""
+    text = cell_text(cell)
+    return repr(text if len(text) <= 40 else f"{text[:37]}...")
+
+
+def _figures(lines: list[str], delimiter: str) -> tuple[int, int]:
+    """How well a delimiter cuts the lines: the numbers and dates that it leaves whole, then the rows that it cuts."""
+    try:
+        rows = [row for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if len(row) > 1]
+    except csv.Error:
+        return 0, 0
+    whole = sum(
+        bool(_FIGURE.fullmatch(cell.strip())) and cell.count(",") <= 1 + cell.count(".") + (len(row) > 2) * 3
+        for row in rows
+        for cell in row
+    )
+    return whole, len(rows)
+
+
+def _split(lines: list[str], delimiter: str, path: PathLike) -> list[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows: list[Row] = []
+    done = 0
+    try:
+        for cells in reader:
+            if reader.line_num > done + 1:
+                # Only a cell over several lines can swallow rows, so only its quotes are held to the standard.
+                record = lines[done : reader.line_num]
+                list(islice(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True), 1))
+            rows.append((done + 1, list(cells)))
+            done = reader.line_num
+    except csv.Error:
+        raise InputError(
+            f'{path}, line {done + 1}: a quotation mark (") is never closed, or a cell is too long. Correct the line.'
+        ) from None
+    return rows
+
+
+def _tidy(rows: list[Row]) -> list[Row]:
+    kept = []
+    for line, raw in rows:
+        cells = [_trimmed(cell) if isinstance(cell, str) else cell for cell in raw]
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            kept.append((line, cells))
+    return kept
+
+
+def _trimmed(text: str) -> str:
+    text = (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+    # Exports write ="007" to stop a spreadsheet from converting a cell.
+    return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text

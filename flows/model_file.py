@@ -1,0 +1,135 @@
+"""Flow models as small TOML files."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from datetime import date
+from os.path import exists
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, suggest
+from ..files.text import PathLike, write_text
+from ..files.toml import Table, read_toml
+from .calendar import WEEKDAYS, Calendar
+from .minimum import MinimumRule
+from .model import PRESETS, FlowModel, Garch, arma_model
+from .shocks import Empirical, Normal, Shocks, StudentT
+
+FORMAT = 1
+_KEYS = (
+    *("format", "kind", "fitted_to", "mean", "ar", "ma", "sigma", "effects_carry", "weekdays", "holidays"),
+    *("effects", "garch", "shocks", "minimum"),
+)
+_HEADING = "# A pegsc flow model. List coming holidays under `holidays`, as in [2030-12-25, 2031-01-01].\n"
+
+
+def load_model(source: PathLike) -> FlowModel:
+    """A preset by its name, or the model in a file that `save_model` or `pegsc fit` wrote."""
+    if isinstance(source, str) and source in PRESETS:
+        return PRESETS[source]
+    if not exists(source) and not Path(source).suffix:
+        raise InputError(
+            f"the model {str(source)!r} is neither a preset nor a file from `pegsc fit`. "
+            f"{suggest(Path(source).name, PRESETS)}"
+        )
+    table = read_toml(source)
+    table.version(FORMAT)
+    if "cash" in table or "policy" in table:
+        raise InputError(f"{source}: this is not a flow model. Name a preset, or a file from `pegsc fit`.")
+    table.allow(_KEYS)
+    carry = table.values.get("effects_carry", False)
+    if not isinstance(carry, bool):
+        raise table.error("effects_carry", "must be true or false, without quotes.")
+    model = replace(
+        arma_model(table),
+        kind=table.text("kind") if "kind" in table else "inline",
+        fitted_to=table.day("fitted_to") if "fitted_to" in table else None,
+        effects_carry=carry,
+        calendar=_calendar(table),
+        garch=_garch(table.table("garch")) if "garch" in table else None,
+        shocks=_shocks(table.table("shocks")) if "shocks" in table else Normal(),
+        minimum=_minimum(table.table("minimum")) if "minimum" in table else None,
+    )
+    if "effects" not in table:
+        return model
+    effects = table.table("effects")
+    sizes = {name: effects.number(name) for name in effects.values}
+    with _blaming(effects):
+        return replace(model, effects=sizes)
+
+
+def save_model(model: FlowModel, path: PathLike) -> None:
+    """Write a model that `load_model` reads back exactly."""
+    import tomli_w
+
+    content: dict[str, Any] = {
+        "format": FORMAT,
+        "kind": model.kind,
+        "fitted_to": model.fitted_to,
+        "mean": model.mean,
+        "ar": model.ar,
+        "ma": model.ma,
+        "sigma": model.sigma,
+        "effects_carry": model.effects_carry,
+        "weekdays": [WEEKDAYS[weekday] for weekday in model.calendar.weekdays],
+        "holidays": sorted(model.calendar.holidays),
+        "effects": dict(model.effects) or None,
+        "garch": model.garch and asdict(model.garch),
+        "shocks": {"distribution": model.shocks.name, **asdict(model.shocks)},
+        "minimum": model.minimum and asdict(model.minimum),
+    }
+    write_text(path, _HEADING + tomli_w.dumps({key: value for key, value in content.items() if value is not None}))
+
+
+@contextmanager
+def _blaming(table: Table) -> Iterator[None]:
+    """Put the file and the table before an error that knows neither."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{table.file}: [{table.name}] {error}") from None
+
+
+def _entries(table: Table, key: str) -> list[Table]:
+    """A list's items, each as a table of its own, so that it is checked like a single value."""
+    if not isinstance(items := table.values.get(key, []), list):
+        raise table.error(key, "must be a list in square brackets.")
+    return [replace(table, values={key: item}) for item in items]
+
+
+def _calendar(table: Table) -> Calendar:
+    weekdays = {WEEKDAYS.index(entry.choice("weekdays", WEEKDAYS)) for entry in _entries(table, "weekdays")}
+    if "weekdays" in table and not weekdays:
+        raise table.error("weekdays", "is empty. Name the days worked, or remove the key.")
+    holidays: frozenset[date] = frozenset(entry.day("holidays") for entry in _entries(table, "holidays"))
+    return Calendar(tuple(sorted(weekdays)) or Calendar().weekdays, holidays)
+
+
+def _garch(table: Table) -> Garch:
+    table.allow(keys := ("omega", "alpha", "beta"))
+    if not isinstance(omega := table.get("omega"), float) or not 0 <= omega < 1e200:  # It is an amount squared.
+        omega = table.number("omega", least=0)
+    return Garch(omega, *(table.number(key, least=0) for key in keys[1:]))
+
+
+def _shocks(table: Table) -> Shocks:
+    name = table.choice("distribution", (Normal.name, StudentT.name, Empirical.name))
+    if name == StudentT.name:
+        table.allow(("distribution", "degrees"))
+        degrees = table.number("degrees")
+        with _blaming(table):
+            return StudentT(degrees)
+    if name == Empirical.name:
+        table.allow(("distribution", "probabilities", "quantiles"))
+        points = table.numbers("probabilities"), table.numbers("quantiles")
+        with _blaming(table):
+            return Empirical(*points)
+    table.allow(("distribution",))
+    return Normal()
+
+
+def _minimum(table: Table) -> MinimumRule:
+    table.allow(("intercept", "slope", "week"))
+    same = "week" in table and table.choice("week", ("previous", "same")) == "same"
+    return MinimumRule(table.number("intercept"), table.number("slope"), "same" if same else "previous")

@@ -1,0 +1,212 @@
+"""What a flow model remembers of the flows so far, on many paths at once."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, PegscWarning
+from .arrays import Floats, frozen
+from .calendar import Calendar
+from .effects import LOOK_BACK, total_effects
+from .history import History
+from .lags import carry, forecast_sd, paired
+from .model import FlowModel, decay
+
+DEFAULT_START = date(2005, 1, 24)
+"""Day 1 of a model that was not fitted, where nothing gives a date. It is a Monday."""
+MAX_DAYS = 100_000
+_SETTLING_DAYS = 260
+
+
+@dataclass(frozen=True, eq=False)
+class Ahead:
+    """A forecast on each path. Arrays have a row for each path and a column for each of `dates`."""
+
+    model: FlowModel
+    dates: tuple[date, ...]
+    mean: Floats
+    variance: Floats
+    """The expected variance of each day's own shock."""
+
+    @cached_property
+    def sd(self) -> Floats:
+        """The standard deviation of the forecast error, which includes the shocks of the days between."""
+        return forecast_sd(self.model.ar, self.model.ma, self.variance)
+
+
+@dataclass(frozen=True, eq=False)
+class FlowState:
+    """A model at the close of a day. Begin with `at_rest` or `after_history`; no method changes a state.
+
+    A state of one path becomes a state of many when it is advanced by many flows. Where a method takes `dates`,
+    they default to the calendar's next business days: give them to pass over holidays.
+    """
+
+    model: FlowModel
+    calendar: Calendar
+    recent: tuple[date, ...]
+    """The last few dates, ending with the day just closed."""
+    pending: Floats
+    """What the past adds to each coming day: a row for each lag, a column for each path."""
+    variance: Floats
+    """The variance of the next day's shock on each path."""
+    last_flow: Floats | None = None
+    last_shock: Floats | None = None
+    """The last day's flow less its one-day forecast."""
+    dated: bool = True
+    """False if the dates are a default that nothing depends on."""
+
+    @property
+    def paths(self) -> int:
+        return len(self.variance)
+
+    def next_dates(self, days: int) -> tuple[date, ...]:
+        if not 0 <= days <= MAX_DAYS:
+            raise InputError(f"the number of days must be from 1 to the limit of {MAX_DAYS:,}, not {days:,}.")
+        return self.calendar.after(self.recent[-1], days)
+
+    def select(self, path: int) -> "FlowState":
+        """The state of one path alone."""
+        flow, shock = (None if last is None else frozen(last[[path]]) for last in (self.last_flow, self.last_shock))
+        pending, variance = frozen(self.pending[:, [path]]), frozen(self.variance[[path]])
+        return replace(self, pending=pending, variance=variance, last_flow=flow, last_shock=shock)
+
+    def advance(self, flows: ArrayLike, day: date | None = None) -> "FlowState":
+        """The state after one more day, with one flow for each path."""
+        dates = self._dates(1, None if day is None else [day])
+        flows = np.atleast_1d(np.asarray(flows, dtype=float))
+        if flows.ndim != 1 or (self.paths > 1 and len(flows) not in (1, self.paths)) or not np.isfinite(flows).all():
+            raise InputError(f"a day needs one finite flow for each of the {self.paths} paths.")
+        return self._observe([flows], dates, list(self.pending), self.variance)[0]
+
+    def follow(self, history: History) -> tuple["FlowState", Floats, Floats]:
+        """A single path's state after a later history, then each row's one-day forecast and its variance."""
+        dates = self._dates(len(history), history.dates)
+        start = self.pending[:, 0].tolist(), self.variance.item()
+        state, shocks, variances = self._observe(history.flows.tolist(), dates, *start)
+        return state, history.flows - np.array(shocks), np.array(variances)
+
+    def forecast(self, days: int, dates: Sequence[date] | None = None) -> Ahead:
+        """The next days' expected flows and variances on each path."""
+        dates = self._dates(days, dates)
+        lags, rule = paired(self.model.ar, self.model.ma), self.model.variance_rule
+        mean, variance = np.empty((2, days, self.paths))
+        pending, spread = list(self.pending), self.variance
+        with np.errstate(over="ignore", invalid="ignore"):
+            for day, (level, push) in enumerate(self._calendar_terms(dates)):
+                deviation = pending[0] + push
+                mean[day], variance[day] = level + deviation, spread
+                pending, spread = carry(lags, pending, deviation, 0.0), rule.omega + rule.persistence * spread
+        return Ahead(self.model, dates, _bounded(mean.T), _bounded(variance.T, 1e220))
+
+    def respond(self, shocks: Floats, dates: Sequence[date] | None = None) -> Floats:
+        """The flows that standardised shocks bring about. Both have a row for each path and a column for each day."""
+        lags, rule = paired(self.model.ar, self.model.ma), self.model.variance_rule
+        flows = np.array(shocks.T, order="C")
+        pending, variance = list(self.pending), self.variance
+        with np.errstate(over="ignore", invalid="ignore"):
+            for day, (level, push) in enumerate(self._calendar_terms(self._dates(len(flows), dates))):
+                shock = np.sqrt(variance) * flows[day]
+                deviation = pending[0] + push + shock
+                flows[day] = level + deviation
+                pending = carry(lags, pending, deviation, shock)
+                if self.model.garch:
+                    variance = rule.omega + rule.alpha * shock * shock + rule.beta * variance
+        return _bounded(flows.T)
+
+    def _observe(
+        self, flows: Sequence[Any], dates: tuple[date, ...], pending: list[Any], variance: Any
+    ) -> tuple["FlowState", list[Any], list[Any]]:
+        """Run through known flows, which are plain floats on a long history because that is ten times faster."""
+        lags, rule = paired(self.model.ar, self.model.ma), self.model.variance_rule
+        shocks, variances = [], []
+        for flow, (level, push) in zip(flows, self._calendar_terms(dates), strict=True):
+            deviation = flow - level
+            shocks.append(shock := deviation - push - pending[0])
+            variances.append(variance)
+            pending = carry(lags, pending, deviation, shock)
+            variance = rule.omega + rule.alpha * shock * shock + rule.beta * variance
+        rows = frozen(np.broadcast_arrays(*map(np.atleast_1d, (variance, flows[-1], shocks[-1], *pending))))
+        recent = (*self.recent, *dates)[-LOOK_BACK:]
+        state = replace(self, recent=recent, variance=rows[0], last_flow=rows[1], last_shock=rows[2], pending=rows[3:])
+        return state, shocks, variances
+
+    def _dates(self, days: int, given: Sequence[date] | None) -> tuple[date, ...]:
+        if given is None:
+            return self.next_dates(days)
+        dates = tuple(given)
+        if len(dates) != days or any(day <= before for before, day in zip((self.recent[-1], *dates), dates)):  # noqa: B905
+            raise InputError(f"there must be {days} rising dates after {self.recent[-1]}, the last day seen.")
+        return dates
+
+    def _calendar_terms(self, dates: tuple[date, ...]) -> list[tuple[float, float]]:
+        """Each day's level, from which the lags measure its flow, and the push that they carry forward."""
+        mean = self.model.mean
+        effects = total_effects(self.model.effects, dates, self.calendar, self.recent).tolist()
+        return [(mean, effect) if self.model.effects_carry else (mean + effect, 0.0) for effect in effects]
+
+
+def at_rest(model: FlowModel, start: date | None = None) -> FlowState:
+    """The state on the eve of `start`, when every flow so far was at its mean and the variance is `sigma` squared.
+
+    `start` defaults to the business day after the history that the model was fitted to, or else to DEFAULT_START.
+    """
+    calendar = model.calendar
+    if start is None:
+        eve = model.fitted_to or date.fromordinal(DEFAULT_START.toordinal() - 1)
+        state = _resting(model, calendar, calendar.after(eve, 1)[0])
+        return replace(state, dated=bool(model.effects or model.fitted_to))
+    if not calendar.is_open(start):
+        raise InputError(
+            f"start is {start:%A} {start}, which is not a business day of the model. "
+            f"The next is {calendar.after(start, 1)[0]}."
+        )
+    return _resting(model, calendar, start)
+
+
+def before_history(model: FlowModel, history: History) -> FlowState:
+    """The state at rest on the eve of a history's first row, with that history's working week."""
+    if decay([-value for value in model.ma]) > 1 + 1e-6:
+        raise InputError(
+            "the model's ma lags are not invertible, so its shocks cannot be told from a history. "
+            "Give smaller ma coefficients, or no history."
+        )
+    return _resting(model, replace(model.calendar, weekdays=history.weekdays), history.dates[0])
+
+
+def after_history(model: FlowModel, history: History) -> FlowState:
+    """The state at the close of a history's last row. Later days fall on the weekdays that the history has."""
+    state, expected, variance = before_history(model, history).follow(history)
+    errors, spread = (float(np.median(values[-250:])) for values in (abs(history.flows - expected), np.sqrt(variance)))
+    # Under GARCH the variance follows any history upwards, so the model's own level is the test of a unit.
+    scale = max(model.sigma, 0.0) or spread
+    if len(history) >= 10 and errors > 0 and scale > 0 and not 1 / 100 < errors / scale < 30:
+        warnings.warn(
+            f"{history.source}: the model expects errors of about {scale:.3g}, but they are about {errors:.3g} here. "
+            "Check that both use one unit, or fit a model to this history.",
+            PegscWarning,
+            stacklevel=2,
+        )
+    return state
+
+
+def _resting(model: FlowModel, calendar: Calendar, start: date) -> FlowState:
+    lags = paired(model.ar, model.ma)
+    pending = [0.0] * len(lags)
+    if model.effects_carry:
+        for push in total_effects(model.effects, calendar.before(start, _SETTLING_DAYS), calendar).tolist():
+            pending = carry(lags, pending, pending[0] + push, 0.0)
+    recent = calendar.before(start, LOOK_BACK)
+    return FlowState(model, calendar, recent, frozen(pending)[:, None], frozen([model.sigma**2]))
+
+
+def _bounded(values: Floats, limit: float = 1e110) -> Floats:
+    if not (abs(values) < limit).all():
+        raise InputError("the flow model is not stationary, and its flows grow without bound. Correct or refit it.")
+    return values
