@@ -3,7 +3,7 @@
 import codecs
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -77,6 +77,14 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text, whole or not at all."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def refuse_overwriting(targets: Iterable[PathLike | None], sources: Iterable[PathLike | None]) -> None:
+    """Refuse to write over a file that the work was read from. Paths that are None or absent are passed over."""
+    inputs = [source for source in sources if source and os.path.exists(source)]
+    for target in targets:
+        if target and os.path.exists(target) and any(os.path.samefile(target, source) for source in inputs):
+            raise InputError(f"{target}: this file is an input, and would be overwritten. Choose another place.")
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -1,0 +1,143 @@
+"""A cash instance: a treasury's terms, and where its flows come from."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..flows import FlowModel, History
+from ..flows.outlook import outlook
+from ..models import CashTerms, Problem, cash_results
+from ..models.cash import cash_program, label
+from ..models.cash_network import cash_network
+from ..models.network import Network
+from ..models.problem import Plan
+from ..models.program import StochasticProgram
+from ..scenario_trees import FlowTree, TreeRule
+from ..scenario_trees.growth import GrownTree, grow
+from ..scenario_trees.levels import MAX_NODES, node_counts
+
+MAX_DAYS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Instance(Problem):
+    """The content of an instance file: `terms` is `[cash]`, `rule` is `[tree]`, and the rest is `[flows]`.
+
+    At most one of `known`, `tree` and `model` is given. With none, the instance serves commands that bring flows.
+    """
+
+    terms: CashTerms
+    known: Sequence[float] | None = None
+    tree: FlowTree | None = None
+    model: FlowModel | None = None
+    rule: TreeRule | None = None
+    first: float | None = None
+    history: History | None = None
+    forecast: Sequence[float] | None = None
+    start: date | None = None
+    name: str = "cash"
+    sources: tuple[Path, ...] = ()
+
+    def __post_init__(self) -> None:
+        given = [key for key in ("known", "tree", "model") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise InputError(f"{self.name}: [flows] has both {given[0]} and {given[1]}. Keep one.")
+        for key in ("rule", "first", "history", "forecast"):
+            if self.model is None and getattr(self, key) is not None:
+                what = "[tree]" if key == "rule" else f"[flows] {key}"
+                raise InputError(f"{self.name}: {what} goes with a flow model. Remove it, or give [flows] model.")
+        if self.known is not None and not np.isfinite(self.known).all():
+            raise InputError(f"{self.name}: [flows] known must be finite numbers.")
+        days = len(self.known) if self.known is not None else self.tree.days if self.tree else 1
+        if not 1 <= days <= MAX_DAYS:
+            raise InputError(f"{self.name}: the flows cover {days:,} days. Give from 1 to the limit of {MAX_DAYS:,}.")
+
+    def scenario_tree(self) -> FlowTree:
+        """The tree of flows, grown if need be. Known flows make a tree of one scenario."""
+        return self._built
+
+    @cached_property
+    def unbuilt_tree(self) -> FlowTree | GrownTree:
+        """The tree in its smallest form, which for a grown tree is its daily shocks."""
+        if self.tree is not None:
+            return self.tree
+        if self.known is not None:
+            return FlowTree.path(self.known)
+        with self._named():
+            if self.model is None:
+                raise InputError("there are no flows. Add a [flows] table with known, tree or model.")
+            if self.rule is None:
+                raise InputError("a flow model needs a [tree] table to grow a tree. Add one with branching = [5, 5].")
+            days, first, start = self.rule.days, self.first, self.start
+            ahead = outlook(self.model, days, first=first, history=self.history, start=start, forecast=self.forecast)
+            return grow(ahead, self.rule)
+
+    @cached_property
+    def _built(self) -> FlowTree:
+        tree = self.unbuilt_tree
+        return tree.built(self.name) if isinstance(tree, GrownTree) else tree
+
+    @contextmanager
+    def _named(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def _program(self, tree: FlowTree | GrownTree) -> StochasticProgram:
+        with self._named():
+            return cash_program(self.terms, tree, self.name)
+
+    def program(self) -> StochasticProgram:
+        return self._program(self.unbuilt_tree)
+
+    def tree_program(self) -> StochasticProgram:
+        return self._program(self._built)
+
+    def expandable(self) -> bool:
+        return sum(node_counts(self.unbuilt_tree.levels)) <= MAX_NODES
+
+    def network(self) -> Network:
+        if node_counts(self.unbuilt_tree.levels)[-1] > 1:
+            raise InputError(f"{self.name}: only known flows make a network, and this is a tree. Write smps or mps.")
+        flows = np.concatenate(self._built.flows)
+        with self._named():
+            return cash_network(self.terms, flows, self.name)
+
+    def first_stage(self, values: dict[str, float]) -> dict[str, float]:
+        return {decision: values[label(decision, 1)] for decision in ("invest", "withdraw")}
+
+    def breakdown(self, plan: Plan) -> dict[str, float]:
+        return cash_results.breakdown(self.terms, plan)
+
+    def plan_table(self, plan: Plan) -> tuple[list[str], Iterator[Sequence[object]]]:
+        return cash_results.plan_table(self.terms, self._built, plan)
+
+    def explain(self, status: str) -> str:
+        penalty = self.terms.shortfall_penalty
+        if status == "unbounded" and penalty is not None:
+            return (
+                f"{self.name}: a shortfall penalty of {penalty:g} is too low to outweigh the interest, which makes "
+                "the problem unbounded. Raise shortfall_penalty, or remove it for a hard minimum."
+            )
+        tree = self._built if self.expandable() else self.unbuilt_tree
+        if status == "infeasible" and (where := cash_results.first_shortfall(self.terms, tree)):
+            return f"{self.name} is infeasible: {where}. Add cash, lower the minimum, or set a shortfall_penalty."
+        return super().explain(status)
+
+    def legend(self) -> list[str]:
+        lines = [
+            "CASHt and ABROADt are day t's closing balances, INVESTt and WDRAWt its transfers.",
+            "CASHEQt and ABRDEQt carry the balances on from the day before. MINt is the minimum.",
+        ]
+        if self.terms.shortfall_penalty is not None:
+            lines.append("SHORTt is the shortfall under the minimum.")
+        if self.model is not None:
+            lines.append("Where they occur, SHOCKt is day t's shock and LAGt_0 the flow less its forecast.")
+        return lines

@@ -1,0 +1,118 @@
+"""What solvers and writers need to know of any problem, beyond its program."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..scenario_trees.levels import Floats, reach
+from .network import Network
+from .program import StochasticProgram
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The value of every column at every node of an expanded program: one table a stage, with a row a node."""
+
+    program: StochasticProgram
+    values: Sequence[Floats]
+
+    def column(self, name: str) -> Floats:
+        """One column's value at each node of its stage."""
+        core = self.program.core
+        at = core.column_at[name]
+        stage = int(core.column_stage[at])
+        return self.values[stage][:, at - core.stage_columns(stage).start]
+
+
+class Problem:
+    """Anything that can be solved, written and checked: an instance, a Pyomo model, or SMPS or DIMACS files."""
+
+    name: str
+    sources: tuple[Path, ...] = ()
+
+    def program(self) -> StochasticProgram:
+        """The program in its smallest exact form, which is independent stages where the problem has them."""
+        raise NotImplementedError
+
+    def tree_program(self) -> StochasticProgram:
+        """The program with every node listed."""
+        return self.program().expanded()
+
+    def expandable(self) -> bool:
+        """Whether the tree is small enough to build."""
+        return self.program().expandable
+
+    def independent_program(self) -> StochasticProgram:
+        program = self.program().independent()
+        if program is None:
+            raise InputError(
+                f"{self.name}: the tree is dependent: a stage's outcomes differ from node to node. This needs "
+                "stagewise independence, as in a grown tree or an INDEP or BLOCKS file."
+            )
+        return program
+
+    def network(self) -> Network:
+        raise InputError(f"{self.name}: this is not a minimum-cost-flow problem. Write it as smps or mps.")
+
+    def first_stage(self, values: dict[str, float]) -> dict[str, float]:
+        """The first decision as its user names it, from the values of the first stage's columns."""
+        return values
+
+    def breakdown(self, plan: Plan) -> dict[str, float]:
+        """Figures that explain a plan's value."""
+        return {}
+
+    def explain(self, status: str) -> str:
+        """Why there is no optimum, for a status of `infeasible` or `unbounded`."""
+        if status == "infeasible":
+            return f"{self.name} is infeasible: no plan meets every constraint in every scenario."
+        return f"{self.name} is unbounded: its objective can be improved without limit. A bound may be missing."
+
+    def legend(self) -> list[str]:
+        """Comment lines that say what the names in a written file mean."""
+        return []
+
+    def plan_table(self, plan: Plan) -> tuple[list[str], Iterator[Sequence[object]]]:
+        """The header and the rows of a table of every node's decisions."""
+
+        def rows() -> Iterator[Sequence[object]]:
+            program, first, above = plan.program, 0, 0
+            for stage, (level, chance) in enumerate(zip(program.levels, reach(program.levels), strict=True)):
+                columns = program.core.columns[program.core.stage_columns(stage)]
+                for node, values in enumerate(np.asarray(plan.values[stage]).tolist()):
+                    place = (first + node, above + level.parents[node] if stage else None, stage + 1, chance[node])
+                    yield from ((*place, *pair) for pair in zip(columns, values, strict=True))
+                first, above = first + len(level), first
+
+        return ["node", "parent", "stage", "probability", "variable", "value"], rows()
+
+
+class ProgramProblem(Problem):
+    """A problem that is nothing more than its program."""
+
+    def __init__(self, program: StochasticProgram, sources: tuple[Path, ...] = ()) -> None:
+        self.name, self.sources, self._program = program.name, sources, program
+
+    def program(self) -> StochasticProgram:
+        return self._program
+
+
+class NetworkProblem(ProgramProblem):
+    """A minimum-cost-flow problem."""
+
+    def __init__(self, network: Network, sources: tuple[Path, ...] = ()) -> None:
+        super().__init__(network.program(), sources)
+        self._network = network
+
+    def network(self) -> Network:
+        return self._network
+
+    def explain(self, status: str) -> str:
+        if status == "unbounded":
+            return f"{self.name} is unbounded: a cycle of arcs without a capacity has a negative cost."
+        if total := self._network.supply.sum():
+            return f"{self.name} is infeasible: the supplies sum to {total:.15g}, and must sum to 0."
+        return f"{self.name} is infeasible: no flow meets every supply within the arcs' bounds."

@@ -1,0 +1,147 @@
+"""The neutral stochastic program, which every model compiles to and every solver and writer takes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..scenario_trees.levels import (
+    MAX_NODES,
+    MAX_VALUES,
+    Floats,
+    Indices,
+    Level,
+    count_text,
+    descendants,
+    expand,
+    fold,
+    lineage,
+    node_counts,
+    reach,
+    refuse_large,
+)
+from .core import Core, Kind
+
+
+@dataclass(frozen=True, eq=False)
+class StochasticProgram:
+    """A core, and a tree of changes to it: at each stage, a node's values replace `core.data[entries[stage]]`.
+
+    The levels are either all expanded or all independent. In an expanded tree a value stands at the stage that
+    needs it; in an independent one it may be revealed earlier. The core always minimises: `sign` is -1 where
+    the model maximised. `decisions` marks the columns on which scenarios must agree for all others to follow.
+    """
+
+    name: str
+    core: Core
+    levels: tuple[Level, ...]
+    entries: tuple[Indices, ...]
+    decisions: NDArray[np.bool_]
+    sign: float = 1.0
+
+    @cached_property
+    def counts(self) -> list[int]:
+        """The number of nodes at each stage."""
+        return node_counts(self.levels)
+
+    @property
+    def stages(self) -> int:
+        return len(self.levels)
+
+    @property
+    def nodes(self) -> int:
+        return sum(self.counts)
+
+    @property
+    def scenarios(self) -> int:
+        return self.counts[-1]
+
+    @cached_property
+    def size(self) -> int:
+        """How many numbers the extensive form holds."""
+        per_node = np.bincount(self.core.data_stage, minlength=self.stages).tolist()
+        return sum(count * numbers for count, numbers in zip(self.counts, per_node, strict=True))
+
+    @property
+    def expandable(self) -> bool:
+        return self.nodes <= MAX_NODES and self.size <= MAX_VALUES
+
+    @property
+    def reveals_early(self) -> bool:
+        return any((self.core.data_stage[entries] > stage).any() for stage, entries in enumerate(self.entries))
+
+    def is_random(self, kind: Kind) -> bool:
+        """Whether the tree changes any number of this kind."""
+        span, entries = self.core.span[kind], np.concatenate(self.entries)
+        return bool(((span.start <= entries) & (entries < span.stop)).any())
+
+    def expanded(self) -> "StochasticProgram":
+        """The program with every node listed. One past the limits is refused."""
+        remedy = "Solve it by --method sddp, write it as smps-indep, or use fewer branches."
+        refuse_large(self.name, self.nodes, self.scenarios, remedy)
+        if not self.expandable:
+            raise InputError(
+                f"{self.name}: its {count_text(self.scenarios)} scenarios make an extensive form of "
+                f"{self.size:,} numbers, past the limit of {MAX_VALUES:,}. {remedy}"
+            )
+        if self.levels[0].parent is not None:
+            return self
+        return replace(self, levels=expand(self.levels))._revealed_when_needed()
+
+    def independent(self) -> "StochasticProgram | None":
+        """The program as independent stages, or None if a stage's outcomes depend on the past."""
+        levels = fold(self.levels)
+        return None if levels is None else replace(self, levels=levels)
+
+    def numbers(self, kind: Kind, stage: int) -> Floats:
+        """One stage's numbers of one kind, with a row for each node (or outcome) of its level."""
+        core, level = self.core, self.levels[stage]
+        own = {"rhs": core.stage_rows, "matrix": core.stage_entries}.get(kind, core.stage_columns)(stage)
+        first, stop = core.span[kind].start + own.start, core.span[kind].start + own.stop
+        table = np.empty((len(level), stop - first))
+        table[:] = core.data[first:stop]
+        entries = self.entries[stage]
+        if (random := (first <= entries) & (entries < stop)).any():
+            table[:, entries[random] - first] = level.values[:, random]
+        return table
+
+    def subtree(self, stage: int, first: int, stop: int) -> "StochasticProgram":
+        """The part of an expanded program that passes through a run of one stage's nodes, given that it does.
+
+        Each of those nodes gets a path of its own from the first stage, so the parts share no decision.
+        """
+        above = lineage(self.levels, stage, np.arange(first, stop))
+        own = np.arange(stop - first)
+        levels = [Level(self.levels[at].values[above[at]], np.ones(len(own)), own) for at in range(stage + 1)]
+        levels[0] = replace(levels[0], parent=np.zeros_like(own))
+        runs = descendants(self.levels, stage, first, stop)
+        for level, parents, run in zip(self.levels[stage + 1 :], runs, runs[1:], strict=False):
+            levels.append(Level(level.values[run], level.probability[run], level.parents[run] - parents.start))
+        return replace(self, levels=tuple(levels))
+
+    def mean_path(self) -> "StochasticProgram":
+        """The one scenario in which every random number of an expanded program takes its mean."""
+        means = [
+            Level((chance[chance > 0] @ level.values[chance > 0])[None], np.ones(1), np.zeros(1, dtype=np.intp))
+            for level, chance in zip(self.levels, reach(self.levels), strict=True)
+        ]
+        return replace(self, levels=tuple(means))
+
+    def _revealed_when_needed(self) -> "StochasticProgram":
+        if not self.reveals_early:
+            return self
+        needed = [self.core.data_stage[entries] for entries in self.entries]
+        levels, entries = [], []
+        for stage, level in enumerate(self.levels):
+            above = lineage(self.levels, stage, np.arange(len(level)))
+            values = [self.levels[at].values[:, needed[at] == stage][above[at]] for at in range(stage + 1)]
+            levels.append(replace(level, values=np.hstack(values)))
+            entries.append(np.concatenate([self.entries[at][needed[at] == stage] for at in range(stage + 1)]))
+        return replace(self, levels=tuple(levels), entries=tuple(entries))
+
+
+def linking_columns(core: Core) -> NDArray[np.bool_]:
+    """The columns that a later stage uses. Scenarios that agree on these face the same future."""
+    return core.last_use > core.column_stage

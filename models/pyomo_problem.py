@@ -1,0 +1,91 @@
+"""A user's own Pyomo model and tree as a problem."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from ..scenario_trees import Node
+from ..scenario_trees.levels import Floats, Indices, Level
+from ..scenario_trees.nodes import by_level, normalised
+from .problem import Problem, ProgramProblem
+
+Levels = Sequence[tuple[Sequence[Node], Floats, Indices | None]]
+
+
+def from_pyomo(
+    model: Any,
+    stages: Sequence[Any],
+    tree: Node | Sequence[Sequence[Node]],
+    *,
+    decisions: Any = (),
+    name: str | None = None,
+) -> Problem:
+    """The stochastic program of a linear or mixed-integer model that states one scenario.
+
+    `stages` lists each stage's variables. `tree` is a root Node, or, where stages are independent, a list of
+    outcomes for each stage after the first. A node's `values` give mutable Params by name: a number, or a mapping
+    from index to number. A Param that a node omits keeps the model's value. The model is left unchanged.
+
+    `decisions` are the variables on which progressive hedging makes scenarios agree. Any other that a later stage
+    uses, and that the equations do not then determine, is added to them.
+    """
+    from .compiling import compile_model
+
+    name = name or ("model" if model.local_name == "unknown" else model.local_name)
+    if not model.is_constructed():
+        raise InputError(f"{name}: the model is abstract. Pass the result of its create_instance().")
+    levels = by_level(tree, name) if isinstance(tree, Node) else _independent(tree, name)
+    if len(levels) != len(stages):
+        raise InputError(f"{name}: the tree has {len(levels)} stages, but `stages` lists {len(stages)}.")
+    settings = [[dict(_settings(model, node, name)) for node in nodes] for nodes, _, _ in levels]
+    random: list[list[Any]] = []
+    first_set: dict[int, int] = {}
+    for stage, nodes in enumerate(settings):
+        random.append(list({key: param for node in nodes for key, (param, _) in node.items()}.values()))
+        for param in random[-1]:
+            if (earlier := first_set.setdefault(id(param), stage)) != stage:
+                raise InputError(
+                    f"{name}: the Param {param.name} is set at stages {earlier + 1} and {stage + 1}. "
+                    "Index it by stage, so that each value is revealed once."
+                )
+    try:
+        tables = [
+            np.array([[node[id(p)][1] if id(p) in node else p() for p in params] for node in nodes], dtype=float)
+            for nodes, params in zip(settings, random, strict=True)
+        ]
+        compiled = compile_model(model, stages, random, decisions)
+        arrays = [Level(table, chance, parent) for table, (_, chance, parent) in zip(tables, levels, strict=True)]
+        return ProgramProblem(compiled.program(name, arrays, {}))
+    except ValueError as error:
+        raise InputError(f"{name}: {' '.join(str(error).split())}") from None
+
+
+def _independent(stages: Sequence[Sequence[Node]], name: str) -> Levels:
+    levels: list[tuple[Sequence[Node], Floats, None]] = [([Node("root")], np.ones(1), None)]
+    for stage, nodes in enumerate(stages, 2):
+        whose = f"{name}: the probabilities of stage {stage}"
+        levels.append((nodes, normalised((node.probability for node in nodes), whose), None))
+    return levels
+
+
+def _settings(model: Any, node: Node, name: str) -> Iterator[tuple[int, tuple[Any, float]]]:
+    """The single Params that a node sets, by `id`, with their values."""
+    from pyomo.core import Param
+
+    for key, given in node.values.items():
+        place = f"{name}: node {node.name!r} sets {key!r}"
+        param = model.find_component(key)
+        if param is None or param.ctype is not Param:
+            known = [param.name for param in model.component_objects(Param)]
+            raise InputError(f"{place}, which is not a Param of the model. {suggest(key, known)}")
+        if not param.parent_component().mutable:
+            raise InputError(f"{place}, which is not mutable. Declare it with mutable=True.")
+        if param.is_indexed() != isinstance(given, Mapping):
+            raise InputError(f"{place}, which needs {'a mapping by index' if param.is_indexed() else 'one number'}.")
+        for index, value in given.items() if param.is_indexed() else [(None, given)]:
+            if param.is_indexed() and index not in param.index_set():
+                raise InputError(f"{place} at {index!r}, which is not one of its indices.")
+            single = param[index] if param.is_indexed() else param
+            yield id(single), (single, value)

@@ -1,0 +1,108 @@
+"""Growing a scenario tree from the confidence intervals of a forecast."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from ..flows.lags import psi_weights
+from ..flows.outlook import Outlook
+from ..flows.shocks import Shocks
+from .flow_tree import FlowTree
+from .levels import Floats, Level, certain, expand, node_counts, refuse_large
+
+MAX_BRANCHES = 1000
+MAX_GROWN_DAYS = 1000
+WIDEST_LEVEL = 0.9973
+CHOICES = {"representative": ("midpoint", "mean"), "spread": ("forecast-error", "one-step")}
+
+
+@dataclass(frozen=True)
+class TreeRule:
+    """The `[tree]` table of an instance: `branching` gives the children of each node for days 2, 3, .."""
+
+    branching: Sequence[int]
+    levels: Mapping[int, Sequence[float]] = field(default_factory=dict)
+    representative: str = "midpoint"
+    spread: str = "forecast-error"
+
+    def __post_init__(self) -> None:
+        if len(self.branching) >= MAX_GROWN_DAYS:
+            raise InputError(f"branching makes {self.days:,} days, past the limit of {MAX_GROWN_DAYS:,}.")
+        for count in self.branching:
+            if not 1 <= count <= MAX_BRANCHES or count != int(count):
+                raise InputError(f"branching must be whole numbers from 1 to {MAX_BRANCHES:,}, not {count}.")
+        for key, choices in CHOICES.items():
+            if (value := getattr(self, key)) not in choices:
+                raise InputError(f"{key} cannot be {value!r}. {suggest(value, choices)}")
+        for count, levels in self.levels.items():
+            if len(levels) != math.ceil(count / 2):
+                raise InputError(f"levels for {count} branches must list {math.ceil(count / 2)}, not {len(levels)}.")
+            if not (np.diff([0, *levels, 1]) > 0).all():
+                raise InputError(f"levels for {count} branches must rise, between 0 and 1: write 95% as 0.95.")
+
+    @property
+    def days(self) -> int:
+        return len(self.branching) + 1
+
+    def slices(self, count: int, shocks: Shocks) -> tuple[Floats, Floats]:
+        """The standardised shocks of `count` siblings, highest first, and their probabilities."""
+        if count == 1:
+            return np.zeros(1), np.ones(1)
+        default = (0.6, 0.8, WIDEST_LEVEL) if count == 5 else WIDEST_LEVEL * np.arange(count, 0, -2)[::-1] / count
+        half = np.array(self.levels.get(count, default)) / 2
+        cuts = 0.5 + np.concatenate([half[::-1], [0.0] * (1 - count % 2), -half])
+        if self.representative == "mean":
+            values = np.array([shocks.mean_between(low, high) for high, low in zip(cuts, cuts[1:], strict=False)])
+        else:
+            edges = np.array([shocks.quantile(cut) for cut in cuts])
+            if count % 2 == 0:
+                edges[count // 2] = np.clip(0.0, edges[count // 2 + 1], edges[count // 2 - 1])
+            values = (edges[:-1] + edges[1:]) / 2
+        values[np.abs(values) < 1e-12] = 0.0
+        return values, -np.diff(cuts) / (cuts[0] - cuts[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class GrownTree:
+    """A grown tree, not yet built: each day's expected flow, and one independent level of shocks a day.
+
+    A node's flow is the expected one, plus the shocks on its path as `ar` and `ma` carry them forward.
+    """
+
+    expected: Floats
+    levels: tuple[Level, ...]
+    ar: tuple[float, ...] = ()
+    ma: tuple[float, ...] = ()
+
+    @property
+    def days(self) -> int:
+        return len(self.levels)
+
+    def built(self, name: str = "tree") -> FlowTree:
+        """The tree with every node and its flow. One past the node limit is refused."""
+        counts = node_counts(self.levels)
+        remedy = "Use fewer branches or days. Solving by --method sddp and writing smps-indep need no built tree."
+        refuse_large(name, sum(counts), counts[-1], remedy)
+        weights = psi_weights(self.ar, self.ma, self.days)
+        levels, ahead = [], self.expected[None, :]
+        for day, level in enumerate(expand(self.levels)):
+            ahead = ahead[level.parents] + level.values * weights[: self.days - day]
+            levels.append(Level(ahead[:, :1].copy(), level.probability, level.parent))
+            ahead = ahead[:, 1:]
+        return FlowTree(tuple(levels))
+
+
+def grow(outlook: Outlook, rule: TreeRule) -> GrownTree:
+    """Cut each day's forecast into slices by nested confidence intervals, and make each slice a child."""
+    if len(outlook.expected) != rule.days:
+        raise InputError(f"branching makes {rule.days} days, but the forecast has {len(outlook.expected)}.")
+    spreads = outlook.sd if rule.spread == "forecast-error" else np.sqrt(outlook.variance)
+    slices = {count: rule.slices(int(count), outlook.shocks) for count in set(rule.branching)}
+    levels = [certain([0.0])]
+    for count, spread in zip(rule.branching, spreads, strict=True):
+        shocks, probability = slices[count]
+        levels.append(Level(spread * shocks[:, None], probability))
+    return GrownTree(outlook.expected, tuple(levels), outlook.ar, outlook.ma)

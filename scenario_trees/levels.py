@@ -1,0 +1,134 @@
+"""A tree stored one level at a time in arrays, so that a large one costs no object per node."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+MAX_NODES = 500_000
+MAX_VALUES = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The nodes at one depth: a row of `values` each, and a `probability` conditional on the parent.
+
+    `parent` points into the level above and never decreases, which keeps the leaves in depth-first order.
+    Without it the level is *independent*: every node above has all of these outcomes as its children.
+    """
+
+    values: Floats
+    probability: Floats
+    parent: Indices | None = None
+
+    def __len__(self) -> int:
+        return len(self.probability)
+
+    @property
+    def parents(self) -> Indices:
+        """`parent`, in a tree that has been expanded."""
+        assert self.parent is not None
+        return self.parent
+
+
+def certain(values: Floats | Sequence[float] = ()) -> Level:
+    """An independent level with one outcome."""
+    return Level(np.array(values, dtype=float).reshape(1, -1), np.ones(1))
+
+
+def node_counts(levels: Sequence[Level]) -> list[int]:
+    """How many nodes each level has once expanded."""
+    counts = [1]
+    for level in levels:
+        counts.append(len(level) * (counts[-1] if level.parent is None else 1))
+    return counts[1:]
+
+
+def count_text(count: int) -> str:
+    return f"{count:,}" if count < 10**30 else f"about {Decimal(count):.2e}"
+
+
+def refuse_large(name: str, nodes: int, scenarios: int, remedy: str) -> None:
+    """Raise if a tree of this size may not be built."""
+    if nodes > MAX_NODES:
+        raise InputError(
+            f"{name}: the tree has {count_text(scenarios)} scenarios and {count_text(nodes)} nodes, "
+            f"past the limit of {MAX_NODES:,} nodes. {remedy}"
+        )
+
+
+def expand(levels: Sequence[Level]) -> tuple[Level, ...]:
+    """The same tree with every node listed. The caller has checked its size."""
+    expanded, above = [], 1
+    for level in levels:
+        if level.parent is None:
+            parent = np.repeat(np.arange(above), len(level))
+            level = Level(np.tile(level.values, (above, 1)), np.tile(level.probability, above), parent)
+        expanded.append(level)
+        above = len(level)
+    return tuple(expanded)
+
+
+def fold(levels: Sequence[Level]) -> tuple[Level, ...] | None:
+    """The inverse of `expand`, or None if the children differ between two nodes of a level."""
+    folded, above = [], 1
+    for level in levels:
+        if level.parent is None:
+            above *= len(level)
+            folded.append(level)
+            continue
+        width = len(level) // above
+        first = Level(level.values[:width], level.probability[:width])
+        if not (
+            np.array_equal(level.parent, np.repeat(np.arange(above), width))
+            and np.array_equal(level.values, np.tile(first.values, (above, 1)))
+            and np.allclose(level.probability, np.tile(first.probability, above), rtol=1e-12, atol=0)
+        ):
+            return None
+        folded.append(first)
+        above = len(level)
+    return tuple(folded)
+
+
+def reach(levels: Sequence[Level]) -> list[Floats]:
+    """The probability of reaching each node of an expanded tree."""
+    chances = [np.ones(1)]
+    for level in levels:
+        chances.append(chances[-1][level.parents] * level.probability)
+    return chances[1:]
+
+
+def lineage(levels: Sequence[Level], depth: int, nodes: Indices, top: int = 0) -> dict[int, Indices]:
+    """For some nodes of an expanded level, their ancestors at each depth from `top` down to their own."""
+    found = {depth: nodes}
+    for below in range(depth, top, -1):
+        found[below - 1] = levels[below].parents[found[below]]
+    return found
+
+
+def descendants(levels: Sequence[Level], depth: int, first: int, stop: int) -> list[slice]:
+    """For a run of nodes in an expanded level, the run of nodes that descends from it in that and each later level."""
+    runs = [slice(first, stop)]
+    for level in levels[depth + 1 :]:
+        runs.append(slice(*np.searchsorted(level.parents, [runs[-1].start, runs[-1].stop]).tolist()))
+    return runs
+
+
+def product(factors: Sequence[Level]) -> Level:
+    """The joint outcomes of independent levels that are revealed together."""
+    total = math.prod(map(len, factors))
+    values, probability, repeats = [np.empty((total, 0))], np.ones(total), total
+    for factor in factors:
+        repeats //= len(factor)
+        pick = np.arange(total) // repeats % len(factor)
+        values.append(factor.values[pick])
+        probability = probability * factor.probability[pick]
+    return Level(np.hstack(values), probability)

@@ -1,0 +1,113 @@
+"""Trees of flows in CSV files: `node,parent,flow,probability`."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from ..files.numbers import decimal_mark, parse_numbers
+from ..files.sheets import write_csv
+from ..files.tables import Cell, Row, read_grid
+from ..files.text import PathLike
+from .flow_tree import FlowTree
+from .levels import MAX_NODES, Level
+from .nodes import Node, by_level
+
+HEADER = ("node", "parent", "flow", "probability")
+_SPANISH = {"nodo": "node", "padre": "parent", "flujo": "flow", "probabilidad": "probability"}
+_NO_PARENT = ("", "-", "-1", "na", "n/a", "#n/a", "nan", "none", "null")
+
+
+def write_tree(tree: FlowTree, path: PathLike) -> None:
+    """Write a tree as CSV, in the form that `read_tree` takes."""
+    write_csv(path, HEADER, tree.rows())
+
+
+def read_tree(path: PathLike) -> FlowTree:
+    """A tree from a CSV, TSV or xlsx file. Rows may come in any order, and branching may be uneven."""
+    grid = read_grid(path)
+    lines, (names, parents, flows, chances) = _columns(grid.rows, path)
+    flow_cells = list(zip(lines, flows, strict=True))
+    chance_cells = [(line, cell) for line, cell in zip(lines, chances, strict=True) if cell != ""]
+    remedy = "Write the numbers without thousands marks, and with four decimals or more."
+    mark = decimal_mark(flow_cells + chance_cells, path, remedy, delimiter=grid.delimiter)
+    probability = dict(zip(dict(chance_cells), parse_numbers(chance_cells, path, mark, percent=True), strict=True))
+
+    nodes: dict[str, Node] = {}
+    for line, name, flow in zip(lines, map(_name, names), parse_numbers(flow_cells, path, mark), strict=True):
+        if not name or name in nodes:
+            cause = f"node {name!r} is listed twice" if name else "the node has no name"
+            raise InputError(f"{path}, line {line}: {cause}. Give each node a name of its own.")
+        nodes[name] = Node(name, None, probability.get(line, np.nan), {"flow": flow})
+    levels = by_level(_linked(nodes, list(map(_name, parents)), lines, path), str(path))
+    return FlowTree(
+        tuple(Level(np.array([[node.values["flow"]] for node in level]), shares, up) for level, shares, up in levels),
+        tuple(node.name for level, *_ in levels for node in level),
+    )
+
+
+def _name(cell: Cell) -> str:
+    """A node's name. Spreadsheets and data frames turn 3 into 3.0 in a column that has a blank."""
+    text = f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    return text[:-2] if text.endswith((".0", ",0")) and text[:-2].lstrip("-").isdigit() else text
+
+
+def _columns(rows: list[Row], path: PathLike) -> tuple[list[int], list[list[Cell]]]:
+    """The line numbers of the nodes, and their cells in the order of HEADER."""
+    titled = [[_SPANISH.get(str(cell).lower(), str(cell).lower()) for cell in cells] for _, cells in rows[:50]]
+    top = max(range(len(titled)), key=lambda at: len({*HEADER} & {*titled[at]}), default=None)
+    if top is None:
+        raise InputError(f"{path}: the file is empty. A tree needs the columns {', '.join(HEADER)}.")
+    header = titled[top]
+    for column in HEADER:
+        if header.count(column) != 1:
+            cause = f"two columns are named {column!r}" if column in header else f"no column is named {column!r}"
+            raise InputError(f"{path}, line {rows[top][0]}: {cause}. The header must be {','.join(HEADER)}.")
+    places = [header.index(column) for column in HEADER]
+    body = [(line, cells) for line, cells in rows[top + 1 :] if cells != rows[top][1] and not _is_note(cells)]
+    if not 0 < len(body) <= MAX_NODES:
+        raise InputError(f"{path}: the tree has {len(body):,} nodes. It needs from 1 to the limit of {MAX_NODES:,}.")
+    for line, cells in body:
+        if len(cells) > len(header):
+            raise InputError(
+                f"{path}, line {line}: the row has {len(cells)} cells, but the header has {len(header)}. "
+                "Put numbers with a decimal comma in quotes."
+            )
+    return [line for line, _ in body], [[cells[at] if at < len(cells) else "" for _, cells in body] for at in places]
+
+
+def _is_note(cells: Sequence[Cell]) -> bool:
+    """Whether a row is a comment, or a sentence alone."""
+    filled = [str(cell) for cell in cells if cell != ""]
+    return filled[0].startswith("# ") or (len(filled) == 1 and " " in filled[0])
+
+
+def _linked(nodes: dict[str, Node], parents: list[str], lines: list[int], path: PathLike) -> Node:
+    """Join the nodes to their parents, and return the root."""
+    roots, children = [], defaultdict(list)
+    for line, node, parent in zip(lines, nodes.values(), parents, strict=True):
+        place = f"{path}, line {line}: node {node.name!r}"
+        if parent in nodes:
+            children[parent].append(node)
+            if not 0 < node.probability <= 1:
+                found = "no probability" if np.isnan(node.probability) else f"the probability {node.probability:g}"
+                raise InputError(f"{place} has {found}. Give it one above 0 and at most 1.")
+        elif parent.lower() not in _NO_PARENT:
+            raise InputError(f"{place} has the parent {parent!r}, which is not a node. {suggest(parent, nodes)}")
+        elif roots:
+            raise InputError(f"{place} has no parent, nor has {roots[0].name!r}. Only day 1's node may have none.")
+        elif abs(node.probability - 1) > 1e-9:
+            raise InputError(f"{place} is day 1, which is certain. Give it the probability 1.")
+        else:
+            roots.append(node)
+    if not roots:
+        raise InputError(f"{path}: every node has a parent. Leave the parent of day 1's node empty.")
+    reached = list(roots)
+    for node in reached:
+        for child in children.pop(node.name, ()):
+            child.parent = node
+            reached.append(child)
+    for name in children:
+        raise InputError(f"{path}: the parents of node {name!r} run in a loop that never reaches day 1. Correct them.")
+    return roots[0]

@@ -1,0 +1,103 @@
+"""Linear programs in highspy."""
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ..errors import InputError, NoAnswerError
+from ..models.extensive import LinearProgram
+from ..scenario_trees.levels import Floats
+from .solution import Status
+
+Model = highspy.HighsModelStatus
+
+# Programs are scaled before they come here, so that one set of tolerances fits them all.
+OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+    "mip_rel_gap": 1e-9,
+    "mip_abs_gap": 1e-9,
+}
+
+
+def load(lp: LinearProgram, **options: Any) -> highspy.Highs:
+    """A quiet solver that holds the program."""
+    highs = highspy.Highs()
+    for option, value in (OPTIONS | options).items():
+        highs.setOptionValue(option, value)
+    status = highs.passModel(
+        len(lp.cost),
+        len(lp.rhs),
+        len(lp.entry_value),
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        lp.cost,
+        lp.lower,
+        lp.upper,
+        lp.rhs - lp.below,
+        lp.rhs + lp.above,
+        lp.row_start[:-1].astype(np.int32),
+        lp.entry_column.astype(np.int32),
+        lp.entry_value,
+        lp.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError or np.abs(lp.cost).max(initial=0) >= 1e20:
+        raise InputError(
+            "the problem's numbers span too wide a range to be solved. Remove those that stand for infinity."
+        )
+    return highs
+
+
+def run(highs: highspy.Highs) -> Status:
+    """Solve, and tell infeasible from unbounded where HiGHS leaves that open."""
+    highs.run()
+    status = highs.getModelStatus()
+    if status == Model.kOptimal:
+        return "optimal"
+    if status in (Model.kTimeLimit, Model.kInterrupt):
+        return "limit"
+    # A warm start or presolve can leave a verdict unclear or wrong, so any other one is tried again afresh.
+    presolve = highs.getOptionValue("presolve")[1]
+    for setting in ("off", "on"):
+        highs.clearSolver()
+        highs.setOptionValue("presolve", setting)
+        highs.run()
+        highs.setOptionValue("presolve", presolve)
+        status = highs.getModelStatus()
+        if status == Model.kUnboundedOrInfeasible:
+            return _without_costs(highs)
+        if status in _VERDICTS:
+            return _VERDICTS[status]
+    raise NoAnswerError(f"HiGHS could not solve the problem: {highs.modelStatusToString(status)}. Check its scale.")
+
+
+_VERDICTS: dict[Model, Status] = {
+    Model.kOptimal: "optimal",
+    Model.kInfeasible: "infeasible",
+    Model.kUnbounded: "unbounded",
+    Model.kTimeLimit: "limit",
+    Model.kInterrupt: "limit",
+}
+
+
+def _without_costs(highs: highspy.Highs) -> Status:
+    cost = np.array(highs.getLp().col_cost_)
+    columns = np.arange(len(cost), dtype=np.int32)
+    highs.changeColsCost(len(cost), columns, np.zeros_like(cost))
+    highs.run()
+    status = _VERDICTS.get(highs.getModelStatus(), "infeasible")
+    highs.changeColsCost(len(cost), columns, cost)
+    return "unbounded" if status == "optimal" else status
+
+
+def limit_time(highs: highspy.Highs, seconds: float | None) -> None:
+    """Allow the next solves this long. HiGHS counts its limit over all the runs of one solver."""
+    highs.setOptionValue("time_limit", math.inf if seconds is None else highs.getRunTime() + max(seconds, 0.0))
+
+
+def column_values(highs: highspy.Highs) -> Floats:
+    return np.array(highs.getSolution().col_value)
