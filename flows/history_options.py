@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ..errors import InputError, suggest
+from ..files.dates import ORDERS
 
-DATE_ORDERS = ("day-first", "month-first", "year-first")
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -27,8 +27,8 @@ class HistoryOptions:
     sheet: str | None = None
 
     def __post_init__(self) -> None:
-        if self.date_order not in (None, *DATE_ORDERS):
-            hint = suggest(str(self.date_order), DATE_ORDERS)
+        if self.date_order not in (None, *ORDERS):
+            hint = suggest(str(self.date_order), ORDERS)
             raise InputError(f"the date order cannot be {self.date_order!r}. {hint}")
         if self.decimal not in (None, *DECIMAL_MARKS):
             raise InputError(f"the decimal mark cannot be {self.decimal!r}. Choose point or comma.")

@@ -182,18 +182,32 @@ def before_history(model: FlowModel, history: History) -> FlowState:
 
 def after_history(model: FlowModel, history: History) -> FlowState:
     """The state at the close of a history's last row. Later days fall on the weekdays that the history has."""
-    state, expected, variance = before_history(model, history).follow(history)
-    errors, spread = (float(np.median(values[-250:])) for values in (abs(history.flows - expected), np.sqrt(variance)))
-    # Under GARCH the variance follows any history upwards, so the model's own level is the test of a unit.
-    scale = max(model.sigma, 0.0) or spread
-    if len(history) >= 10 and errors > 0 and scale > 0 and not 1 / 100 < errors / scale < 30:
+    state, expected, _ = before_history(model, history).follow(history)
+    errors = float(np.median(abs(history.flows - expected)[-250:]))
+    if len(history) >= 10 and errors > 0 and model.sigma > 0 and not 1 / 100 < errors / model.sigma < 10:
         warnings.warn(
-            f"{history.source}: the model expects errors of about {scale:.3g}, but they are about {errors:.3g} here. "
+            f"{history.source}: the model expects errors of about {model.sigma:.3g}, but they are about {errors:.3g} here. "
             "Check that both use one unit, or fit a model to this history.",
             PegscWarning,
             stacklevel=2,
         )
     return state
+
+
+def state_before(
+    model: FlowModel, days: int, history: History | None = None, start: date | None = None
+) -> tuple[FlowState, tuple[date, ...]]:
+    """The state on the eve of the `days` that follow a history, or that begin at rest on `start`, and their dates."""
+    if days < 1:
+        raise InputError(f"the number of days must be at least 1, not {days}.")
+    state = at_rest(model, start) if history is None else after_history(model, history)
+    dates = state.next_dates(days)
+    if start not in (None, dates[0]):
+        raise InputError(
+            f"start is {start}, but the business day after the history is {dates[0]}. "
+            "Give no start, or name the days between as holidays."
+        )
+    return state, dates
 
 
 def _resting(model: FlowModel, calendar: Calendar, start: date) -> FlowState:

@@ -1,0 +1,150 @@
+"""Telling a history's rows of data from the titles, notes and totals among them.
+
+A row is left out only when it plainly is no day's flow, and then the notes say so. Any other doubt is an error.
+"""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..errors import InputError, PegscWarning
+from ..files.dates import is_date, is_written_date
+from ..files.numbers import is_number
+from ..files.tables import Cell, Grid, Row, cell_text, quoted
+from .columns import Columns, cell_at, folded, roles_named
+
+_TOTAL = r"(?:grand |gran |daily |day |weekly |monthly )?(?:(?:sub ?)?total(?:s|es)?|sum|suma|summe)"
+_CARRIED = (
+    r"(?:opening|closing|beginning|ending|starting|previous) balance|balance (?:brought |carried )?forward"
+    r"|saldo (?:inicial|anterior|final)"
+)
+_SUMMARY = re.compile(rf"\b(?:{_TOTAL}|{_CARRIED}|average|mean|promedio|media|count|rows|records|registros)\b")
+_NOTE = re.compile(r"[#*]|//|.*[^\W\d] ?:|(?:notes?|notas?|source|fuente|page|p.gina)\b", re.I)
+_DATED_TOTAL = re.compile(rf"{_TOTAL}(?: (?:for |del? )?(?:the )?(?:day|dia|week|semana|month|mes))?")
+_CLOSED = re.compile(r"\b(?:holiday|closed|weekend|feriado|festivo|cerrado|inhabil)\b")
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What was done to a file on the way to a history."""
+
+    path: str
+    lines: list[str] = field(default_factory=list)
+
+    def add(self, text: str) -> None:
+        self.lines.append(text)
+
+    def warn(self, text: str) -> None:
+        """A note that the user should see whichever command reads the file."""
+        self.add(text)
+        warnings.warn(f"{self.path}: {text}", PegscWarning, stacklevel=2)
+
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {cause}")
+
+
+def listed(lines: Sequence[int]) -> str:
+    """Line numbers for a message, cut short if many."""
+    more = f" and {len(lines) - 6:,} more" if len(lines) > 6 else ""
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:6]))}{more}"
+
+
+def find_records(grid: Grid, columns: Columns, notes: Notes) -> list[Row]:
+    """The rows that hold a date and an amount."""
+    body = grid.rows[columns.start :]
+    dated = [is_date(columns.cell(cells, "date")) for _, cells in body]
+    lines = [line for (line, _), has_date in zip(body, dated, strict=True) if has_date] or [0]
+    records, text, left_out = [], [], []
+    for line, cells in grid.rows[: max(columns.start - 1, 0)]:
+        if is_written_date(columns.cell(cells, "date")) and any(map(is_number, _amounts(cells, columns))):
+            raise notes.error(line, "this row of data stands above the header. Move it below, or delete it.")
+        text.append(line)
+    for (line, cells), has_date in zip(body, dated, strict=True):
+        if not has_date:
+            _check_undated(line, cells, columns, notes, inside=lines[0] < line < lines[-1] or not lines[0])
+            (left_out if any(map(is_number, _amounts(cells, columns))) else text).append(line)
+        elif _is_no_flow(cells, columns):
+            left_out.append(line)
+        else:
+            records.append((line, cells))
+    if not records:
+        raise InputError(f"{notes.path}: no row has a date in {columns.name('date')} and an amount. Check the columns.")
+    if text:
+        notes.add(f"Passed over as titles or notes: {listed(text)}.")
+    if left_out:
+        notes.warn(f"Left out as totals, balances carried over, closed days or notes: {listed(left_out)}.")
+    _refuse_split_rows(records, columns, grid.delimiter, notes)
+    _refuse_dated_totals(records, notes)
+    return records
+
+
+def _amounts(cells: list[Cell], columns: Columns) -> list[Cell]:
+    return [columns.cell(cells, role) for role in columns.amounts]
+
+
+def _labels(cells: list[Cell]) -> list[str]:
+    return [folded(cell) for cell in cells if isinstance(cell, str) and cell[:1].isalpha()]
+
+
+def _is_no_flow(cells: list[Cell], columns: Columns) -> bool:
+    """Whether a dated row is a closed day with no amount, or only carries a balance over."""
+    labels = _labels(cells)
+    if any(_CLOSED.search(label) for label in labels):
+        return all(cell in ("", "-") or _CLOSED.search(folded(str(cell))) for cell in _amounts(cells, columns))
+    return columns.amounts != ("balance",) and any(re.fullmatch(_CARRIED, label) for label in labels)
+
+
+def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes, inside: bool) -> None:
+    """Refuse a row without a date unless it is a note, a total or the header again."""
+    when = columns.cell(cells, "date")
+    text = cell_text(when)
+    if len(roles_named(cells)) > 1 and not any(map(is_number, cells)):
+        used = [columns.places[role] for role in ("date", *columns.amounts)]
+        if any(folded(str(cell_at(cells, p))) != folded(str(cell_at(columns.header, p))) for p in used):
+            raise notes.error(line, "a second table with other columns begins here. Keep one table in the file.")
+        return
+    first = cell_text(next(cell for cell in cells if cell != ""))
+    if _NOTE.match(first) or any(_SUMMARY.search(label) for label in _labels(cells)):
+        return
+    head, *rest = re.split(r"[;,|\t ]+", first, maxsplit=1)
+    if rest and is_written_date(head) and is_number(re.split(r"[;|\t]|,(?=.*\.)", rest[0])[0]):
+        raise notes.error(line, f"{quoted(first)} is not split into columns as the other rows are. Correct the line.")
+    if any(map(is_number, _amounts(cells, columns))):
+        if when == "":
+            raise notes.error(line, "this row has an amount but no date. Fill in the date, or delete the row.")
+        if inside or any(map(str.isdigit, text)) or len(text.split()) < 2:
+            raise notes.error(line, f"{quoted(when)} is not a date. Write it like 2024-01-31, or delete the row.")
+    elif any(map(is_written_date, cells)) and any(map(is_number, cells)):
+        raise notes.error(line, "this row's date and amount are not under their headers. Move them.")
+    elif re.fullmatch(r"\d+([-/.])\d+\1\d*", text):
+        raise notes.error(line, f"{quoted(when)} is not a date. Write it like 2024-01-31, or delete the row.")
+
+
+def _refuse_split_rows(records: list[Row], columns: Columns, delimiter: str | None, notes: Notes) -> None:
+    """Refuse a row that an unquoted comma has cut in two, or that a stray quotation mark has joined to others."""
+    width = len(columns.header) or min(len(cells) for _, cells in records)
+    sample = [cells for _, cells in records[:500]]
+    after = [columns.places[role] + 1 for role in (*columns.amounts, "minimum") if role in columns.places]
+    wordy = [place for place in after if 2 * sum(is_number(cell_at(cells, place)) for cells in sample) < len(sample)]
+    wordy = [place for place in wordy if place not in columns.places.values()]
+    for line, cells in records:
+        for cell in cells:
+            if isinstance(cell, str) and "\n" in cell and is_written_date(re.split("[;,|\t]", cell.split("\n")[1])[0]):
+                raise notes.error(line, 'a quotation mark (") joins this row to the next ones. Remove it.')
+        if delimiter != ",":
+            continue
+        for place in [*wordy, *(after if len(cells) > width else ())]:
+            left, right = str(cell_at(cells, place - 1)), str(cell_at(cells, place))
+            if re.fullmatch(r"[^.]*\d|.*\d\.\d{3}", left) and re.fullmatch(r"\d+(?:\.\d+)?\W*", right):
+                raise notes.error(
+                    line, f"a comma seems to cut the number '{left},{right}' in two. Put it in quotes, or remove it."
+                )
+        if len(cells) > width and is_number(cells[-1]):
+            raise notes.error(line, f"this row has {len(cells)} cells, not {width}. Quote any cell with a comma in it.")
+
+
+def _refuse_dated_totals(records: list[Row], notes: Notes) -> None:
+    totals = [line for line, cells in records if any(_DATED_TOTAL.fullmatch(label) for label in _labels(cells))]
+    if 0 < len(totals) < len(records):
+        raise notes.error(totals[0], "this row seems to be a total of others, which would count twice. Delete it.")
