@@ -47,7 +47,7 @@ def cash_network(terms: CashTerms, flows: Floats, name: str) -> Network:
         cost=np.concatenate(cost),
         sign=-1.0,
         legend=(
-            f"Nodes 1 to {days} are each day's cash, {days + 1} to {sink} its money abroad, and {sink + 1} is the sink.",
+            f"Nodes 1 to {days} are each day's cash, {days + 1} to {sink} its money abroad, {sink + 1} the sink.",
             "Each day's minimum is taken out of its supply and added to the next day's.",
             *(f"Arcs {at * days + 1} to {(at + 1) * days} are {what}." for at, what in enumerate(meaning)),
         ),

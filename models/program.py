@@ -1,5 +1,6 @@
 """The neutral stochastic program, which every model compiles to and every solver and writer takes."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,7 +23,7 @@ from ..scenario_trees.levels import (
     reach,
     refuse_large,
 )
-from .core import Core, Kind
+from .core import Address, Column, Core, Kind, Row, assemble, disassemble
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,15 +108,16 @@ class StochasticProgram:
             table[:, entries[random] - first] = level.values[:, random]
         return table
 
-    def subtree(self, stage: int, first: int, stop: int) -> "StochasticProgram":
+    def subtree(self, stage: int, first: int, stop: int, weights: Floats | None = None) -> "StochasticProgram":
         """The part of an expanded program that passes through a run of one stage's nodes, given that it does.
 
         Each of those nodes gets a path of its own from the first stage, so the parts share no decision.
+        Their costs are added up, by `weights` if there are any.
         """
         above = lineage(self.levels, stage, np.arange(first, stop))
         own = np.arange(stop - first)
         levels = [Level(self.levels[at].values[above[at]], np.ones(len(own)), own) for at in range(stage + 1)]
-        levels[0] = replace(levels[0], parent=np.zeros_like(own))
+        levels[0] = Level(levels[0].values, np.ones(len(own)) if weights is None else weights, np.zeros_like(own))
         runs = descendants(self.levels, stage, first, stop)
         for level, parents, run in zip(self.levels[stage + 1 :], runs, runs[1:], strict=False):
             levels.append(Level(level.values[run], level.probability[run], level.parents[run] - parents.start))
@@ -128,6 +130,17 @@ class StochasticProgram:
             for level, chance in zip(self.levels, reach(self.levels), strict=True)
         ]
         return replace(self, levels=tuple(means))
+
+    def extended(
+        self, columns: Sequence[Column], rows: Sequence[Row], numbers: Mapping[Address, float]
+    ) -> "StochasticProgram":
+        """The program with more columns and rows, and with `numbers` set in its core."""
+        old_columns, old_rows, old_numbers = disassemble(self.core)
+        core, positions = assemble([*old_columns, *columns], [*old_rows, *rows], old_numbers | dict(numbers))
+        moved = np.array([positions[address] for address in old_numbers], dtype=np.intp)
+        decisions = linking_columns(core)
+        decisions[[core.column_at[name] for name in self.core.columns]] = self.decisions
+        return replace(self, core=core, entries=tuple(moved[old] for old in self.entries), decisions=decisions)
 
     def _revealed_when_needed(self) -> "StochasticProgram":
         if not self.reveals_early:

@@ -41,7 +41,7 @@ def natural_units(program: StochasticProgram, weighted: bool = True) -> Units:
 
     def typical(quantile: float, default: float, *kinds: Kind) -> float:
         found = np.concatenate([sizes[program.core.span[kind]] for kind in kinds])
-        found = np.sort(found[(found > 0) & np.isfinite(found)])
+        found = np.sort(found[(found > 0) & (found < 1e20)])
         return float(found[int(quantile * len(found))]) if len(found) else default
 
     # Bounds are often stand-ins for infinity, so they count only where no right-hand side does.

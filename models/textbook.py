@@ -46,7 +46,8 @@ def farmer(
     m.land = pyo.Constraint(expr=sum(m.acres.values()) <= land)
     m.harvest = pyo.Constraint(crops)
     for crop in crops:
-        bought, excess = (part[crop] if crop in part else 0 for part in (m.buy, m.excess))
+        bought = m.buy[crop] if crop in buying_price else 0
+        excess = m.excess[crop] if crop in excess_price else 0
         grown = m.weather * mean_yield[crop] * m.acres[crop]
         m.harvest[crop] = grown + bought - m.sell[crop] - excess >= need.get(crop, 0)
     income = pyo.sum_product(selling_price, m.sell) + pyo.sum_product(excess_price, m.excess)

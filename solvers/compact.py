@@ -7,7 +7,7 @@ from ..models.extensive import by_stage, extensive_form, stacked, weighted_costs
 from ..models.program import StochasticProgram
 from ..scenario_trees.levels import Floats
 from . import highs
-from .solution import Outcome
+from .solution import Outcome, finished
 
 
 class CompactSolver:
@@ -41,12 +41,11 @@ class CompactSolver:
         if status in ("infeasible", "unbounded"):
             return Outcome(status)
         info, mixed = self.highs.getInfo(), self.lp.integer.any()
-        bound = info.mip_dual_bound if mixed else info.objective_function_value if status == "optimal" else None
+        bound = info.mip_dual_bound if mixed else None
         if status == "limit" and info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Outcome(status, bound=bound)
         values, objective = highs.column_values(self.highs), info.objective_function_value
-        if mixed:
-            values[self.lp.integer] = values[self.lp.integer].round()
-            if status == "optimal" and gap and objective - info.mip_dual_bound > 1e-9 * max(1, abs(objective)):
-                status = "within-gap"
-        return Outcome(status, objective, bound, by_stage(self.program, values))
+        values[self.lp.integer] = values[self.lp.integer].round()
+        if status == "limit":
+            return Outcome(status, objective, bound, by_stage(self.program, values))
+        return finished(objective, objective if bound is None else bound, by_stage(self.program, values))

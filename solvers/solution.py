@@ -35,11 +35,11 @@ Progress = Callable[[Step], None]
 
 
 def relative_gap(bound: float | None, objective: float | None, error: float | None = None) -> float | None:
-    """The distance from the bound to the far end of the objective's interval, as a share of the objective."""
+    """The distance from the bound to the far end of the objective's interval, over the smaller of the two in size."""
     if bound is None or objective is None:
         return None
-    distance = abs(objective - bound) + (error or 0.0)
-    return 0.0 if distance == 0 else distance / abs(objective) if objective else math.inf
+    distance, size = abs(objective - bound) + (error or 0.0), min(abs(objective), abs(bound))
+    return 0.0 if distance == 0 else distance / size if size else math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,12 @@ class Outcome:
     objective_error: float | None = None
     steps: tuple[Step, ...] = ()
     message: str | None = None
+
+
+def finished(objective: float, bound: float, values: list[Floats], steps: tuple[Step, ...] = ()) -> Outcome:
+    """The outcome of a method that reached its gap, which is optimal if no more than rounding is left of that."""
+    closed = objective - bound <= 1e-8 * max(1.0, abs(objective))
+    return Outcome("optimal" if closed else "within-gap", objective, min(bound, objective), values, steps=steps)
 
 
 @dataclass(frozen=True, eq=False)

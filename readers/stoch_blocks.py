@@ -1,0 +1,106 @@
+"""INDEP and BLOCKS sections: random elements that are independent of each other."""
+
+import math
+import warnings
+from dataclasses import dataclass, field
+from itertools import accumulate
+from operator import mul
+
+from ..errors import PegscWarning
+from ..models.core import Address
+from ..scenario_trees.levels import MAX_NODES, Level, product, refuse_large
+from ..scenario_trees.nodes import normalised
+from .cards import Card, Section
+from .core_file import CoreFile, described
+from .stoch_entries import Changes, EntryReader, add_changes, probability, refuse_many_values, value_table
+from .time_file import Periods
+
+
+@dataclass
+class _Block:
+    """A block, or an INDEP element, which is a block of one number."""
+
+    title: str
+    card: Card
+    period: str | None
+    chances: list[float] = field(default_factory=list)
+    outcomes: list[Changes] = field(default_factory=list)
+
+    def open_outcome(self, card: Card, period: str | None, chance: str) -> Changes:
+        if None not in (period, self.period) and period != self.period:
+            raise card.error(f"{self.title} has the period {self.period} on line {self.card.line}, but {period} here.")
+        self.period = self.period or period
+        self.chances.append(probability(card, chance))
+        self.outcomes.append({})
+        return self.outcomes[-1]
+
+
+def independent_levels(
+    sections: list[Section], core: CoreFile, periods: Periods
+) -> tuple[list[list[Address]], list[Level]]:
+    """For each stage, the numbers revealed in it and their joint outcomes."""
+    blocks: dict[object, _Block] = {}
+    for section in sections:
+        (_elements if section.keyword == "INDEP" else _blocks)(section, EntryReader.of(section, core, periods), blocks)
+    addresses: list[list[Address]] = [[] for _ in periods.names]
+    factors: list[list[Level]] = [[] for _ in periods.names]
+    owner: dict[Address, _Block] = {}
+    for block in blocks.values():
+        refuse_many_values(core, len(block.outcomes) * len(block.outcomes[0]))
+        own, table = value_table([block.outcomes[0] | changes for changes in block.outcomes], core)
+        for address in own:
+            if (other := owner.setdefault(address, block)) is not block:
+                raise block.card.error(f"{described(address)} is already random on line {other.card.line}. Keep one.")
+        whose = f"{block.card.path}, line {block.card.line}: the probabilities of {block.title}"
+        chances = normalised(block.chances, whose)
+        if own:
+            stage = _stage(block, own, periods)
+            addresses[stage] += own
+            factors[stage].append(Level(table, chances))
+    widths = [math.prod(map(len, stage)) for stage in factors]
+    if max(widths) > MAX_NODES:
+        counts = list(accumulate(widths, mul))
+        refuse_large(str(sections[0].header.path), sum(counts), counts[-1], "Sample fewer outcomes for each period.")
+    refuse_many_values(core, sum(width * len(own) for width, own in zip(widths, addresses, strict=True)))
+    return addresses, [product(stage) for stage in factors]
+
+
+def _elements(section: Section, reader: EntryReader, blocks: dict[object, _Block]) -> None:
+    for card in section.cards:
+        size = 4 if reader.is_bound(card) else 3
+        card.expect([size + 1, size + 2], "column row value [period] probability")
+        period = card.fields[size] if len(card.fields) == size + 2 else None
+        if changes := reader.changes(card._replace(fields=card.fields[:size])):
+            block = blocks.setdefault(tuple(changes), _Block(described(next(iter(changes))), card, period))
+            block.open_outcome(card, period, card.fields[-1]).update(changes)
+
+
+def _blocks(section: Section, reader: EntryReader, blocks: dict[object, _Block]) -> None:
+    outcome = None
+    for card in section.cards:
+        if reader.starts(card, "BL"):
+            card.expect([3, 4], "BL block period probability")
+            name, period = card.fields[1], card.fields[2] if len(card.fields) == 4 else None
+            block = blocks.setdefault(name, _Block(f"block {name!r}", card, period))
+            outcome = block.open_outcome(card, period, card.fields[-1])
+        elif outcome is None:
+            raise card.error("this entry belongs to no block. Open one with `BL block period probability`.")
+        else:
+            add_changes(card, outcome, reader.changes(card))
+
+
+def _stage(block: _Block, addresses: list[Address], periods: Periods) -> int:
+    """When a block is revealed: in its stated period, or else as late as its earliest number allows."""
+    earliest = min(addresses, key=periods.of)
+    needed = periods.of(earliest)
+    if block.period is not None and block.period not in periods.names and len(periods.names) > 2:
+        message = f"{block.card.path}: the time file has no period {block.period!r}, so its rows' period is used."
+        warnings.warn(message, PegscWarning, stacklevel=1)
+    stage = periods.names.get(block.period or "", needed)
+    if stage > needed:
+        raise block.card.error(
+            f"{described(earliest)} is needed in period {periods.name(needed)}, but revealed only in {block.period}."
+        )
+    if stage == 0 and len(block.outcomes) > 1:
+        raise block.card.error(f"{block.title} is random in the first period, which must be certain.")
+    return stage

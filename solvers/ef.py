@@ -1,0 +1,56 @@
+"""The extensive form through mpi-sppy: a Pyomo model for each scenario, tied together by equations."""
+
+import numpy as np
+
+from ..errors import InputError, NoAnswerError
+from ..models.extensive import weighted_costs
+from ..models.program import StochasticProgram
+from . import highs
+from .compact import CompactSolver
+from .scenarios import Scenarios
+from .solution import Outcome, finished
+from .streams import silenced
+
+MAX_COLUMNS = 1_000_000
+
+
+def solve_ef(program: StochasticProgram, time_limit: float | None, gap: float | None) -> Outcome:
+    core = program.core
+    if program.scenarios * len(core.columns) > MAX_COLUMNS:
+        raise InputError(
+            f"{program.name}: {program.scenarios:,} scenarios of {len(core.columns):,} columns are past the limit "
+            f"of {MAX_COLUMNS:,} columns for a Pyomo model per scenario. Use --method compact."
+        )
+    # Every column is tied, so that any scenario through a node gives that node's values.
+    scenarios = Scenarios(program, program.stages - 1, np.ones(len(core.columns), dtype=bool))
+    options = {key: value for key, value in highs.OPTIONS.items() if key != "output_flag"}
+    options |= {key: value for key, value in (("time_limit", time_limit), ("mip_rel_gap", gap)) if value is not None}
+    with silenced():
+        from mpisppy.opt.ef import ExtensiveForm
+
+        form = ExtensiveForm(
+            {"solver": "highs"}, scenarios.names, scenarios.create, all_nodenames=scenarios.all_node_names
+        )
+        results = form.solve_extensive_form(options)
+    ending = str(results.solver.termination_condition)
+    if ending not in ("optimal", "maxTimeLimit"):
+        # Pyomo cannot always tell infeasible from unbounded.
+        verdict = CompactSolver(program).solve(time_limit)
+        if verdict.values is None:
+            return verdict
+        raise NoAnswerError(f"{program.name}: mpi-sppy's solver ended with {ending!r}. Use --method compact.")
+    mixed = core.integer.any()
+    if not form.tree_solution_available:
+        return Outcome("limit", bound=results.problem.lower_bound if mixed else None)
+
+    # A column that no row or cost holds gets no value from Pyomo: any within its bounds will do.
+    paths = np.array([[x.value for x in model.x.values()] for model in form.local_scenarios.values()], dtype=float)
+    values = []
+    for stage, count in enumerate(program.counts):
+        table = paths[scenarios.above[stage].searchsorted(np.arange(count)), core.stage_columns(stage)]
+        resting = np.clip(0.0, program.numbers("lower", stage), program.numbers("upper", stage))
+        values.append(np.where(np.isnan(table), resting, table))
+    objective = float(weighted_costs(program) @ np.concatenate([table.ravel() for table in values]))
+    if ending != "optimal":
+        return Outcome("limit", objective, results.problem.lower_bound if mixed else None, values)
+    return finished(objective, results.problem.lower_bound if mixed else objective, values)

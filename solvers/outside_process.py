@@ -1,0 +1,61 @@
+"""Solves one file with SCIP or GLPK, in a process that may crash. It imports nothing of pegsc.
+
+Arguments: `scip` or `glpk`, the file, and where to write `[status, minimum, note]` as JSON.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+Answer = tuple[str, float | None, str]
+
+
+def scip(file: str) -> Answer:
+    import pyscipopt
+
+    model = pyscipopt.Model()
+    model.readProblem(file)
+    model.hideOutput()
+    model.optimize()
+    if model.getStatus() == "inforunbd":
+        model.freeTransform()
+        model.setObjective(pyscipopt.Expr())
+        model.optimize()
+        return "unbounded" if model.getStatus() == "optimal" else "infeasible", None, ""
+    status = model.getStatus()
+    if status not in ("optimal", "infeasible", "unbounded"):
+        return "not checked", None, f"stopped as {status}"
+    return status, model.getObjVal() if status == "optimal" else None, ""
+
+
+def glpk(file: str) -> Answer:
+    import swiglpk as glp
+
+    problem = glp.glp_create_prob()
+    if file.endswith(".min"):
+        # Each node holds its supply, and each arc its lower bound, capacity and cost, as doubles.
+        graph = glp.glp_create_graph(8, 24)
+        if glp.glp_read_mincost(graph, 0, 0, 8, 16, file):
+            raise SystemExit(1)
+        glp.glp_mincost_lp(problem, graph, glp.GLP_OFF, 0, 0, 8, 16)
+    elif glp.glp_read_mps(problem, glp.GLP_MPS_FILE, None, file):
+        raise SystemExit(1)
+    glp.glp_term_out(glp.GLP_OFF)
+    glp.glp_scale_prob(problem, glp.GLP_SF_AUTO)
+    glp.glp_adv_basis(problem, 0)
+    if glp.glp_simplex(problem, None) == glp.GLP_EBOUND:
+        return "infeasible", None, ""
+    status, minimum = glp.glp_get_status(problem), glp.glp_get_obj_val(problem)
+    if status == glp.GLP_OPT and glp.glp_get_num_int(problem):
+        glp.glp_intopt(problem, None)
+        status, minimum = glp.glp_mip_status(problem), glp.glp_mip_obj_val(problem)
+    if status == glp.GLP_OPT:
+        return "optimal", minimum, ""
+    if status in (glp.GLP_NOFEAS, glp.GLP_UNBND):
+        return "infeasible" if status == glp.GLP_NOFEAS else "unbounded", None, ""
+    return "not checked", None, "stopped without an answer"
+
+
+if __name__ == "__main__":
+    solver, source, answer = sys.argv[1:]
+    Path(answer).write_text(json.dumps({"scip": scip, "glpk": glpk}[solver](source)))
