@@ -42,7 +42,8 @@ _FILLERS = {"de", "del", "of", "st", "nd", "rd", "th", "年", "月", "日"} | {
     name[:length] for name in _WEEKDAYS.split() for length in (3, 4, 5, 9)
 }
 _TIME = re.compile(
-    r"(?:t|,? +(?:at )?)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? *(?:[ap]\.? ?m\.?)? *(?:z|[a-z]{3,4})? *(?:[-+]\d\d:?(?:\d\d)?)?$"
+    r"(?:t|,? +(?:at )?)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? *(?:[ap]\.? ?m\.?)? *"
+    r"(?:z|[a-z]{3,4})? *(?:[-+]\d\d:?(?:\d\d)?)?$"
 )
 _SERIAL = re.compile(r"([1-7]\d{4})(?:[.,]\d+)?")
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.A)

@@ -4,11 +4,12 @@ Whether an effect applies to a day depends on its date, the dates before it and 
 depends on a later row of a history, so a forecast sees the same effects as the fit did.
 """
 
-from calendar import monthrange
 from collections.abc import Mapping, Sequence
-from datetime import date, timedelta
+from datetime import date
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .arrays import Floats
 from .calendar import WEEKDAYS, Calendar
@@ -42,11 +43,29 @@ EFFECTS = (
 """Every effect's name, the plainest first."""
 
 
-def effects_by_day(dates: Sequence[date], calendar: Calendar, earlier: Sequence[date] = ()) -> list[list[str]]:
-    """The names of the effects that apply to each date. `earlier` are the business days just before them."""
+CODES = {name: code for code, name in enumerate(EFFECTS)}
+_EPOCH = date(1970, 1, 1).toordinal()
+
+Codes = NDArray[np.int64]
+
+
+def effect_days(dates: Sequence[date], calendar: Calendar, earlier: Sequence[date] = ()) -> tuple[Codes, Codes]:
+    """Each (index in `dates`, index in EFFECTS) that applies. `earlier` are the business days just before them."""
     known = [*earlier[-LOOK_BACK:], *dates]
     known = [*calendar.before(known[0], LOOK_BACK + len(dates) - len(known)), *known]
-    return [_effects(day, known[place : place + LOOK_BACK], calendar) for place, day in enumerate(dates)]
+    days = (np.array([day.toordinal() for day in known]) - _EPOCH).astype("datetime64[D]")
+    today, rows = days[LOOK_BACK:], np.arange(len(dates))
+    week = [weekday in calendar.weekdays for weekday in range(7)]
+    skipped = np.busday_count(days[LOOK_BACK - 1 : -1] + 1, today, weekmask=week) > 0
+    at, place, month = _days_of_month(days, np.busdaycalendar(week, sorted(calendar.holidays)))
+    size = len(DAYS_OF_MONTH)
+    codes = [
+        _weekday(today),
+        CODES[MONTHS[0]] + _month(today) % 12,
+        np.full(skipped.sum(), CODES[AFTER_HOLIDAY]),
+        *(place, place + size * (1 + month % 3), place + size * (4 + month % 12)),
+    ]
+    return np.concatenate([rows, rows, rows[skipped], at, at, at]), np.concatenate(codes)
 
 
 def total_effects(
@@ -55,28 +74,55 @@ def total_effects(
     """The sum of each date's effects."""
     if not sizes or not dates:
         return np.zeros(len(dates))
-    return np.array([sum(sizes.get(name, 0.0) for name in day) for day in effects_by_day(dates, calendar, earlier)])
+    find = _remembered_days if len(dates) <= 300 else effect_days
+    rows, codes = find(tuple(dates), calendar, tuple(earlier))
+    table = np.zeros(len(EFFECTS))
+    table[[CODES[name] for name in sizes]] = list(sizes.values())
+    return np.bincount(rows, table[codes], len(dates)).astype(float)
 
 
-def _effects(day: date, earlier: Sequence[date], calendar: Calendar) -> list[str]:
-    weekday = WEEKDAYS[day.weekday()]
-    names = [weekday, MONTHS[day.month - 1]]
-    # After a long gap in a history, only the last week's business falls due.
-    since = [day - timedelta(back) for back in range(min((day - earlier[-1]).days, 7))]
-    if any(closed.weekday() in calendar.weekdays for closed in since[1:]):
-        names.append(AFTER_HOLIDAY)
-    later = calendar.after(day, len(LAST_DAYS))
-    until = [day + timedelta(ahead) for ahead in range(min((later[0] - day).days, 7))]
-    places = [(f"on-or-after-{due.day}", due.month) for due in since if 2 <= due.day <= 28]
-    places += [(f"on-or-before-{due.day}", due.month) for due in until if due.day <= 28]
-    for ranks, others in ((FIRST_DAYS, earlier), (LAST_DAYS, later)):
-        rank = sum(other.month == day.month and other.year == day.year for other in others)
-        if rank < len(ranks):
-            places.append((ranks[rank], day.month))
-    if day.day <= 28:
-        places.append((f"{ORDINALS[(day.day - 1) // 7]}-{weekday}", day.month))
-    if day.day + 7 > monthrange(day.year, day.month)[1]:
-        places.append((f"last-{weekday}", day.month))
-    for place, month in places:
-        names += [place, f"{place}-in-{QUARTER_MONTHS[(month - 1) % 3]}", f"{place}-in-{MONTHS[month - 1]}"]
-    return names
+# Policies ask about the same few days again and again.
+_remembered_days = lru_cache(maxsize=2048)(effect_days)
+
+
+def _days_of_month(days: NDArray[np.datetime64], business: np.busdaycalendar) -> tuple[Codes, Codes, Codes]:
+    """The rows, the codes and the months of the effects in DAYS_OF_MONTH. The first `days` are only context."""
+    today, months = days[LOOK_BACK:], _month(days)
+    month, number, weekday = months[LOOK_BACK:], _number(today), _weekday(today)
+    later = np.busday_offset(today + 1, np.arange(len(LAST_DAYS))[:, None], "forward", busdaycal=business)
+    from_first = sum(months[back : back - LOOK_BACK] == month for back in range(LOOK_BACK))
+    from_last = (_month(later) == month).sum(axis=0)
+    found = [
+        (np.flatnonzero(applies), codes[applies], month[applies])
+        for applies, codes in (
+            (from_first < len(FIRST_DAYS), CODES[FIRST_DAYS[0]] + from_first),
+            (from_last < len(LAST_DAYS), CODES[LAST_DAYS[0]] + from_last),
+            (number <= 28, CODES["first-monday"] + 7 * ((number - 1) // 7) + weekday),
+            (_month(today + 7) != month, CODES["last-monday"] + weekday),
+        )
+    ]
+    for name, first, step, gaps in (
+        ("on-or-after", 2, -1, today - days[LOOK_BACK - 1 : -1]),
+        ("on-or-before", 1, 1, later[0] - today),
+    ):
+        # A day takes the business of the closed days beside it, but of no more than a week.
+        rows, offsets = np.nonzero(np.arange(7) < gaps.astype(np.int64)[:, None])
+        due = today[rows] + step * offsets
+        numbers = _number(due)
+        kept = (numbers >= first) & (numbers <= 28)
+        found.append((rows[kept], CODES[f"{name}-{first}"] + numbers[kept] - first, _month(due[kept])))
+    rows, codes, month = map(np.concatenate, zip(*found, strict=True))
+    return rows, codes, month
+
+
+def _month(days: NDArray[np.datetime64]) -> Codes:
+    """Months since January 1970."""
+    return days.astype("datetime64[M]").astype(np.int64)
+
+
+def _number(days: NDArray[np.datetime64]) -> Codes:
+    return (days - days.astype("datetime64[M]")).astype(np.int64) + 1
+
+
+def _weekday(days: NDArray[np.datetime64]) -> Codes:
+    return (days.astype(np.int64) + 3) % 7

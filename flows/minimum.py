@@ -12,6 +12,8 @@ from .arrays import Floats
 from .calendar import Calendar
 from .history import History
 
+Week = Literal["previous", "same"]
+
 
 @dataclass(frozen=True)
 class MinimumRule:
@@ -19,7 +21,7 @@ class MinimumRule:
 
     intercept: float
     slope: float
-    week: Literal["previous", "same"] = "previous"
+    week: Week = "previous"
 
 
 def weeks(dates: Sequence[date], calendar: Calendar) -> list[slice]:

@@ -1,8 +1,8 @@
 """The one form that every flow model takes, the four presets, and models written inside an instance."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from types import MappingProxyType
 
@@ -11,12 +11,11 @@ import numpy as np
 from ..errors import InputError, suggest
 from ..files.toml import Table
 from .calendar import Calendar
-from .effects import EFFECTS
+from .effects import CODES, EFFECTS
 from .minimum import MinimumRule
 from .shocks import Normal, Shocks
 
 MAX_LAGS = 400
-_KNOWN_EFFECTS = frozenset(EFFECTS)
 
 
 @dataclass(frozen=True)
@@ -70,8 +69,12 @@ class FlowModel:
             raise InputError("a flow model's sigma, omega, alpha and beta cannot be negative.")
         if max(len(self.ar), len(self.ma)) > MAX_LAGS:
             raise InputError(f"a flow model's ar and ma are limited to {MAX_LAGS} lags.")
-        for name in self.effects.keys() - _KNOWN_EFFECTS:
+        for name in self.effects.keys() - CODES.keys():
             raise InputError(f"{name!r} is not a calendar effect. {suggest(name, EFFECTS)}")
+
+    def with_holidays(self, days: Iterable[date]) -> "FlowModel":
+        """The same model, whose forecasts also pass over these days."""
+        return replace(self, calendar=replace(self.calendar, holidays=self.calendar.holidays | set(days)))
 
     @property
     def variance_rule(self) -> Garch:

@@ -186,7 +186,8 @@ def after_history(model: FlowModel, history: History) -> FlowState:
     errors = float(np.median(abs(history.flows - expected)[-250:]))
     if len(history) >= 10 and errors > 0 and model.sigma > 0 and not 1 / 100 < errors / model.sigma < 10:
         warnings.warn(
-            f"{history.source}: the model expects errors of about {model.sigma:.3g}, but they are about {errors:.3g} here. "
+            f"{history.source}: the model expects errors of about {model.sigma:.3g}, "
+            f"but they are about {errors:.3g} here. "
             "Check that both use one unit, or fit a model to this history.",
             PegscWarning,
             stacklevel=2,

@@ -1,0 +1,73 @@
+"""Judging a fit on the days that it was fitted to."""
+
+import math
+import warnings
+
+import numpy as np
+from arch.univariate import Normal, StudentsT
+from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+
+from .arrays import Floats
+from .estimation import Estimated
+from .model import FlowModel, decay
+from .results import Diagnostic
+from .shocks import StudentT
+
+_UNIT_ROOT = 0.999
+
+
+def aic(found: Estimated) -> float:
+    """Akaike's criterion over every row, in the flows' own unit. Empirical shocks count as normal ones."""
+    shocks = found.model.shocks
+    law, shape = (StudentsT(), [shocks.degrees]) if isinstance(shocks, StudentT) else (Normal(), [])
+    return 2 * len(found.parameters) - 2 * float(law.loglikelihood(np.array(shape), found.errors, found.variances))
+
+
+def ljung_box(shocks: Floats, found: Estimated) -> Diagnostic:
+    """Whether the shocks are correlated over about two weeks."""
+    fitted = sum(name.rstrip("0123456789").removeprefix("seasonal_") in ("ar", "ma") for name in found.parameters)
+    lags = min(max(2 * len(found.model.calendar.weekdays), fitted + 3), len(shocks) // 3)
+    ((statistic, p_value),) = acorr_ljungbox(shocks, lags=[lags], model_df=fitted).to_numpy().tolist()
+    return Diagnostic(statistic, p_value, lags)
+
+
+def arch_test(shocks: Floats, model: FlowModel) -> Diagnostic:
+    """Engle's test of whether large shocks cluster more than the model says."""
+    lags = min(len(model.calendar.weekdays), len(shocks) // 5)
+    with warnings.catch_warnings(action="ignore"):
+        statistic, p_value, *_ = het_arch(shocks, nlags=lags)
+    return Diagnostic(float(statistic), float(p_value), lags)
+
+
+def instabilities(model: FlowModel) -> list[str]:
+    """The ways in which a model is not stationary."""
+    found = []
+    if decay(model.ar) >= _UNIT_ROOT:
+        found.append(
+            "the mean is not stationary: a shock never fades. Check that the column holds flows and not balances, "
+            "or try --model calendar."
+        )
+    if model.garch and model.garch.persistence >= _UNIT_ROOT:
+        found.append(
+            f"the variance is not stationary: alpha + beta is {model.garch.persistence:.3f}. "
+            "Forecast from a history and not far ahead, or fit to recent rows only."
+        )
+    return found
+
+
+def doubts(found: Estimated) -> list[str]:
+    """What else a user should know before trusting a fit."""
+    model, problems = found.model, list(found.problems)
+    if not found.converged:
+        problems.append("the fit did not converge, so its coefficients may be wrong. Try a simpler model.")
+    if math.pow(decay([-value for value in model.ma]), len(found.errors)) > 0.05:
+        problems.append(
+            "the ma lags nearly cancel the ar lags, so forecasts depend on where the history begins. "
+            "Try --model impulse or calendar."
+        )
+    if isinstance(model.shocks, StudentT) and model.shocks.degrees < 2.5:
+        problems.append(
+            f"with {model.shocks.degrees:.2f} degrees of freedom the tails are too heavy for sd to mean much. "
+            "Try --shocks empirical."
+        )
+    return problems

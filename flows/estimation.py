@@ -1,0 +1,223 @@
+"""Estimating a flow model: its mean with statsmodels, then the variance of what is left with arch.
+
+Both libraries are given data of unit spread, so that a fit does not depend on the unit of the amounts.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from arch.univariate import GARCH, ConstantVariance, StudentsT, ZeroMean
+from scipy.sparse import csc_array, hstack
+from statsmodels.regression.linear_model import OLS
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+from ..errors import InputError
+from .arrays import Floats
+from .calendar import WEEKDAYS, Calendar
+from .effects import CODES, DAYS_OF_MONTH, EFFECTS, effect_days
+from .history import History
+from .minimum import MinimumRule, Week, weeks
+from .model import FlowModel, Garch, decay
+from .results import Estimate
+from .selection import stepwise
+from .shocks import Empirical, StudentT
+from .state import before_history
+
+MIN_WEEKS = 6
+# Past this, the long-run variance is a ratio of two numbers near zero, and the sample's own is a better guide.
+_TRUSTED_PERSISTENCE = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class Estimated:
+    """A model with its coefficients by name. Once the variance is fitted, also each row's shock and its variance."""
+
+    model: FlowModel
+    parameters: dict[str, Estimate]
+    converged: bool = True
+    problems: tuple[str, ...] = ()
+    errors: Floats = field(default_factory=lambda: np.empty(0))
+    variances: Floats = field(default_factory=lambda: np.empty(0))
+
+
+def estimate(history: History, calendar: Calendar, kind: str, shocks: str) -> Estimated:
+    """Fit one kind of model to all of a history."""
+    scale = float(history.flows.std())
+    if scale <= 1e-12 * abs(history.flows).max():
+        raise InputError(f"{history.source}: every flow is the same, so there is nothing to fit. Check the column.")
+    base = FlowModel(kind=kind, sigma=scale, calendar=calendar, fitted_to=history.dates[-1])
+    with warnings.catch_warnings(action="ignore"):  # What the libraries warn of is read from their results.
+        return _with_variance(_MEANS[kind](history, base), history, shocks)
+
+
+def estimate_minimum(
+    history: History, calendar: Calendar, week: Week
+) -> tuple[MinimumRule, dict[str, Estimate]] | None:
+    """Regress each week's minimum on a week's mean flow, if there are minimums and enough weeks."""
+    rows = weeks(history.dates, calendar)
+    if history.minimum is None or len(rows) < MIN_WEEKS:
+        return None
+    starts, counts = [part.start for part in rows], [part.stop - part.start for part in rows]
+    minimums, means = (np.add.reduceat(values, starts) / counts for values in (history.minimum, history.flows))
+    if week == "previous":
+        minimums, means = minimums[1:], means[:-1]
+    if (scale := means.std()) <= 1e-9 * history.flows.std():
+        return None
+    intercept, slope = _regress(minimums, np.column_stack([np.ones(len(means)), means / scale]))
+    slope = _scaled(slope, 1 / scale)
+    return MinimumRule(intercept.value, slope.value, week), {"minimum_intercept": intercept, "minimum_slope": slope}
+
+
+def _scaled(found: Estimate, factor: float) -> Estimate:
+    return Estimate(float(found.value * factor), float(found.error * factor))
+
+
+def _regress(values: Floats, design: Floats, lags: int = 0) -> list[Estimate]:
+    """Least squares, with errors that allow for a changing variance, and for correlation over `lags` days."""
+    robust = {"cov_type": "HAC", "cov_kwds": {"maxlags": lags}} if lags else {"cov_type": "HC1"}
+    result = OLS(values, design).fit(**robust)
+    return [Estimate(*pair) for pair in zip(result.params.tolist(), result.bse.tolist(), strict=True)]
+
+
+def _indicators(history: History, calendar: Calendar) -> csc_array:
+    rows, codes = effect_days(history.dates, calendar)
+    return csc_array((np.ones(len(rows)), (rows, codes)), shape=(len(history), len(EFFECTS)))
+
+
+def _published_effects(history: History, calendar: Calendar) -> tuple[list[str], Floats]:
+    """Each weekday, and December where the history has enough days both in and out of it."""
+    weekday, december = np.array([(day.weekday(), day.month == 12) for day in history.dates]).T
+    columns = {name: weekday == day for day, name in enumerate(WEEKDAYS) if day in calendar.weekdays}
+    if 10 <= december.sum() <= len(history) - 10:
+        columns["december"] = december
+    return list(columns), np.column_stack(list(columns.values())).astype(float)
+
+
+def _normal(history: History, base: FlowModel) -> Estimated:
+    (mean,) = _regress(history.flows, np.ones((len(history), 1)))
+    return Estimated(replace(base, mean=mean.value), {"mean": mean})
+
+
+def _impulse(history: History, base: FlowModel) -> Estimated:
+    names, design = _published_effects(history, base.calendar)
+    flows = history.flows / base.sigma
+    ar, *sizes = _regress(flows[1:], np.column_stack([flows[:-1], design[1:]]))
+    effects = {name: _scaled(size, base.sigma) for name, size in zip(names, sizes, strict=True)}
+    model = replace(base, ar=(ar.value,), effects=_values(effects), effects_carry=True)
+    return Estimated(model, {"ar1": ar, **effects})
+
+
+def _calendar(history: History, base: FlowModel) -> Estimated:
+    week, centre = len(base.calendar.weekdays), float(history.flows.mean())
+    flows = (history.flows - centre) / base.sigma
+    lagged = np.column_stack([flows[week - lag : -lag] for lag in range(1, week + 1)])
+    candidates = hstack([csc_array(lagged), _indicators(history, base.calendar)[week:]], format="csc")
+    names = [*(f"ar{lag}" for lag in range(1, week + 1)), *EFFECTS]
+    kinds = [week + CODES[DAYS_OF_MONTH[0]], *(len(DAYS_OF_MONTH) * count for count in (1, 3, 12))]
+    chosen = stepwise(flows[week:], candidates, np.repeat(kinds, kinds).astype(float))
+    constant, *sizes = _regress(flows[week:], np.column_stack([np.ones(len(lagged)), candidates[:, chosen].toarray()]))
+    found = {names[place]: size for place, size in zip(chosen, sizes, strict=True)}
+    lags = {name: size for name, size in found.items() if name not in CODES}
+    effects = {name: _scaled(size, base.sigma) for name, size in found.items() if name in CODES}
+    ar = np.trim_zeros([lags[name].value if name in lags else 0.0 for name in names[:week]], "b")
+    shift = _scaled(constant, base.sigma / (1 - sum(ar)))
+    mean = Estimate(centre + shift.value, abs(shift.error))
+    model = replace(base, mean=mean.value, ar=tuple(ar), effects=_values(effects), effects_carry=True)
+    return Estimated(model, {"mean": mean, **lags, **effects})
+
+
+def _sarima(history: History, base: FlowModel) -> Estimated:
+    week, centre = _season(history, base), float(history.flows.mean())
+    flows = (history.flows - centre) / base.sigma
+    form = {"order": (1, 0, 0), "seasonal_order": (1, 0, 1, week), "exog": np.ones(len(flows))}
+    found = _arma(flows, base, ("mean", "ar1", "seasonal_ar", "seasonal_ma"), form)
+    shift = _scaled(found.parameters["mean"], base.sigma)
+    mean = Estimate(centre + shift.value, shift.error)
+    return replace(found, model=replace(found.model, mean=mean.value), parameters=found.parameters | {"mean": mean})
+
+
+def _sarima_impulse(history: History, base: FlowModel) -> Estimated:
+    week, (names, design) = _season(history, base), _published_effects(history, base.calendar)
+    effects = dict(zip(names, _regress(history.flows, design, lags=4 * week), strict=True))
+    base = replace(base, effects=_values(effects))
+    rest = history.flows - design @ np.array(list(base.effects.values()))
+    rest /= _spread(rest, history)
+    form = {"order": (1, 0, [1, week]), "seasonal_order": (1, 0, 0, week)}
+    found = _arma(rest, base, ("ar1", "ma1", f"ma{week}", "seasonal_ar"), form)
+    if decay([-value for value in found.model.ma]) >= 1:  # statsmodels ensures this only where lags have no gaps.
+        found = _arma(rest, base, ("ar1", "ma1", "seasonal_ar"), form | {"order": (1, 0, 1)})
+        found = replace(found, problems=(f"ma{week} was left out, because with it the model is not invertible.",))
+    return replace(found, parameters=found.parameters | effects)
+
+
+_MEANS = {
+    "normal": _normal,
+    "sarima": _sarima,
+    "impulse": _impulse,
+    "sarima-impulse": _sarima_impulse,
+    "calendar": _calendar,
+}
+
+
+def _season(history: History, base: FlowModel) -> int:
+    if (week := len(base.calendar.weekdays)) < 2:
+        raise InputError(f"{history.source}: {base.kind} needs at least two business days a week. Try --model normal.")
+    return week
+
+
+def _arma(values: Floats, base: FlowModel, names: tuple[str, ...], form: dict[str, object]) -> Estimated:
+    result = SARIMAX(values, **form).fit(disp=False, maxiter=200, cov_type="robust")
+    pairs = zip(names, result.params.tolist(), result.bse.tolist(), strict=False)  # The last one is the variance.
+    model = replace(
+        base,
+        ar=tuple((0.0 - result.polynomial_reduced_ar[1:]).tolist()),
+        ma=tuple(result.polynomial_reduced_ma[1:].tolist()),
+    )
+    return Estimated(model, {name: Estimate(*pair) for name, *pair in pairs}, bool(result.mle_retvals["converged"]))
+
+
+def _values(found: dict[str, Estimate]) -> dict[str, float]:
+    return {name: size.value for name, size in found.items()}
+
+
+def _spread(errors: Floats, history: History) -> float:
+    if (spread := math.sqrt(np.mean(errors**2))) <= 1e-7 * history.flows.std():
+        raise InputError(
+            f"{history.source}: the flows follow an exact pattern, so there are no shocks to fit. Check the column."
+        )
+    return spread
+
+
+def _with_variance(mean: Estimated, history: History, shocks: str) -> Estimated:
+    model, moving = mean.model, mean.model.kind not in ("normal", "sarima")
+    errors = history.flows - before_history(model, history).follow(history)[1]
+    scale = _spread(errors[len(model.ar) :], history)
+    result = ZeroMean(
+        errors[len(model.ar) :] / scale,
+        volatility=GARCH(1, 0, 1) if moving else ConstantVariance(),
+        distribution=StudentsT() if shocks == "t" else None,
+        rescale=False,
+    ).fit(disp="off", show_warning=False)
+    try:
+        spreads = result.std_err.tolist()
+    except np.linalg.LinAlgError:
+        spreads = [math.nan] * len(result.params)
+    first, *rest = (Estimate(*pair) for pair in zip(result.params.tolist(), spreads, strict=True))
+    if moving:
+        found = {"omega": _scaled(first, scale**2), "alpha": rest[0], "beta": rest[1]}
+        garch = Garch(*(max(size.value, 0.0) for size in found.values()))
+        model = replace(
+            model, garch=garch, sigma=garch.long_run_sd if garch.persistence < _TRUSTED_PERSISTENCE else scale
+        )
+    else:
+        found = {"sigma": _scaled(Estimate(math.sqrt(first.value), first.error / (2 * math.sqrt(first.value))), scale)}
+        model = replace(model, sigma=found["sigma"].value)
+    variances = np.concatenate([np.full(len(model.ar), model.sigma), result.conditional_volatility * scale]) ** 2
+    if shocks == "t":
+        model, found["degrees"] = replace(model, shocks=StudentT(rest[-1].value)), rest[-1]
+    elif shocks == "empirical":
+        model = replace(model, shocks=Empirical.of(result.std_resid))
+    converged = mean.converged and result.convergence_flag == 0
+    return Estimated(model, mean.parameters | found, converged, mean.problems, errors, variances)

@@ -1,0 +1,149 @@
+"""From a history to a fitted flow model and its report."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import InputError, PegscWarning, suggest
+from .calendar import Calendar
+from .history import History
+from .minimum import Week
+from .model import FlowModel
+from .results import Fit
+from .scoring import Score, score
+
+if TYPE_CHECKING:
+    from .estimation import Estimated
+
+FEWEST_ROWS = {"normal": 10, "sarima": 40, "impulse": 60, "sarima-impulse": 60, "calendar": 60}
+KINDS = (*FEWEST_ROWS, "auto")
+SHOCKS = ("normal", "t", "empirical")
+HOLDOUT = 0.25
+FEWEST_HELD_BACK = 10
+MAX_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class _Task:
+    history: History
+    kind: str
+    shocks: str
+    holidays: frozenset[date]
+
+    def estimate(self, kind: str, rows: int | None = None) -> "Estimated":
+        from .estimation import estimate
+
+        part = self.history if rows is None else self.history[:rows]
+        return estimate(part, Calendar(part.weekdays, self.holidays), kind, self.shocks)
+
+
+def fit(
+    history: History,
+    kind: str = "calendar",
+    *,
+    shocks: str | None = None,
+    holdout: float = HOLDOUT,
+    holidays: Iterable[date] = (),
+    minimum_week: Week = "previous",
+) -> Fit:
+    """Fit a model to a whole history, and test it. Each of the result's `problems` is also a PegscWarning.
+
+    `shocks` is normal, t or empirical: by default t for `calendar` and `auto`, and normal for the published forms.
+    The last `holdout` share of the rows scores a second fit, made without them; `auto` picks its kind by that score.
+    """
+    task = _task(history, kind, shocks, holidays)
+    if not 0 <= holdout < 1:
+        raise InputError(f"the share held back must be at least 0 and under 1, not {holdout:g}.")
+    if minimum_week not in ("previous", "same"):
+        raise InputError(f"the minimum's week cannot be {minimum_week!r}. Choose previous or same.")
+    from . import diagnostics
+    from .estimation import MIN_WEEKS, estimate_minimum
+
+    scores = _scores(task, holdout)
+    found = task.estimate(_best(task, scores))
+    model, parameters, unstable = found.model, found.parameters, diagnostics.instabilities(found.model)
+    problems = unstable + diagnostics.doubts(found)
+    if holdout and not scores:
+        problems.append("the rows are too few or too uniform to hold some back, so the forecasts are untested.")
+    if weekly := estimate_minimum(history, model.calendar, minimum_week):
+        model, parameters = replace(model, minimum=weekly[0]), parameters | weekly[1]
+    elif history.minimum is not None:
+        problems.append(f"the minimum was not fitted: that takes {MIN_WEEKS} weeks whose mean flows differ.")
+    _warn(history, problems)
+    standard = found.errors / np.sqrt(found.variances)
+    return Fit(
+        model=model,
+        history=history,
+        parameters=parameters,
+        aic=diagnostics.aic(found),
+        converged=found.converged,
+        stationary=not unstable,
+        problems=tuple(problems),
+        shocks=standard,
+        ljung_box=diagnostics.ljung_box(standard, found),
+        arch_test=diagnostics.arch_test(standard, model),
+        held_back=scores.get(model.kind),
+        candidates=scores if kind == "auto" else {},
+    )
+
+
+def fit_model(
+    history: History, kind: str = "calendar", *, shocks: str | None = None, holidays: Iterable[date] = ()
+) -> FlowModel:
+    """The flow model that `fit` gives, without its tests or its minimum, at about half the cost."""
+    task = _task(history, kind, shocks, holidays)
+    from . import diagnostics
+
+    found = task.estimate(_best(task, _scores(task, HOLDOUT if kind == "auto" else 0)))
+    _warn(history, diagnostics.instabilities(found.model) + diagnostics.doubts(found))
+    return found.model
+
+
+def _task(history: History, kind: str, shocks: str | None, holidays: Iterable[date]) -> _Task:
+    if kind not in KINDS:
+        raise InputError(f"{kind!r} is not a kind of model to fit. {suggest(kind, KINDS)}")
+    if shocks is not None and shocks not in SHOCKS:
+        raise InputError(f"the shocks cannot be {shocks!r}. {suggest(shocks, SHOCKS)}")
+    if len(history) > MAX_ROWS:
+        raise InputError(
+            f"{history.source}: {len(history):,} days pass the limit of {MAX_ROWS:,} for a fit. Use fewer."
+        )
+    if len(history) < (fewest := FEWEST_ROWS.get(kind, 0)):
+        remedy = "Give a longer history" + (
+            ", or try --model normal." if len(history) >= FEWEST_ROWS["normal"] else "."
+        )
+        raise InputError(f"{history.source}: {kind} needs {fewest} days to fit, but has {len(history)}. {remedy}")
+    return _Task(history, kind, shocks or ("t" if kind in ("calendar", "auto") else "normal"), frozenset(holidays))
+
+
+def _scores(task: _Task, holdout: float) -> dict[str, Score]:
+    """The held-back score of each kind in question that the earlier rows can be fitted with."""
+    held = round(holdout * len(task.history))
+    rows, scores = len(task.history) - held, {}
+    for kind in FEWEST_ROWS if task.kind == "auto" else [task.kind]:
+        if held >= FEWEST_HELD_BACK and rows >= FEWEST_ROWS[kind]:
+            try:
+                scores[kind] = score(task.estimate(kind, rows).model, task.history, rows)
+            except InputError:
+                continue  # The fit to all rows meets the same fault, or else the caller reports the missing score.
+    return scores
+
+
+def _best(task: _Task, scores: dict[str, Score]) -> str:
+    if task.kind != "auto":
+        return task.kind
+    if not scores:
+        raise InputError(
+            f"{task.history.source}: auto needs {FEWEST_HELD_BACK} days to hold back, and {FEWEST_ROWS['normal']} "
+            "differing flows before them. Give a longer history or another --holdout, or name a kind."
+        )
+    return min(scores, key=lambda kind: scores[kind].crps)
+
+
+def _warn(history: History, problems: list[str]) -> None:
+    for problem in problems:
+        warnings.warn(f"{history.source}: {problem}", PegscWarning, stacklevel=3)
