@@ -95,7 +95,7 @@ def read_sections(path: Path, keywords: Collection[str], fixed: bool) -> list[Se
         if word in _TITLES and not sections or word in keywords and (len(fields) == 1 or not in_data or (at_margin and _may_head(word, fields))):
             sections.append(Section(card))
         elif not in_data or (at_margin and len(fields) == 1 and sections[-1].keyword not in ("OBJSENSE", "PERIODS")):
-            raise card.error(f"{fields[0][:40]!r} is not a supported section. Expected one of {', '.join(keywords)}.")
+            card.known(fields[0], keywords, "section")
         else:
             sections[-1].cards.append(Card(path, line, _by_column(card, text)) if fixed else card)
     return [section for section in sections if section.keyword not in _TITLES]

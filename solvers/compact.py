@@ -36,7 +36,7 @@ class CompactSolver:
     def solve(self, time_limit: float | None = None, gap: float | None = None) -> Outcome:
         """`gap` matters only with integers."""
         highs.limit_time(self.highs, time_limit)
-        self.highs.setOptionValue("mip_rel_gap", highs.OPTIONS["mip_rel_gap"] if gap is None else gap)
+        self.highs.setOptionValue("mip_rel_gap", highs.TOLERANCES["mip_rel_gap"] if gap is None else gap)
         status = highs.run(self.highs)
         if status in ("infeasible", "unbounded"):
             return Outcome(status)

@@ -23,8 +23,8 @@ def solve_ef(program: StochasticProgram, time_limit: float | None, gap: float | 
         )
     # Every column is tied, so that any scenario through a node gives that node's values.
     scenarios = Scenarios(program, program.stages - 1, np.ones(len(core.columns), dtype=bool))
-    options = {key: value for key, value in highs.OPTIONS.items() if key != "output_flag"}
-    options |= {key: value for key, value in (("time_limit", time_limit), ("mip_rel_gap", gap)) if value is not None}
+    limits = {"time_limit": time_limit, "mip_rel_gap": gap}
+    options = highs.TOLERANCES | {key: value for key, value in limits.items() if value is not None}
     with silenced():
         from mpisppy.opt.ef import ExtensiveForm
 

@@ -14,8 +14,7 @@ from .solution import Status
 Model = highspy.HighsModelStatus
 
 # Programs are scaled before they come here, so that one set of tolerances fits them all.
-OPTIONS: dict[str, Any] = {
-    "output_flag": False,
+TOLERANCES: dict[str, Any] = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
     "mip_rel_gap": 1e-9,
@@ -26,7 +25,7 @@ OPTIONS: dict[str, Any] = {
 def load(lp: LinearProgram, **options: Any) -> highspy.Highs:
     """A quiet solver that holds the program."""
     highs = highspy.Highs()
-    for option, value in (OPTIONS | options).items():
+    for option, value in ({"output_flag": False} | TOLERANCES | options).items():
         highs.setOptionValue(option, value)
     status = highs.passModel(
         len(lp.cost),

@@ -21,6 +21,11 @@ _ROUNDS = 30
 _NEAR = 1e-8
 
 
+def along(decisions: Decisions, nodes: Sequence[int]) -> Floats:
+    """The decisions on one path, which has a node in each run."""
+    return np.concatenate([table[node] for table, node in zip(decisions, nodes, strict=True)])
+
+
 class Bundle:
     """The scenarios of one subproblem in HiGHS, to price given decisions or to find the nearest feasible ones."""
 
@@ -38,13 +43,10 @@ class Bundle:
         self.pricer = highs.load(self.lp)
         self.values: list[Floats] = []
 
-    def own(self, decisions: Decisions) -> Floats:
-        return np.concatenate([table[node] for table, node in zip(decisions, self.nodes, strict=True)])
-
     def price(self, decisions: Decisions | None) -> tuple[Status, float]:
         """The least cost, weighted by the bundle's probability, with these decisions or with free ones."""
         if decisions is not None:
-            fixed = np.repeat(self.own(decisions), self.copies.shape[1])
+            fixed = np.repeat(along(decisions, self.nodes), self.copies.shape[1])
             self.pricer.changeColsBounds(len(fixed), self.copies.ravel(), fixed, fixed)
         status = highs.run(self.pricer)
         if status == "optimal":
@@ -66,7 +68,7 @@ class Bundle:
 
     def nearest(self, decisions: Decisions, run: int) -> tuple[float, Floats | None]:
         """The feasible decisions of one run nearest to the given ones, with earlier runs fixed, and their distance."""
-        target, projector = self.own(decisions), self._projector
+        target, projector = along(decisions, self.nodes), self._projector
         count, place = len(target), np.arange(len(target))
         helpers = (len(self.lp.cost) + np.arange(3 * count)).astype(np.int32)
         slack = np.tile(np.where(place < self.edges[run], 0.0, np.inf), 2)
@@ -80,7 +82,7 @@ class Bundle:
 
 
 def repaired(bundles: Sequence[Bundle], decisions: Decisions, team: Team) -> Decisions | None:
-    """Stage by stage, move each node's decisions to suit the bundle that is furthest from them, until all are suited."""
+    """Stage by stage, move each node's decisions to suit the bundle furthest from them, until all are suited."""
     decisions = [table.copy() for table in decisions]
     for run, table in enumerate(decisions):
         for _ in range(_ROUNDS):
