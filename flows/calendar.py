@@ -51,13 +51,13 @@ class Calendar:
         return tuple(days)
 
 
-def worked_weekdays(dates: Sequence[date]) -> tuple[int, ...]:
+def worked_weekdays(dates: Sequence[date], assumed: tuple[int, ...] = Calendar().weekdays) -> tuple[int, ...]:
     """The weekdays that the last year of `dates` has at least half as often as they occur.
 
-    So holidays and the odd Saturday change nothing. It takes three weeks to rule out a day from Monday to Friday.
+    So holidays and the odd Saturday change nothing. It takes three weeks to rule out one of the `assumed` days.
     """
     first = max(dates[0], dates[-1] - timedelta(363))
     seen = Counter(day.weekday() for day in dates[-364:] if day >= first)
     occur = Counter((first.weekday() + step) % 7 for step in range((dates[-1] - first).days + 1))
-    usual = [day for day in range(7) if 2 * seen[day] >= max(occur[day], 1) or (day < 5 and occur[day] < 3)]
+    usual = [day for day in range(7) if 2 * seen[day] >= max(occur[day], 1) or (day in assumed and occur[day] < 3)]
     return tuple(usual or sorted(seen))

@@ -25,6 +25,8 @@ SHOCKS = ("normal", "t", "empirical")
 HOLDOUT = 0.25
 FEWEST_HELD_BACK = 10
 MAX_ROWS = 50_000
+EMPIRICAL_ROWS = 750
+"""The rows it takes to expect one shock beyond each end of a tree's 99.73% interval."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ def fit(
 ) -> Fit:
     """Fit a model to a whole history, and test it. Each of the result's `problems` is also a PegscWarning.
 
-    `shocks` is normal, t or empirical: by default t for `calendar` and `auto`, and normal for the published forms.
+    `shocks` is normal, t or empirical: by default normal for the published forms, and for `calendar` and `auto`
+    empirical, or t on fewer than EMPIRICAL_ROWS rows.
     The last `holdout` share of the rows scores a second fit, made without them; `auto` picks its kind by that score.
     """
     task = _task(history, kind, shocks, holidays)
@@ -117,7 +120,8 @@ def _task(history: History, kind: str, shocks: str | None, holidays: Iterable[da
             ", or try --model normal." if len(history) >= FEWEST_ROWS["normal"] else "."
         )
         raise InputError(f"{history.source}: {kind} needs {fewest} days to fit, but has {len(history)}. {remedy}")
-    return _Task(history, kind, shocks or ("t" if kind in ("calendar", "auto") else "normal"), frozenset(holidays))
+    heavy = "empirical" if len(history) >= EMPIRICAL_ROWS else "t"
+    return _Task(history, kind, shocks or (heavy if kind in ("calendar", "auto") else "normal"), frozenset(holidays))
 
 
 def _scores(task: _Task, holdout: float) -> dict[str, Score]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from .arrays import Floats
 
 Lags = list[tuple[float, float]]
@@ -43,7 +44,14 @@ def psi_weights(ar: Sequence[float], ma: Sequence[float], count: int) -> Floats:
 def forecast_sd(ar: Sequence[float], ma: Sequence[float], variance: Floats) -> Floats:
     """The forecast error's standard deviation, from each day's shock variance. Days run along the last axis."""
     days, total = variance.shape[-1], np.zeros_like(variance)
-    for lag, weight in enumerate(psi_weights(ar, ma, days) ** 2):
-        if weight:
-            total[..., lag:] += weight * variance[..., : days - lag]
-    return np.sqrt(total)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for lag, weight in enumerate(psi_weights(ar, ma, days) ** 2):
+            if weight:
+                total[..., lag:] += weight * variance[..., : days - lag]
+    return bounded(np.sqrt(total))
+
+
+def bounded(values: Floats, limit: float = 1e110) -> Floats:
+    if not (abs(values) < limit).all():
+        raise InputError("the flow model is not stationary, and its flows grow without bound. Correct or refit it.")
+    return values

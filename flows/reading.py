@@ -152,9 +152,14 @@ def _net_flows(days: _Days, sheet: _Sheet) -> list[float]:
 
 
 def _in_less_out(sheet: _Sheet) -> list[float]:
+    halves = []
     for line, cells in sheet.records:
-        if sheet.columns.cell(cells, "in") == sheet.columns.cell(cells, "out") == "":
+        if (blanks := [sheet.columns.cell(cells, role) for role in ("in", "out")].count("")) == 2:
             raise sheet.notes.error(line, "this row has a date but no amount. Write 0, or delete the row.")
+        halves += [line] * blanks
+    if halves:  # A statement fills one side of each row. Among daily totals, an empty side may be an oversight.
+        tell = sheet.notes.warn if 2 * len(halves) < len(sheet.records) else sheet.notes.add
+        tell(f"An empty inflow or outflow was read as zero: {listed(halves)}.")
     ins, outs, name = sheet.numbers("in", 0.0), sheet.numbers("out", 0.0), sheet.columns.name("out")
     above, below = ([line for (line, _), out in zip(sheet.records, outs, strict=True) if out * s > 0] for s in (1, -1))
     odd, usual = sorted((below, above), key=len)

@@ -20,7 +20,7 @@ _CARRIED = (
     r"|saldo (?:inicial|anterior|final)"
 )
 _SUMMARY = re.compile(rf"\b(?:{_TOTAL}|{_CARRIED}|average|mean|promedio|media|count|rows|records|registros)\b")
-_NOTE = re.compile(r"[#*]|//|.*[^\W\d] ?:|(?:notes?|notas?|source|fuente|page|p.gina)\b", re.I)
+_NOTE = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)|\*|//|.*[^\W\d] ?:|(?:notes?|notas?|source|fuente|page|p.gina)\b", re.I)
 _DATED_TOTAL = re.compile(rf"{_TOTAL}(?: (?:for |del? )?(?:the )?(?:day|dia|week|semana|month|mes))?")
 _CLOSED = re.compile(r"\b(?:holiday|closed|weekend|feriado|festivo|cerrado|inhabil)\b")
 
@@ -104,6 +104,9 @@ def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes,
         if any(folded(str(cell_at(cells, p))) != folded(str(cell_at(columns.header, p))) for p in used):
             raise notes.error(line, "a second table with other columns begins here. Keep one table in the file.")
         return
+    undated = f"{quoted(when)} is not a date. Write it like 2024-01-31, or delete the row."
+    if re.fullmatch(r"\d+([-/.])\w+\1\d+(?:[ T][\d:.]+)?", text):
+        raise notes.error(line, undated)
     first = cell_text(next(cell for cell in cells if cell != ""))
     if _NOTE.match(first) or any(_SUMMARY.search(label) for label in _labels(cells)):
         return
@@ -114,11 +117,9 @@ def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes,
         if when == "":
             raise notes.error(line, "this row has an amount but no date. Fill in the date, or delete the row.")
         if inside or any(map(str.isdigit, text)) or len(text.split()) < 2:
-            raise notes.error(line, f"{quoted(when)} is not a date. Write it like 2024-01-31, or delete the row.")
+            raise notes.error(line, undated)
     elif any(map(is_written_date, cells)) and any(map(is_number, cells)):
         raise notes.error(line, "this row's date and amount are not under their headers. Move them.")
-    elif re.fullmatch(r"\d+([-/.])\d+\1\d*", text):
-        raise notes.error(line, f"{quoted(when)} is not a date. Write it like 2024-01-31, or delete the row.")
 
 
 def _refuse_split_rows(records: list[Row], columns: Columns, delimiter: str | None, notes: Notes) -> None:

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, PegscWarning
 from .arrays import Floats, frozen
-from .calendar import Calendar
+from .calendar import Calendar, worked_weekdays
 from .effects import LOOK_BACK, total_effects
 from .history import History
-from .lags import carry, forecast_sd, paired
+from .lags import bounded, carry, forecast_sd, paired
 from .model import FlowModel, decay
 
 DEFAULT_START = date(2005, 1, 24)
@@ -103,7 +103,7 @@ class FlowState:
                 deviation = pending[0] + push
                 mean[day], variance[day] = level + deviation, spread
                 pending, spread = carry(lags, pending, deviation, 0.0), rule.omega + rule.persistence * spread
-        return Ahead(self.model, dates, _bounded(mean.T), _bounded(variance.T, 1e220))
+        return Ahead(self.model, dates, bounded(mean.T), bounded(variance.T, 1e220))
 
     def respond(self, shocks: Floats, dates: Sequence[date] | None = None) -> Floats:
         """The flows that standardised shocks bring about. Both have a row for each path and a column for each day."""
@@ -118,7 +118,7 @@ class FlowState:
                 pending = carry(lags, pending, deviation, shock)
                 if self.model.garch:
                     variance = rule.omega + rule.alpha * shock * shock + rule.beta * variance
-        return _bounded(flows.T)
+        return bounded(flows.T)
 
     def _observe(
         self, flows: Sequence[Any], dates: tuple[date, ...], pending: list[Any], variance: Any
@@ -177,7 +177,8 @@ def before_history(model: FlowModel, history: History) -> FlowState:
             "the model's ma lags are not invertible, so its shocks cannot be told from a history. "
             "Give smaller ma coefficients, or no history."
         )
-    return _resting(model, replace(model.calendar, weekdays=history.weekdays), history.dates[0])
+    weekdays = worked_weekdays(history.dates, model.calendar.weekdays)
+    return _resting(model, replace(model.calendar, weekdays=weekdays), history.dates[0])
 
 
 def after_history(model: FlowModel, history: History) -> FlowState:
@@ -189,6 +190,13 @@ def after_history(model: FlowModel, history: History) -> FlowState:
             f"{history.source}: the model expects errors of about {model.sigma:.3g}, "
             f"but they are about {errors:.3g} here. "
             "Check that both use one unit, or fit a model to this history.",
+            PegscWarning,
+            stacklevel=2,
+        )
+    if state.calendar != model.calendar and (model.effects or len(model.ar) > 1):
+        warnings.warn(
+            f"{history.source}: its week is {state.calendar.describe()}, but the model was made for "
+            f"{model.calendar.describe()}. Fit a model to this history.",
             PegscWarning,
             stacklevel=2,
         )
@@ -219,9 +227,3 @@ def _resting(model: FlowModel, calendar: Calendar, start: date) -> FlowState:
             pending = carry(lags, pending, pending[0] + push, 0.0)
     recent = calendar.before(start, LOOK_BACK)
     return FlowState(model, calendar, recent, frozen(pending)[:, None], frozen([model.sigma**2]))
-
-
-def _bounded(values: Floats, limit: float = 1e110) -> Floats:
-    if not (abs(values) < limit).all():
-        raise InputError("the flow model is not stationary, and its flows grow without bound. Correct or refit it.")
-    return values
