@@ -2,7 +2,7 @@
 
     python benchmarks/fitting.py [HISTORY]
 
-The long history is the given one ten times over, on consecutive business days. Times are CPU seconds, the best of three.
+The long history is the given one ten times over, on consecutive business days. Times are CPU seconds, best of three.
 """
 
 import os

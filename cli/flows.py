@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ..errors import InputError, NoAnswerError, PegscWarning
+from ..files.text import refuse_overwriting
 from .history_options import with_history_options
 from .output import Json, Seed, emit
 
@@ -167,9 +168,7 @@ def _model_and_history(
 
 def _check_outputs(inputs: list[Path | None], out: Path | None, plot: Path | None = None) -> None:
     """Refuse, before any work, an output that would replace an input or cannot be drawn."""
-    for target in filter(None, (out, plot)):
-        if any(source and source.exists() and target.exists() and source.samefile(target) for source in inputs):
-            raise InputError(f"{target}: this command reads that file, and would replace it. Choose another name.")
+    refuse_overwriting((out, plot), inputs)
     if plot:
         from ..reports.figures import check_plot_path
 

@@ -17,6 +17,7 @@ _FLAGS = {
     "date_order": ("ORDER", "day-first, month-first or year-first."),
     "decimal": ("MARK", "The decimal mark: point or comma."),
     "sheet": ("NAME", "The sheet of a workbook."),
+    "blanks": ("RULE", "A date with no amount is a closed day (skip) or a day with no flow (zero)."),
 }
 
 

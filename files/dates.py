@@ -158,7 +158,9 @@ def _readings(cell: Cell) -> _Readings:
         return {}
     if len(numbers) == 3:
         return _numeric(*numbers)
-    return _named(_MONTHS[months[0]], *numbers, words[0] in _MONTHS) if len(numbers) == 2 and months else {}
+    if len(numbers) != 2 or not months:
+        return {}
+    return _named(_MONTHS[months[0]], numbers[0], numbers[1], words[0] in _MONTHS)
 
 
 def _is_year_first(digits: str) -> bool:

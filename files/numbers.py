@@ -10,7 +10,14 @@ from .tables import Cell, quoted
 from .text import PathLike
 
 _PLAIN = re.compile(r"([-+]?)([0-9.,]*[0-9])")
-_CURRENCY = r"(?:[A-Z]{0,3}¤|(?!CRE|DEB)[A-Z]{3}|usd|eur|S/\.?|Bs\.?|B/\.|Rs\.?|Rp|kr\.?|Fr\.|zł|Kč|Ft|lei|RM|[RQ])"
+_CODES = (
+    "AED ARS AUD BDT BGN BOB BRL CAD CHF CLP CNY COP CRC CUP CZK DKK DOP DZD EGP EUR GBP GHS GTQ HKD HNL HUF IDR ILS "
+    "INR ISK JMD JPY KES KRW KWD KZT LKR MAD MXN MYR NGN NIO NOK NZD PAB PEN PHP PKR PLN PYG QAR RMB RON RSD RUB SAR "
+    "SEK SGD THB TND TRY TTD TWD TZS UAH UGX USD UYU VES VND XAF XCD XDR XOF ZAR"
+)
+_CURRENCY = (
+    rf"(?:[A-Z]{{0,3}}¤|{_CODES.replace(' ', '|')}|usd|eur|S/\.?|Bs\.?|B/\.|Rs\.?|Rp|kr\.?|Fr\.|zł|Kč|Ft|lei|RM|[RQ])"
+)
 _DRESSED = re.compile(
     rf"(?P<before>[-+( ]*(?:{_CURRENCY})?[-+( ]*)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<power>[eE][-+]?[0-9]{1,3})?"
@@ -22,7 +29,8 @@ _LOOKALIKES = str.maketrans("−–—‐‑‒’`´", "------'''")
 def _written_with(mark: str, other: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other}' ])\d{{3}}(?:(?P=gap)\d{{3}})*"
     lakhs = rf"[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}}"
-    return re.compile(rf"(?:\d*|{grouped}|{lakhs})(?:[{mark}]\d*)?")
+    millions = rf"[1-9]\d{{0,2}}(?:[{other}']\d{{3}})*'\d{{3}}[{other}]\d{{3}}"  # 1'234.567, as in Ecuador
+    return re.compile(rf"(?:\d*|{grouped}|{lakhs}|{millions})(?:[{mark}]\d*)?")
 
 
 _FORMS = {".": _written_with(".", ","), ",": _written_with(",", ".")}
@@ -99,6 +107,20 @@ def decimal_mark(
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number under either decimal mark."""
     return isinstance(cell, float) or _amount(cell) is not None
+
+
+def is_negative(cell: Cell) -> bool:
+    return cell < 0 if isinstance(cell, float) else (amount := _amount(cell)) is not None and amount.sign < 0
+
+
+def currency_of(cell: Cell) -> str:
+    """The currency sign or code beside a number, or "". $, € and £ are one with USD, EUR and GBP."""
+    if not isinstance(cell, str) or _PLAIN.fullmatch(cell) or not (amount := _amount(cell)):
+        return ""
+    sign = re.sub(
+        r"[-+()%\d.,'\s]", "", unicodedata.normalize("NFKC", cell.translate(_LOOKALIKES)).replace(amount.power, "")
+    )
+    return {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}.get(sign.upper(), sign)
 
 
 def is_dash(cell: Cell) -> bool:

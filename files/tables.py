@@ -30,6 +30,8 @@ class Grid:
     rows: list[Row]
     delimiter: str | None = None
     sheet: str | None = None
+    even: bool = False
+    """Whether all lines of a text file have one number of cells, empty ones included, as a spreadsheet saves them."""
 
 
 def read_rows(path: PathLike, sheet: str | None = None) -> list[Row]:
@@ -46,18 +48,21 @@ def read_grid(path: PathLike, sheet: str | None = None) -> Grid:
         from .workbooks import read_sheet
 
         title, cells = read_sheet(content, path, sheet, MAX_ROWS)
-        return Grid(_tidy(cells), sheet=title)
+        return _unpacked(Grid(_tidy(cells), sheet=title), path)
     if sheet is not None:
         raise InputError(f"{path}: this is a text file, so it has no sheet {sheet!r}. Name no sheet.")
     lines = io.StringIO(decode(content, path)).readlines()
     if len(lines) > MAX_ROWS:
         raise InputError(f"{path}: the file has more than the limit of {MAX_ROWS:,} rows.")
+    if re.match(r"\s*<(?:\?xml|!doctype|html|table|head|meta|style|div)\b", "".join(lines[:20]), re.I):
+        raise InputError(f"{path}: this is a web page or XML. Open it in a spreadsheet, and save it as .xlsx or CSV.")
     if lines and (declared := re.fullmatch(r'"?sep=([^"\w\n])"?[,;\t ]*\n?', lines[0], re.I)):
         delimiter, lines[0] = declared[1], "\n"
     else:
-        sample = lines[:200] + lines[200:][-100:]
-        delimiter = max(_DELIMITERS, key=lambda mark: _figures(sample, mark))
-    return Grid(_tidy(_split(lines, delimiter, path)), delimiter)
+        delimiter = _delimiter(lines)
+    rows = _split(lines, delimiter, path)
+    even = len({len(cells) for _, cells in rows if cells}) == 1
+    return _unpacked(Grid(_tidy(rows), delimiter, even=even), path)
 
 
 def cell_text(cell: Cell) -> str:
@@ -71,8 +76,31 @@ def quoted(cell: Cell) -> str:
     return repr(text if len(text) <= 40 else f"{text[:37]}...")
 
 
+def _delimiter(lines: list[str]) -> str:
+    sample = lines[:200] + lines[200:][-100:]
+    return max(_DELIMITERS, key=lambda mark: _figures(sample, mark))
+
+
+def _unpacked(grid: Grid, path: PathLike) -> Grid:
+    """A spreadsheet that expected another delimiter keeps each whole line in one cell. Cut such lines again."""
+    if not grid.rows or any(len(cells) > 1 or "\n" in str(cells[0]) for _, cells in grid.rows):
+        return grid
+    lines = ["\n"] * grid.rows[-1][0]
+    for line, (cell,) in grid.rows:
+        lines[line - 1] = f"{cell_text(cell)}\n"
+    delimiter = _delimiter(lines)
+    rows = _tidy(_split(lines, delimiter, path))
+    headed = any(len(cells) > 1 and all(str(cell)[:1].isalpha() for cell in cells) for _, cells in rows[:200])
+    # A lone column of numbers with decimal commas must stay whole.
+    worded = sum(bool(re.search(r"\d[-/]\w|[;|\t]|,.*,|\.\d+\.", text)) for text in lines[:200]) > 1
+    return Grid(rows, delimiter, grid.sheet) if headed and worded else grid
+
+
 def _figures(lines: list[str], delimiter: str) -> tuple[int, int]:
-    """How well a delimiter cuts the lines: the numbers and dates that it leaves whole, then the rows that it cuts."""
+    """How well a delimiter cuts the lines: the numbers and dates that it leaves whole, then the rows that it cuts.
+
+    It must not cut next to a quotation mark that it leaves standing, since that is the inside of a quoted cell.
+    """
     try:
         rows = [row for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if len(row) > 1]
     except csv.Error:
@@ -81,6 +109,7 @@ def _figures(lines: list[str], delimiter: str) -> tuple[int, int]:
         bool(_FIGURE.fullmatch(cell.strip())) and cell.count(",") <= 1 + cell.count(".") + (len(row) > 2) * 3
         for row in rows
         for cell in row
+        if '"' not in cell.removeprefix('="').removesuffix('"' * cell.startswith('="'))
     )
     return whole, len(rows)
 

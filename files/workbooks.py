@@ -1,6 +1,7 @@
 """One sheet of an xlsx workbook."""
 
 import io
+import re
 import warnings
 import zipfile
 from datetime import date, datetime
@@ -10,16 +11,20 @@ from typing import Any
 import openpyxl
 
 from ..errors import InputError, suggest
+from .dates import is_written_date
+from .numbers import is_number
 from .text import PathLike
 
 MAX_UNPACKED_MEGABYTES = 250
 MAX_COLUMNS = 200
 
+_NO_RESULT = re.compile(rb"</f>(?:<v ?/>|<v></v>|</c>)")
+
 _Rows = list[tuple[int, list[str | float | date]]]
 
 
 def read_sheet(content: bytes, path: PathLike, sheet: str | None, most_rows: int) -> tuple[str, _Rows]:
-    """The title and numbered rows of the named sheet, or of the only visible one that holds a table of figures."""
+    """The title and numbered rows of the named sheet, or of the only visible one with a table, or with dates."""
     try:
         with warnings.catch_warnings(action="ignore"):
             if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > (
@@ -31,8 +36,9 @@ def read_sheet(content: bytes, path: PathLike, sheet: str | None, most_rows: int
             rows = _rows(book[title], most_rows + 1)
             if len(rows) > most_rows:
                 raise InputError(f"{path}: the sheet has more than the limit of {most_rows:,} rows.")
-            if _has_formulas(content):
-                _show_unsaved_formulas(rows, openpyxl.load_workbook(io.BytesIO(content), read_only=True)[title])
+            if _has_unsaved_formulas(content):
+                formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
+                _show_unsaved_formulas(rows, book[title], formulas[title])
     except (InputError, MemoryError):
         raise
     except Exception:  # openpyxl passes on whatever its zip and XML parsers raise.
@@ -50,6 +56,8 @@ def _title(book: Any, path: PathLike, wanted: str | None) -> str:
             raise InputError(f"{path}: there is no sheet {wanted!r}. {suggest(wanted, titles)}")
         return named[0]
     tables = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible" and _holds_table(sheet)]
+    if len(tables) > 1 and len(dated := [title for title in tables if _holds_dates(book[title])]) == 1:
+        return dated[0]
     if len(tables) > 1:
         raise InputError(
             f"{path}: the sheets {', '.join(map(repr, tables[:10]))} each hold a table. "
@@ -66,23 +74,28 @@ def _holds_table(sheet: Any) -> bool:
     return sum(has_figure(cells) for _, cells in _rows(sheet, 200)) > 1
 
 
+def _holds_dates(sheet: Any) -> bool:
+    """Whether two rows have a date beside a number, as a summary or a cover sheet seldom does."""
+    return sum(any(map(is_written_date, cells)) and any(map(is_number, cells)) for _, cells in _rows(sheet, 200)) > 1
+
+
 def _rows(sheet: Any, most: int) -> _Rows:
     sheet.reset_dimensions()  # Some programs record a wrong size, which would cut the sheet short.
     rows = islice(sheet.iter_rows(values_only=True), most)
     return [(line, [_cell(value) for value in row[:MAX_COLUMNS]]) for line, row in enumerate(rows, 1)]
 
 
-def _has_formulas(content: bytes) -> bool:
+def _has_unsaved_formulas(content: bytes) -> bool:
     archive = zipfile.ZipFile(io.BytesIO(content))
-    return any(b"</f><v />" in part or b"</f><v/>" in part or b"</f><v></v>" in part or b"</f></c>" in part
-               for part in (archive.read(name) for name in archive.namelist() if "worksheets/" in name))  # fmt: skip
+    return any(_NO_RESULT.search(archive.read(name)) for name in archive.namelist() if "worksheets/" in name)
 
 
-def _show_unsaved_formulas(rows: _Rows, formulas: Any) -> None:
+def _show_unsaved_formulas(rows: _Rows, results: Any, formulas: Any) -> None:
     """Put a formula's text where no result was saved with it, so that the cell is not taken for an empty one."""
-    for (_, cells), (_, written) in zip(rows, _rows(formulas, len(rows)), strict=True):
+    for (_, cells), saved, (_, written) in zip(rows, results.iter_rows(), _rows(formulas, len(rows)), strict=False):
         for column, text in enumerate(written):
-            if cells[column] == "" and isinstance(text, str) and text.startswith("="):
+            # The type "str" marks a saved result that is empty text, as from =IF(A1="","",A1).
+            if cells[column] == "" and str(text).startswith("=") and saved[column].data_type != "str":
                 cells[column] = text
 
 

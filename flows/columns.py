@@ -1,53 +1,16 @@
 """Finding a history's header row, and the column that plays each role."""
 
-import re
-import unicodedata
 from dataclasses import dataclass
-from functools import lru_cache
 
 from ..errors import InputError, suggest
 from ..files.dates import is_date, is_written_date
-from ..files.numbers import is_number
+from ..files.numbers import is_negative, is_number
 from ..files.tables import Cell, Row, cell_text, quoted
 from .history_options import HistoryOptions
+from .titles import ROLES, best_named, folded, hinted_roles, role_of, roles_named
 
-ROLES = ("date", "flow", "in", "out", "balance", "minimum")
 MAX_TITLE_ROWS = 200
-
-# For each role, the plain names and then the looser ones. Word order, plurals and the fillers below do not count.
-_NAMES = {
-    "date": (
-        "date, fecha, datum",
-        "day, dia, data, business date, business day, value date, booking date, posting date, transaction date, "
-        "record date, timestamp, datetime, fecha valor, fecha operacion, fecha contable, fecha movimiento",
-    ),
-    "flow": (
-        "flow, net flow, netflow, cashflow, net cashflow, net, net change, net amount, net movement, net inflow, "
-        "flujo, flujo neto, neto, movimiento neto, importe neto, monto neto, variacion neta",
-        "amount, change, balance change, movement, transaction amount, importe, monto, movimiento, variacion, "
-        "variacion saldo",
-    ),
-    "in": (
-        "in, inflow, deposit, receipt, money in, paid in, incoming, ingreso, entrada, deposito, cobro",
-        "credit, credit amount, deposit amount, credito, abono",
-    ),
-    "out": (
-        "out, outflow, withdrawal, payment, disbursement, money out, paid out, outgoing, egreso, salida, retiro, pago",
-        "debit, debit amount, withdrawal amount, debito, cargo, gasto",
-    ),
-    "balance": (
-        "closing balance, ending balance, end day balance, close, closing, saldo final, saldo cierre",
-        "balance, running balance, account balance, saldo, saldo contable",
-    ),
-    "minimum": ("minimum, minimum balance, min, min balance, minimo, saldo minimo", ""),
-    "account": ("account, account number, account name, cuenta, numero cuenta, bank, banco", ""),
-    "currency": ("currency, ccy, moneda, divisa", ""),
-}
-_FILLERS = frozenset(
-    {"daily", "total", "cash", "of", "the", "de", "del", "al", "en", "diario", "diaria", "caja", "efectivo", "totale"}
-    | {"usd", "eur", "gbp", "chf", "mxn", "cop", "clp", "pen", "ars", "brl", "cad", "aud", "jpy", "inr", "us"}
-    | {"dollar", "dolare", "euro", "peso", "million", "millone", "thousand", "mile", "mn", "mm", "m", "k", "bn"}
-)
+_WITNESSES = ("balance", "account", "currency")
 
 
 @dataclass(frozen=True)
@@ -59,80 +22,70 @@ class Columns:
     places: dict[str, int]
     amounts: tuple[str, ...]
     """The roles that the flows come from: flow, or in and out, or balance."""
+    asked: frozenset[str]
+    """The roles whose columns the user named."""
 
     def cell(self, cells: list[Cell], role: str) -> Cell:
         return cell_at(cells, self.places[role])
 
     def name(self, role: str) -> str:
-        return _title(self.header, self.places[role])
+        return self.title(self.places[role])
+
+    def title(self, place: int) -> str:
+        return _title(self.header, place)
 
 
 def cell_at(cells: list[Cell], place: int) -> Cell:
     return cells[place] if place < len(cells) else ""
 
 
-def folded(text: str) -> str:
-    """Text in lower case without accents, its words set apart by single spaces."""
-    letters = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"[^\W_]+", letters.casefold()))
-
-
 def find_columns(rows: list[Row], options: HistoryOptions, path: str) -> Columns:
     """The columns that the options name, and for the other roles those that the header makes plain."""
     asked = {role: name for role in ROLES if (name := getattr(options, f"{role}_column")) is not None}
-    start = _header_end(rows, asked)
-    header, sample = rows[start - 1][1] if start else [], rows[start : start + MAX_TITLE_ROWS]
-    if not sample:
+    header, start = find_header(rows, asked)
+    body = [cells for _, cells in rows[start:]]
+    if not (sample := body[:MAX_TITLE_ROWS]):
         raise InputError(f"{path}: there are no rows of data. Give a header, then a date and a flow on each line.")
     ignored = {"minimum"} if asked.get("minimum") == "none" else set()
     places = {role: _named(header, sample, role, name, path) for role, name in asked.items() if role not in ignored}
     found = {
-        role: [place for place in _matches(header, role) if place not in places.values()]
-        for role in _NAMES.keys() - asked.keys()
+        role: [place for place in best_named(header, role) if place not in places.values()]
+        for role in {*ROLES, *_WITNESSES} - asked.keys()
     }
     if "date" not in places:
-        places["date"] = _only(found["date"] or _dated_columns(sample), "date", header, path)
-    amounts = _amount_roles(places, found, header, path)
+        places["date"] = _only(_date_columns(found["date"], body), "date", header, path)
+    if len(found.get("flow", ())) > 1:  # "Movimiento" may be a description beside "Valor".
+        found["flow"] = [place for place in found["flow"] if place in numeric_columns(sample)] or found["flow"]
+    if not (amounts := _amount_roles(places, found, header)):
+        amounts, found["flow"] = ("flow",), [_sole_amount(header, sample, places, path)]
     for role in (*amounts, "minimum"):
         if found.get(role):
             places[role] = _only(found[role], role, header, path)
     if len(set(places.values())) < len(places):
         raise InputError(f"{path}: one column is named for two purposes. Name a different column for each.")
-    extras = {role: found[role][0] for role in ("balance", "account", "currency") if len(found.get(role, ())) == 1}
-    return Columns(header, start, extras | places, amounts)
+    extras = {role: found[role][0] for role in _WITNESSES if len(found.get(role, ())) == 1}
+    return Columns(header, start, extras | places, amounts, frozenset(asked))
 
 
-def roles_named(cells: list[Cell]) -> set[str]:
-    """The roles that a row would name if it were a header."""
-    return {known[0] for cell in cells if isinstance(cell, str) and (known := _role(cell)) and known[0] in ROLES}
+def numeric_columns(sample: list[list[Cell]]) -> list[int]:
+    """The columns whose filled cells are mostly numbers."""
+    columns = ([cell_at(cells, place) for cells in sample] for place in range(max(map(len, sample))))
+    return [p for p, cells in enumerate(columns) if 2 * sum(map(is_number, cells)) > len(cells) - cells.count("")]
 
 
-def _key(words: str) -> frozenset[str]:
-    return frozenset(word.removesuffix("s") if len(word) > 3 else word for word in words.split()) - _FILLERS
-
-
-_ROLE_OF = {
-    _key(name): (role, rank)
-    for role, ranks in _NAMES.items()
-    for rank, names in enumerate(ranks)
-    for name in names.split(", ")
-    if name
-}
-
-
-@lru_cache(maxsize=1024)
-def _role(title: str) -> tuple[str, int] | None:
-    """A title's role, and 0 if it is a plain name for it or 1 if a loose one."""
-    bare = re.sub(r"[(\[].*?[)\]]|\b(?:in|IN) (?=\w*(?:[A-Z]{3}|illions|housands))", " ", title[:200])
-    spelled = [bare, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare)]
-    # A code page that was not marked garbles the accented vowel of día, depósito or mínimo.
-    spelled += [re.sub(r"[^\x00-\x7f]+", vowel, bare) for vowel in "ioe"]
-    return next(filter(None, (_ROLE_OF.get(_key(folded(text))) for text in spelled)), None)
-
-
-def _matches(header: list[Cell], role: str) -> list[int]:
-    ranks = {place: known[1] for place, cell in enumerate(header) if (known := _role(str(cell))) and known[0] == role}
-    return [place for place, rank in ranks.items() if rank == min(ranks.values())]
+def find_header(rows: list[Row], asked: dict[str, str]) -> tuple[list[Cell], int]:
+    """The header and the number of rows up to its end. A header of two rows, with merged cells, becomes one."""
+    if not (end := _header_end(rows, asked)):
+        return [], 0
+    for last in (end + 1, end):
+        if not 1 < last <= len(rows):
+            continue
+        upper, lower = rows[last - 2][1], rows[last - 1][1]
+        merged = [cell_at(lower, place) or cell_at(upper, place) for place in range(max(len(upper), len(lower)))]
+        wordy = not any(is_number(cell) or is_date(cell) for cell in (*upper, *lower))
+        if wordy and "date" in roles_named(merged) - roles_named(lower) and roles_named(lower):
+            return merged, last
+    return rows[end - 1][1], end
 
 
 def _header_end(rows: list[Row], asked: dict[str, str]) -> int:
@@ -146,7 +99,7 @@ def _header_end(rows: list[Row], asked: dict[str, str]) -> int:
             if best > 1:
                 break
             data_seen = True
-        elif len(filled) > 1:
+        elif len(filled) > 1 or (len(cells) > 1 and roles_named(cells)):
             titles = [cell for cell in filled if isinstance(cell, str) and not is_number(cell)]
             score = len(roles_named(cells)) + 2 * len(wanted & {folded(str(cell)) for cell in titles})
             if score > best or (score == best and not data_seen and not figures):
@@ -154,40 +107,57 @@ def _header_end(rows: list[Row], asked: dict[str, str]) -> int:
     return start
 
 
-def _named(header: list[Cell], sample: list[Row], role: str, name: str, path: str) -> int:
+def _named(header: list[Cell], sample: list[list[Cell]], role: str, name: str, path: str) -> int:
     titles = [cell_text(cell) for cell in header]
     places = [place for place, title in enumerate(titles) if title == name.strip()] or [
         place for place, title in enumerate(titles) if folded(title) == folded(name) != ""
     ]
     if places:
         return _only(places, role, header, path)
-    width = max(len(header), *(len(cells) for _, cells in sample))
+    width = max(len(header), *map(len, sample))
     if name.isdecimal() and len(name) < 5 and 1 <= int(name) <= width:
         return int(name) - 1
     hint = suggest(name, filter(None, titles)) if header else f"There is no header, so give a number from 1 to {width}."
     raise InputError(f"{path}: there is no column {name!r} for --{role}-column. {hint}")
 
 
-def _dated_columns(sample: list[Row]) -> list[int]:
+def _date_columns(named: list[int], body: list[list[Cell]]) -> list[int]:
+    """The columns titled as dates, if they hold any. Of columns that agree on every date, the first stands for all."""
+    sample = body[:MAX_TITLE_ROWS]
+    holding = [place for place in named if any(is_date(cell_at(cells, place)) for cells in sample)]
+    places = holding or _dated_columns(sample) or named
+    alike = (len({cell_at(cells, p) for p in places}) == 1 or not is_date(cell_at(cells, places[0])) for cells in body)
+    return places[:1] if len(places) > 1 and all(alike) else places
+
+
+def _dated_columns(sample: list[list[Cell]]) -> list[int]:
     """The columns that hold mostly dates. Bare numbers count only if no column has dates written out."""
     for test in (is_written_date, is_date):
-        places = range(max(len(cells) for _, cells in sample))
-        if found := [p for p in places if 2 * sum(test(cell_at(cells, p)) for _, cells in sample) > len(sample)]:
+        places = range(max(map(len, sample)))
+        if found := [p for p in places if 2 * sum(test(cell_at(cells, p)) for cells in sample) > len(sample)]:
             return found
     return []
 
 
-def _amount_roles(
-    places: dict[str, int], found: dict[str, list[int]], header: list[Cell], path: str
-) -> tuple[str, ...]:
+def _amount_roles(places: dict[str, int], found: dict[str, list[int]], header: list[Cell]) -> tuple[str, ...]:
     choices = [("flow",), ("in", "out"), ("balance",)]
     # Beside in and out columns, a loose name such as "amount" or "movement" may well be something else.
-    if found.get("flow") and _role(str(header[found["flow"][0]])) == ("flow", 1):
+    if found.get("flow") and role_of(str(header[found["flow"][0]])) == ("flow", 1):
         choices[:2] = choices[1::-1]
     for known in (places, {role for role in found if found[role]}):
         for roles in choices:
             if all(role in known for role in roles):
                 return roles
+    return ()
+
+
+def _sole_amount(header: list[Cell], sample: list[list[Cell]], places: dict[str, int], path: str) -> int:
+    """The only column of numbers, where its signs are mixed as those of flows are and its title says nothing else."""
+    others = [place for place in numeric_columns(sample) if place not in places.values()]
+    if len(others) == 1 and hinted_roles(cell_at(header, others[0])) <= {"flow"}:
+        signs = [is_negative(cell) for cells in sample if is_number(cell := cell_at(cells, others[0]))]
+        if 0.1 * len(signs) < sum(signs) < 0.9 * len(signs):
+            return others[0]
     titles = ", ".join(quoted(cell) for cell in header[:12] if cell != "")
     raise InputError(
         f"{path}: {f'none of the columns {titles} is plainly the flow' if header else 'there is no header'}. Name or "

@@ -8,12 +8,13 @@ from arch.univariate import Normal, StudentsT
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 
 from .arrays import Floats
-from .estimation import Estimated
+from .history import History
 from .model import FlowModel, decay
-from .results import Diagnostic
+from .results import Diagnostic, Estimated
 from .shocks import StudentT
 
 _UNIT_ROOT = 0.999
+_ROWS_FOR_OUTLIERS = 40
 
 
 def aic(found: Estimated) -> float:
@@ -55,7 +56,7 @@ def instabilities(model: FlowModel) -> list[str]:
     return found
 
 
-def doubts(found: Estimated) -> list[str]:
+def doubts(found: Estimated, history: History) -> list[str]:
     """What else a user should know before trusting a fit."""
     model, problems = found.model, list(found.problems)
     if not found.converged:
@@ -69,5 +70,16 @@ def doubts(found: Estimated) -> list[str]:
         problems.append(
             f"with {model.shocks.degrees:.2f} degrees of freedom the tails are too heavy for sd to mean much. "
             "Try --shocks empirical."
+        )
+    if (idle := float(np.mean(history.flows == 0))) > 0.5:
+        problems.append(
+            f"{idle:.0%} of the days have no flow, which these models cannot show. Trust only wide intervals."
+        )
+    squares = found.errors**2
+    if len(squares) >= _ROWS_FOR_OUTLIERS and 2 * squares.max() > squares.sum():
+        row = int(squares.argmax())
+        problems.append(
+            f"the flow of {history.flows[row]:,.10g} on {history.dates[row]} outweighs all other days' errors "
+            "together, and distorts the fit. Check it."
         )
     return problems

@@ -23,6 +23,8 @@ ORDINALS = ("first", "second", "third", "fourth", "fifth")
 FIRST_DAYS = tuple(f"{ordinal}-day" for ordinal in ORDINALS)
 LAST_DAYS = ("last-day", "second-last-day", "third-last-day")
 AFTER_HOLIDAY = "after-holiday"
+FORTNIGHT = tuple(f"{parity}-{weekday}" for parity in ("odd", "even") for weekday in WEEKDAYS)
+"""A weekday of every second week, as payrolls fall. The week from Monday 1 January 2024 is odd."""
 LOOK_BACK = len(FIRST_DAYS)
 """How many earlier dates it takes to tell a day's effects."""
 
@@ -37,6 +39,7 @@ EFFECTS = (
     *WEEKDAYS,
     *MONTHS,
     AFTER_HOLIDAY,
+    *FORTNIGHT,
     *DAYS_OF_MONTH,
     *(f"{day}-in-{months}" for months in (*QUARTER_MONTHS, *MONTHS) for day in DAYS_OF_MONTH),
 )
@@ -62,10 +65,11 @@ def effect_days(dates: Sequence[date], calendar: Calendar, earlier: Sequence[dat
     codes = [
         _weekday(today),
         CODES[MONTHS[0]] + _month(today) % 12,
+        CODES[FORTNIGHT[0]] + (today - np.datetime64("2024-01-01")).astype(np.int64) % len(FORTNIGHT),
         np.full(skipped.sum(), CODES[AFTER_HOLIDAY]),
         *(place, place + size * (1 + month % 3), place + size * (4 + month % 12)),
     ]
-    return np.concatenate([rows, rows, rows[skipped], at, at, at]), np.concatenate(codes)
+    return np.concatenate([rows, rows, rows, rows[skipped], at, at, at]), np.concatenate(codes)
 
 
 def total_effects(
@@ -90,7 +94,7 @@ def _days_of_month(days: NDArray[np.datetime64], business: np.busdaycalendar) ->
     today, months = days[LOOK_BACK:], _month(days)
     month, number, weekday = months[LOOK_BACK:], _number(today), _weekday(today)
     later = np.busday_offset(today + 1, np.arange(len(LAST_DAYS))[:, None], "forward", busdaycal=business)
-    from_first = sum(months[back : back - LOOK_BACK] == month for back in range(LOOK_BACK))
+    from_first = np.sum([months[back : back - LOOK_BACK] == month for back in range(LOOK_BACK)], axis=0)
     from_last = (_month(later) == month).sum(axis=0)
     found = [
         (np.flatnonzero(applies), codes[applies], month[applies])

@@ -3,12 +3,11 @@
 Both libraries are given data of unit spread, so that a fit does not depend on the unit of the amounts.
 """
 
-import math
 import warnings
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
-from arch.univariate import GARCH, ConstantVariance, StudentsT, ZeroMean
 from scipy.sparse import csc_array, hstack
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.statespace.sarimax import SARIMAX
@@ -19,27 +18,12 @@ from .calendar import WEEKDAYS, Calendar
 from .effects import CODES, DAYS_OF_MONTH, EFFECTS, effect_days
 from .history import History
 from .minimum import MinimumRule, Week, weeks
-from .model import FlowModel, Garch, decay
-from .results import Estimate
+from .model import FlowModel, decay
+from .results import Estimate, Estimated
 from .selection import stepwise
-from .shocks import Empirical, StudentT
-from .state import before_history
+from .variance import spread, with_variance
 
 MIN_WEEKS = 6
-# Past this, the long-run variance is a ratio of two numbers near zero, and the sample's own is a better guide.
-_TRUSTED_PERSISTENCE = 0.99
-
-
-@dataclass(frozen=True, eq=False)
-class Estimated:
-    """A model with its coefficients by name. Once the variance is fitted, also each row's shock and its variance."""
-
-    model: FlowModel
-    parameters: dict[str, Estimate]
-    converged: bool = True
-    problems: tuple[str, ...] = ()
-    errors: Floats = field(default_factory=lambda: np.empty(0))
-    variances: Floats = field(default_factory=lambda: np.empty(0))
 
 
 def estimate(history: History, calendar: Calendar, kind: str, shocks: str) -> Estimated:
@@ -49,7 +33,7 @@ def estimate(history: History, calendar: Calendar, kind: str, shocks: str) -> Es
         raise InputError(f"{history.source}: every flow is the same, so there is nothing to fit. Check the column.")
     base = FlowModel(kind=kind, sigma=scale, calendar=calendar, fitted_to=history.dates[-1])
     with warnings.catch_warnings(action="ignore"):  # What the libraries warn of is read from their results.
-        return _with_variance(_MEANS[kind](history, base), history, shocks)
+        return with_variance(_MEANS[kind](history, base), history, shocks)
 
 
 def estimate_minimum(
@@ -66,12 +50,8 @@ def estimate_minimum(
     if (scale := means.std()) <= 1e-9 * history.flows.std():
         return None
     intercept, slope = _regress(minimums, np.column_stack([np.ones(len(means)), means / scale]))
-    slope = _scaled(slope, 1 / scale)
+    slope = slope.scaled(1 / scale)
     return MinimumRule(intercept.value, slope.value, week), {"minimum_intercept": intercept, "minimum_slope": slope}
-
-
-def _scaled(found: Estimate, factor: float) -> Estimate:
-    return Estimate(float(found.value * factor), float(found.error * factor))
 
 
 def _regress(values: Floats, design: Floats, lags: int = 0) -> list[Estimate]:
@@ -104,7 +84,7 @@ def _impulse(history: History, base: FlowModel) -> Estimated:
     names, design = _published_effects(history, base.calendar)
     flows = history.flows / base.sigma
     ar, *sizes = _regress(flows[1:], np.column_stack([flows[:-1], design[1:]]))
-    effects = {name: _scaled(size, base.sigma) for name, size in zip(names, sizes, strict=True)}
+    effects = {name: size.scaled(base.sigma) for name, size in zip(names, sizes, strict=True)}
     model = replace(base, ar=(ar.value,), effects=_values(effects), effects_carry=True)
     return Estimated(model, {"ar1": ar, **effects})
 
@@ -120,9 +100,9 @@ def _calendar(history: History, base: FlowModel) -> Estimated:
     constant, *sizes = _regress(flows[week:], np.column_stack([np.ones(len(lagged)), candidates[:, chosen].toarray()]))
     found = {names[place]: size for place, size in zip(chosen, sizes, strict=True)}
     lags = {name: size for name, size in found.items() if name not in CODES}
-    effects = {name: _scaled(size, base.sigma) for name, size in found.items() if name in CODES}
+    effects = {name: size.scaled(base.sigma) for name, size in found.items() if name in CODES}
     ar = np.trim_zeros([lags[name].value if name in lags else 0.0 for name in names[:week]], "b")
-    shift = _scaled(constant, base.sigma / (1 - sum(ar)))
+    shift = constant.scaled(base.sigma / (1 - sum(ar)))
     mean = Estimate(centre + shift.value, abs(shift.error))
     model = replace(base, mean=mean.value, ar=tuple(ar), effects=_values(effects), effects_carry=True)
     return Estimated(model, {"mean": mean, **lags, **effects})
@@ -133,7 +113,7 @@ def _sarima(history: History, base: FlowModel) -> Estimated:
     flows = (history.flows - centre) / base.sigma
     form = {"order": (1, 0, 0), "seasonal_order": (1, 0, 1, week), "exog": np.ones(len(flows))}
     found = _arma(flows, base, ("mean", "ar1", "seasonal_ar", "seasonal_ma"), form)
-    shift = _scaled(found.parameters["mean"], base.sigma)
+    shift = found.parameters["mean"].scaled(base.sigma)
     mean = Estimate(centre + shift.value, shift.error)
     return replace(found, model=replace(found.model, mean=mean.value), parameters=found.parameters | {"mean": mean})
 
@@ -143,7 +123,7 @@ def _sarima_impulse(history: History, base: FlowModel) -> Estimated:
     effects = dict(zip(names, _regress(history.flows, design, lags=4 * week), strict=True))
     base = replace(base, effects=_values(effects))
     rest = history.flows - design @ np.array(list(base.effects.values()))
-    rest /= _spread(rest, history)
+    rest /= spread(rest, history)
     form = {"order": (1, 0, [1, week]), "seasonal_order": (1, 0, 0, week)}
     found = _arma(rest, base, ("ar1", "ma1", f"ma{week}", "seasonal_ar"), form)
     if decay([-value for value in found.model.ma]) >= 1:  # statsmodels ensures this only where lags have no gaps.
@@ -167,7 +147,7 @@ def _season(history: History, base: FlowModel) -> int:
     return week
 
 
-def _arma(values: Floats, base: FlowModel, names: tuple[str, ...], form: dict[str, object]) -> Estimated:
+def _arma(values: Floats, base: FlowModel, names: tuple[str, ...], form: Mapping[str, object]) -> Estimated:
     result = SARIMAX(values, **form).fit(disp=False, maxiter=200, cov_type="robust")
     pairs = zip(names, result.params.tolist(), result.bse.tolist(), strict=False)  # The last one is the variance.
     model = replace(
@@ -180,44 +160,3 @@ def _arma(values: Floats, base: FlowModel, names: tuple[str, ...], form: dict[st
 
 def _values(found: dict[str, Estimate]) -> dict[str, float]:
     return {name: size.value for name, size in found.items()}
-
-
-def _spread(errors: Floats, history: History) -> float:
-    if (spread := math.sqrt(np.mean(errors**2))) <= 1e-7 * history.flows.std():
-        raise InputError(
-            f"{history.source}: the flows follow an exact pattern, so there are no shocks to fit. Check the column."
-        )
-    return spread
-
-
-def _with_variance(mean: Estimated, history: History, shocks: str) -> Estimated:
-    model, moving = mean.model, mean.model.kind not in ("normal", "sarima")
-    errors = history.flows - before_history(model, history).follow(history)[1]
-    scale = _spread(errors[len(model.ar) :], history)
-    result = ZeroMean(
-        errors[len(model.ar) :] / scale,
-        volatility=GARCH(1, 0, 1) if moving else ConstantVariance(),
-        distribution=StudentsT() if shocks == "t" else None,
-        rescale=False,
-    ).fit(disp="off", show_warning=False)
-    try:
-        spreads = result.std_err.tolist()
-    except np.linalg.LinAlgError:
-        spreads = [math.nan] * len(result.params)
-    first, *rest = (Estimate(*pair) for pair in zip(result.params.tolist(), spreads, strict=True))
-    if moving:
-        found = {"omega": _scaled(first, scale**2), "alpha": rest[0], "beta": rest[1]}
-        garch = Garch(*(max(size.value, 0.0) for size in found.values()))
-        model = replace(
-            model, garch=garch, sigma=garch.long_run_sd if garch.persistence < _TRUSTED_PERSISTENCE else scale
-        )
-    else:
-        found = {"sigma": _scaled(Estimate(math.sqrt(first.value), first.error / (2 * math.sqrt(first.value))), scale)}
-        model = replace(model, sigma=found["sigma"].value)
-    variances = np.concatenate([np.full(len(model.ar), model.sigma), result.conditional_volatility * scale]) ** 2
-    if shocks == "t":
-        model, found["degrees"] = replace(model, shocks=StudentT(rest[-1].value)), rest[-1]
-    elif shocks == "empirical":
-        model = replace(model, shocks=Empirical.of(result.std_resid))
-    converged = mean.converged and result.convergence_flag == 0
-    return Estimated(model, mean.parameters | found, converged, mean.problems, errors, variances)

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +12,8 @@ from .calendar import Calendar
 from .history import History
 from .minimum import Week
 from .model import FlowModel
-from .results import Fit
+from .results import Estimated, Fit
 from .scoring import Score, score
-
-if TYPE_CHECKING:
-    from .estimation import Estimated
 
 FEWEST_ROWS = {"normal": 10, "sarima": 40, "impulse": 60, "sarima-impulse": 60, "calendar": 60}
 KINDS = (*FEWEST_ROWS, "auto")
@@ -36,7 +32,7 @@ class _Task:
     shocks: str
     holidays: frozenset[date]
 
-    def estimate(self, kind: str, rows: int | None = None) -> "Estimated":
+    def estimate(self, kind: str, rows: int | None = None) -> Estimated:
         from .estimation import estimate
 
         part = self.history if rows is None else self.history[:rows]
@@ -55,7 +51,7 @@ def fit(
     """Fit a model to a whole history, and test it. Each of the result's `problems` is also a PegscWarning.
 
     `shocks` is normal, t or empirical: by default normal for the published forms, and for `calendar` and `auto`
-    empirical, or t on fewer than EMPIRICAL_ROWS rows.
+    empirical, or t on fewer than EMPIRICAL_ROWS rows if it has at least four degrees of freedom.
     The last `holdout` share of the rows scores a second fit, made without them; `auto` picks its kind by that score.
     """
     task = _task(history, kind, shocks, holidays)
@@ -69,7 +65,7 @@ def fit(
     scores = _scores(task, holdout)
     found = task.estimate(_best(task, scores))
     model, parameters, unstable = found.model, found.parameters, diagnostics.instabilities(found.model)
-    problems = unstable + diagnostics.doubts(found)
+    problems = unstable + diagnostics.doubts(found, history)
     if holdout and not scores:
         problems.append("the rows are too few or too uniform to hold some back, so the forecasts are untested.")
     if weekly := estimate_minimum(history, model.calendar, minimum_week):
@@ -102,7 +98,7 @@ def fit_model(
     from . import diagnostics
 
     found = task.estimate(_best(task, _scores(task, HOLDOUT if kind == "auto" else 0)))
-    _warn(history, diagnostics.instabilities(found.model) + diagnostics.doubts(found))
+    _warn(history, diagnostics.instabilities(found.model) + diagnostics.doubts(found, history))
     return found.model
 
 
@@ -120,7 +116,7 @@ def _task(history: History, kind: str, shocks: str | None, holidays: Iterable[da
             ", or try --model normal." if len(history) >= FEWEST_ROWS["normal"] else "."
         )
         raise InputError(f"{history.source}: {kind} needs {fewest} days to fit, but has {len(history)}. {remedy}")
-    heavy = "empirical" if len(history) >= EMPIRICAL_ROWS else "t"
+    heavy = "empirical" if len(history) >= EMPIRICAL_ROWS else "t-if-fair"
     return _Task(history, kind, shocks or (heavy if kind in ("calendar", "auto") else "normal"), frozenset(holidays))
 
 

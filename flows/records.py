@@ -3,65 +3,50 @@
 A row is left out only when it plainly is no day's flow, and then the notes say so. Any other doubt is an error.
 """
 
+import math
 import re
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 
-from ..errors import InputError, PegscWarning
+from ..errors import InputError
 from ..files.dates import is_date, is_written_date
-from ..files.numbers import is_number
+from ..files.numbers import is_number, parse_numbers
 from ..files.tables import Cell, Grid, Row, cell_text, quoted
-from .columns import Columns, cell_at, folded, roles_named
+from .columns import Columns, cell_at
+from .notes import Notes, listed
+from .titles import folded, roles_named
 
-_TOTAL = r"(?:grand |gran |daily |day |weekly |monthly )?(?:(?:sub ?)?total(?:s|es)?|sum|suma|summe)"
+_TOTAL = r"(?:grand |gran |daily |day |week(?:ly)? |month(?:ly)? )?(?:(?:sub ?)?total(?:s|es)?|sum|sumas?|summe)"
 _CARRIED = (
-    r"(?:opening|closing|beginning|ending|starting|previous) balance|balance (?:brought |carried )?forward"
-    r"|saldo (?:inicial|anterior|final)"
+    r"(?:(?:opening|closing|beginning|ending|starting|previous) balance"
+    r"|balance (?:(?:brought |carried )?forward|[bc] f)|saldo (?:inicial|anterior|final))"
 )
-_SUMMARY = re.compile(rf"\b(?:{_TOTAL}|{_CARRIED}|average|mean|promedio|media|count|rows|records|registros)\b")
+_STATISTIC = r"(?:average|avg|mean|median|promedio|media|count|rows|records|registros|max\w*|min(?:im\w+)?|std|stdev)"
+_SUMMARY = re.compile(rf"\b(?:{_TOTAL}|{_CARRIED}|{_STATISTIC})\b")
+_PERIOD = (
+    r"(?: (?:for|of|as|at|on|the|del?|al|general|day|dia|diario|week|semanal?|month|mes|mensual|year|ano|period\w?|\d+"
+    r"|(?:jan|ene|feb|mar|apr|abr|may|jun|jul|aug|ago|sep|oct|nov|dec|dic)\w*))*"
+)
+_ONLY_SUMMARY = re.compile(rf"(?:{_TOTAL}|{_CARRIED})\b.*|.* {_TOTAL}|{_STATISTIC}{_PERIOD}")
 _NOTE = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)|\*|//|.*[^\W\d] ?:|(?:notes?|notas?|source|fuente|page|p.gina)\b", re.I)
-_DATED_TOTAL = re.compile(rf"{_TOTAL}(?: (?:for |del? )?(?:the )?(?:day|dia|week|semana|month|mes))?")
+_DATED_TOTAL = re.compile(_TOTAL + _PERIOD)
+_DATED_CARRIED = re.compile(_CARRIED + _PERIOD)
 _CLOSED = re.compile(r"\b(?:holiday|closed|weekend|feriado|festivo|cerrado|inhabil)\b")
 
 
-@dataclass(frozen=True)
-class Notes:
-    """What was done to a file on the way to a history."""
-
-    path: str
-    lines: list[str] = field(default_factory=list)
-
-    def add(self, text: str) -> None:
-        self.lines.append(text)
-
-    def warn(self, text: str) -> None:
-        """A note that the user should see whichever command reads the file."""
-        self.add(text)
-        warnings.warn(f"{self.path}: {text}", PegscWarning, stacklevel=2)
-
-    def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {line}: {cause}")
-
-
-def listed(lines: Sequence[int]) -> str:
-    """Line numbers for a message, cut short if many."""
-    more = f" and {len(lines) - 6:,} more" if len(lines) > 6 else ""
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:6]))}{more}"
-
-
 def find_records(grid: Grid, columns: Columns, notes: Notes) -> list[Row]:
-    """The rows that hold a date and an amount."""
-    body = grid.rows[columns.start :]
+    """The rows that hold a date, and an amount or the place for one."""
+    body = _dates_filled_down(grid.rows[columns.start :], columns, notes)
     dated = [is_date(columns.cell(cells, "date")) for _, cells in body]
     lines = [line for (line, _), has_date in zip(body, dated, strict=True) if has_date] or [0]
-    records, text, left_out = [], [], []
+    records: list[Row] = []
+    text, left_out = [], []
     for line, cells in grid.rows[: max(columns.start - 1, 0)]:
         if is_written_date(columns.cell(cells, "date")) and any(map(is_number, _amounts(cells, columns))):
             raise notes.error(line, "this row of data stands above the header. Move it below, or delete it.")
         text.append(line)
     for (line, cells), has_date in zip(body, dated, strict=True):
-        if not has_date:
+        if line == body[-1][0] and (not has_date or _is_called_total(cells)) and _is_sum(cells, records, columns):
+            left_out.append(line)
+        elif not has_date:
             _check_undated(line, cells, columns, notes, inside=lines[0] < line < lines[-1] or not lines[0])
             (left_out if any(map(is_number, _amounts(cells, columns))) else text).append(line)
         elif _is_no_flow(cells, columns):
@@ -74,9 +59,54 @@ def find_records(grid: Grid, columns: Columns, notes: Notes) -> list[Row]:
         notes.add(f"Passed over as titles or notes: {listed(text)}.")
     if left_out:
         notes.warn(f"Left out as totals, balances carried over, closed days or notes: {listed(left_out)}.")
-    _refuse_split_rows(records, columns, grid.delimiter, notes)
+    _refuse_split_rows(records, columns, grid, notes)
     _refuse_dated_totals(records, notes)
     return records
+
+
+def _dates_filled_down(body: list[Row], columns: Columns, notes: Notes) -> list[Row]:
+    """Where each date is written once, above its described entries, give those entries their date."""
+    place, rows, filled, written = columns.places["date"], [], [], []
+    above: Cell = ""
+    for line, cells in body:
+        if (when := cell_at(cells, place)) != "":
+            above = when
+            written.append(when)
+        elif _is_entry(cells, columns) and is_date(above):
+            cells = [*cells[:place], *[""] * (place - len(cells)), above, *cells[place + 1 :]]
+            filled.append(line)
+        rows.append((line, cells))
+    written = [when for when in written if is_date(when)] if filled else []
+    if len(filled) < max(3, len(written) / 2) or len(set(written)) < len(written):
+        return body
+    notes.warn(f"An entry with no date was given the date above it: {listed(filled)}.")
+    return rows
+
+
+def _is_entry(cells: list[Cell], columns: Columns) -> bool:
+    """Whether a row has an amount, and a description that is not that of a total."""
+    labels = _labels(cells)
+    return any(map(is_number, _amounts(cells, columns))) and bool(labels) and not any(map(_SUMMARY.search, labels))
+
+
+def _is_called_total(cells: list[Cell]) -> bool:
+    return any(map(_DATED_TOTAL.fullmatch, _labels(cells)))
+
+
+def _is_sum(cells: list[Cell], records: list[Row], columns: Columns) -> bool:
+    """Whether a row's amounts are the sums of those above it, and no misspelt date stands beside them."""
+    when = columns.cell(cells, "date")
+    if len(records) < 3 or (any(map(str.isdigit, str(when))) and not is_date(when)):
+        return False
+    for role in columns.amounts:
+        above = [(line, cell) for line, row in records if is_number(cell := columns.cell(row, role))]
+        try:
+            total, *parts = parse_numbers([(0, columns.cell(cells, role)), *above], "", delimiter=",")
+        except InputError:
+            return False
+        if not math.isclose(total, math.fsum(parts), rel_tol=1e-9):
+            return False
+    return True
 
 
 def _amounts(cells: list[Cell], columns: Columns) -> list[Cell]:
@@ -92,7 +122,7 @@ def _is_no_flow(cells: list[Cell], columns: Columns) -> bool:
     labels = _labels(cells)
     if any(_CLOSED.search(label) for label in labels):
         return all(cell in ("", "-") or _CLOSED.search(folded(str(cell))) for cell in _amounts(cells, columns))
-    return columns.amounts != ("balance",) and any(re.fullmatch(_CARRIED, label) for label in labels)
+    return columns.amounts != ("balance",) and any(map(_DATED_CARRIED.fullmatch, labels))
 
 
 def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes, inside: bool) -> None:
@@ -108,7 +138,11 @@ def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes,
     if re.fullmatch(r"\d+([-/.])\w+\1\d+(?:[ T][\d:.]+)?", text):
         raise notes.error(line, undated)
     first = cell_text(next(cell for cell in cells if cell != ""))
-    if _NOTE.match(first) or any(_SUMMARY.search(label) for label in _labels(cells)):
+    # Beside an amount, a description such as "Pago: luz" or "social media" does not make a note of an entry.
+    entry = when == "" and any(map(is_number, _amounts(cells, columns)))
+    if any(map(_ONLY_SUMMARY.fullmatch if entry else _SUMMARY.search, _labels(cells))):
+        return
+    if _NOTE.match(first) and not entry:
         return
     head, *rest = re.split(r"[;,|\t ]+", first, maxsplit=1)
     if rest and is_written_date(head) and is_number(re.split(r"[;|\t]|,(?=.*\.)", rest[0])[0]):
@@ -122,7 +156,7 @@ def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes,
         raise notes.error(line, "this row's date and amount are not under their headers. Move them.")
 
 
-def _refuse_split_rows(records: list[Row], columns: Columns, delimiter: str | None, notes: Notes) -> None:
+def _refuse_split_rows(records: list[Row], columns: Columns, grid: Grid, notes: Notes) -> None:
     """Refuse a row that an unquoted comma has cut in two, or that a stray quotation mark has joined to others."""
     width = len(columns.header) or min(len(cells) for _, cells in records)
     sample = [cells for _, cells in records[:500]]
@@ -133,7 +167,7 @@ def _refuse_split_rows(records: list[Row], columns: Columns, delimiter: str | No
         for cell in cells:
             if isinstance(cell, str) and "\n" in cell and is_written_date(re.split("[;,|\t]", cell.split("\n")[1])[0]):
                 raise notes.error(line, 'a quotation mark (") joins this row to the next ones. Remove it.')
-        if delimiter != ",":
+        if grid.delimiter != ",":
             continue
         for place in [*wordy, *(after if len(cells) > width else ())]:
             left, right = str(cell_at(cells, place - 1)), str(cell_at(cells, place))
@@ -141,11 +175,11 @@ def _refuse_split_rows(records: list[Row], columns: Columns, delimiter: str | No
                 raise notes.error(
                     line, f"a comma seems to cut the number '{left},{right}' in two. Put it in quotes, or remove it."
                 )
-        if len(cells) > width and is_number(cells[-1]):
+        if len(cells) > width and is_number(cells[-1]) and not grid.even:
             raise notes.error(line, f"this row has {len(cells)} cells, not {width}. Quote any cell with a comma in it.")
 
 
 def _refuse_dated_totals(records: list[Row], notes: Notes) -> None:
-    totals = [line for line, cells in records if any(_DATED_TOTAL.fullmatch(label) for label in _labels(cells))]
+    totals = [line for line, cells in records if _is_called_total(cells)]
     if 0 < len(totals) < len(records):
         raise notes.error(totals[0], "this row seems to be a total of others, which would count twice. Delete it.")

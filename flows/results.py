@@ -1,8 +1,10 @@
 """What a fit reports."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from .arrays import Floats
 from .history import History
@@ -15,6 +17,21 @@ class Estimate(NamedTuple):
 
     value: float
     error: float
+
+    def scaled(self, factor: float) -> "Estimate":
+        return Estimate(float(self.value * factor), float(self.error * factor))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimated:
+    """A model with its coefficients by name. Once the variance is fitted, also each row's shock and its variance."""
+
+    model: FlowModel
+    parameters: dict[str, Estimate]
+    converged: bool = True
+    problems: tuple[str, ...] = ()
+    errors: Floats = field(default_factory=lambda: np.empty(0))
+    variances: Floats = field(default_factory=lambda: np.empty(0))
 
 
 class Diagnostic(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -34,9 +35,9 @@ def plot_forecast(forecast: Forecast, levels: Sequence[float], history: History 
 
 def plot_fit(fit: Fit, path: PathLike) -> None:
     """Draw the held-back forecasts, and the shocks over time, against their law and against their own past."""
-    layout = [["shocks"] * 3, ["law", "lags", "sizes"]]
+    layout: list[Any] = [["shocks"] * 3, ["law", "lags", "sizes"]]
     with plot_file(path, 11, 9 if fit.held_back else 6) as figure:
-        panels = figure.subplot_mosaic([["held"] * 3, *layout] if fit.held_back else layout)  # type: ignore[arg-type]
+        panels = figure.subplot_mosaic([["held"] * 3, *layout] if fit.held_back else layout)
         figure.suptitle(f"The {fit.model.kind} model, fitted to {len(fit.history):,} days")
         if fit.held_back:
             _held_back(panels["held"], fit.held_back)

@@ -95,6 +95,37 @@ def test_other_weeks(week):
     assert (model.calendar.weekdays, model.effects) == (week, pytest.approx(truth.effects, abs=2))
 
 
+def test_a_fortnightly_payroll_is_found():
+    history = drawn(load_model("normal"), 400)
+    paydays = np.array([(day - date(2024, 1, 12)).days % 14 == 0 for day in history.dates])
+    model = fit_model(replace(history, flows=history.flows - 80 * paydays))
+    assert (model.effects, model.garch) == (pytest.approx({"even-friday": -80}, abs=5), None)
+
+
+@pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
+@pytest.mark.parametrize("seed", [2, 17, 38])
+def test_a_growing_spread_converges_and_is_followed(seed):
+    flows = np.random.default_rng(seed).standard_t(5, 1200) * np.exp(np.linspace(0, 3, 1200))
+    history = replace(drawn(load_model("normal"), 1200), flows=flows)
+    result = fit(history, holdout=0)
+    assert result.converged
+    assert forecast(result.model, 1, history=history).sd[0] == pytest.approx(np.exp(3) * (5 / 3) ** 0.5, rel=0.4)
+
+
+def test_mostly_idle_days_keep_their_variance():
+    history = drawn(load_model("normal"), 500)
+    flows = history.flows * (np.random.default_rng(1).random(500) < 0.15)
+    with pytest.warns(PegscWarning, match="no flow"):
+        model = fit_model(replace(history, flows=flows))
+    assert simulate(model, 1, 50_000).sd[0] == pytest.approx(flows.std(), rel=0.1)
+
+
+def test_a_mistyped_flow_is_pointed_out():
+    history = drawn(load_model("normal"), 300)
+    with pytest.warns(PegscWarning, match="12,345 on 2001-01-08"):
+        fit_model(replace(history, flows=np.where(np.arange(300) == 5, 12345, history.flows)), "normal")
+
+
 def test_auto_picks_the_best_held_back_score():
     result = fit(fitted("calendar").history[:900], "auto")
     assert result.model.kind == "calendar"

@@ -65,7 +65,7 @@ def test_simulate_repeats_with_its_seed(pegsc):
         ("history none.csv", "cannot read"),
         ("history a.csv --in-column flow", "go together"),
         ("history a.csv --decimal dot", "point or comma"),
-        ("fit a.csv --out a.csv", "would replace it"),
+        ("fit a.csv --out a.csv", "would be overwritten"),
         ("fit a.csv --plot a.gif", ".png"),
         ("forecast --model sarma --days 2", "Did you mean 'sarima'"),
         ("forecast --model a.csv --days 2", "not valid TOML"),

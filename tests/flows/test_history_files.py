@@ -1,5 +1,8 @@
 import random
+import tomllib
+import zipfile
 from datetime import date, datetime, timedelta
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -13,6 +16,7 @@ from pegsc.flows import History, HistoryOptions, read_history
 pytestmark = pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
 DAYS = (date(2024, 1, 12), date(2024, 1, 15), date(2024, 1, 16))
 FLOWS = [1234.5, -20.25, 7.0]
+LAYOUTS = tomllib.loads(Path(__file__).with_name("layouts.toml").read_text("utf-8"))
 
 
 @pytest.fixture
@@ -63,6 +67,12 @@ def test_layouts_give_the_same_days(read, text, encoding):
     assert (history.dates, history.flows.tolist()) == (DAYS, FLOWS)
 
 
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_statements_and_ledgers_give_the_same_days(read, name):
+    history = read(LAYOUTS[name])
+    assert (history.dates, history.flows.tolist()) == (DAYS, FLOWS)
+
+
 @pytest.mark.parametrize("encoding", ["cp850", "mac-roman"])
 def test_headers_survive_other_code_pages(read, encoding):
     history = read("Día;Depósitos;Retiros;Mínimo\n2024-01-12;5;2;70\n2024-01-15;1;4;\n", encoding)
@@ -105,17 +115,29 @@ def test_random_histories_survive_random_spellings(read):
         ("date,flow\n2024-01-12,1\n,,2024-01-15,2\n", "line 3.*not under their headers"),
         ("date,flow\n2024-01-12,\n", "line 2.*missing"),
         ("date,flow\n2024-01-12,5%\n", "line 2.*not a number"),
-        ("date,flow\n2024-01-12,5 CR\n", "line 2.*not a number"),
+        ("date,flow\n2024-01-12,5 CR\n2024-01-15,5\n", "line 2.*not a number"),
+        ("date,flow\n2024-01-12,5 MIO\n", "line 2.*not a number"),
+        ("date,flow\n2024-01-12,$5\n2024-01-15,€5\n", "line 3.*currency"),
+        ("date,flow\n2024-01-12,1\n2024-01-15,\n2024-01-16,1\n", "line 3.*missing.*--blanks"),
+        ("fecha;concepto;monto\n2024-01-12;a;1\n;Pago: luz;2\n2024-01-15;b;3\n", "line 3.*no date"),
+        ("date,memo,flow\n2024-01-12,a,1\n,social media,2\n2024-01-15,b,3\n", "line 3.*no date"),
+        ("date,flow\n2024-01-12,1\n2024-01-15,2\n2024-01-16,3\n,7\n", "line 5.*no date"),
+        ("fecha;debe;haber\n2024-01-12;5;\n2024-01-15;;2\n", "no balance tells.*--in-column"),
+        ("date,amount,balance\n2024-01-12,5,5\n2024-01-15,2,3\n", "one sign.*--balance-column"),
+        ("date,balance (opening)\n2024-01-12,5\n2024-01-15,-2\n", "--balance-column"),
+        ("date,value\n2024-01-12,5\n2024-01-15,2\n", "--flow-column"),
+        ("Date,2024-01-12,2024-01-15,2024-01-16\nFlow,1,2,3\n", "line 1.*transposed"),
+        ("<html><table><tr><td>2024-01-12</td></tr></table>", "web page"),
         ("date,flow\n2024-01-12,1e999\n", "line 2.*limit"),
         ('date,flow,memo\n2024-01-12,1,"a\n2024-01-15,2,b\n', "line 2.*quotation mark"),
         ('date,flow,memo\n2024-01-12,1,"a\n2024-01-15,2,b"\n', "line 2.*quotation mark"),
         ("date,flow\n2024-01-12,1\ndate,balance\n2024-01-15,2\n", "line 3.*second table"),
         ("2024-01-11,1\ndate,flow\n2024-01-12,1\n", "line 1.*above the header"),
         ("date,memo,flow\n2024-01-12,a,1\n2024-01-12,Subtotal,1\n", "line 3.*count twice"),
-        ("date,amount,type\n2024-01-12,1,Credit\n2024-01-15,2,Debit\n", "no sign.*'type'"),
+        ("date,amount,type\n2024-01-12,1,Credit\n2024-01-15,2,Debit\n2024-01-16,2,Fee\n", "line 4.*'Fee' is neither"),
         ("date,flow,currency\n2024-01-12,1,USD\n2024-01-15,2,EUR\n", "line 3.*currency"),
         ("date,account,balance\n2024-01-12,a,1\n2024-01-12,b,2\n2024-01-15,a,3\n", "several accounts"),
-        ("date,debit,credit,balance\n2024-01-12,5,,5\n2024-01-15,,2,3\n2024-01-16,4,,7\n", "Swap --in-column"),
+        ("date,out,in,balance\n2024-01-12,5,,5\n2024-01-15,,2,3\n2024-01-16,4,,7\n", "falls by 'in'.*--in-column"),
         ("date,in,out\n2024-01-12,1,2\n2024-01-15,1,-2\n", "mixes positive and negative"),
         ("date,flow,minimum\n2024-01-12,1,5\n2024-01-12,1,6\n", "different minimums"),
         ("date,north,south\n2024-01-12,1,2\n", "'north', 'south'.*--flow-column"),
@@ -145,6 +167,16 @@ def test_options_settle_what_the_file_leaves_open(read):
     ("text", "note"),
     [
         ("date,flow\n2024-01-12,1\n2024-01-12,2\n", "summed, on 2024-01-12"),
+        ("date,flow\n2024-01-12,1\n2024-01-12,1\n", "repeat each other.*lines 2, 3"),
+        ("date,flow\n2024-01-12,12.345\n2024-01-15,-987\n", "Points were read as decimal marks"),
+        ("date,flow\n2024-01-12,1\n2024-01-15,\n", "no amount: line 3"),
+        ("date,y\n2024-01-12,1\n2024-01-15,-2\n", "'y', were taken for flows"),
+        ("date,debit,credit\n2024-01-12,1,2\n", "Credits were read as money in"),
+        ("date,receipts,other receipts,payments\n2024-01-12,1,2,3\n", "Not counted: 'other receipts'"),
+        (
+            "date,flow\n" + "".join(f"2024-01-{n:02},{-n * (0 < n % 7 < 6)}\n" for n in range(1, 32)),
+            "Saturday and Sunday",
+        ),
         ("date,flow\n2024-01-12,1\nTotal,1\n", "Left out.*line 3"),
         ("date,flow\n2024-01-12,1\n2024-01-15,-\n", "dash.*line 3"),
         ("date,flow\n2024-01-12,1\n2042-01-15,2\n", "no rows between 2024-01-12 and 2042-01-15"),
@@ -155,6 +187,11 @@ def test_options_settle_what_the_file_leaves_open(read):
 def test_nothing_is_changed_silently(read, text, note):
     with pytest.warns(PegscWarning, match=note):
         read(text)
+
+
+def test_blanks_are_skipped_or_zero_as_asked(read):
+    text = "date,flow\n2024-01-12,1\n2024-01-15,#N/A\n2024-01-16,2\n"
+    assert [read(text, blanks=rule).flows.tolist() for rule in ("skip", "zero")] == [[1, 2], [1, 0, 2]]
 
 
 def test_a_mangled_file_is_read_or_refused_but_never_crashes(read):
@@ -192,6 +229,21 @@ def test_workbooks(workbook):
         read_history(two)
 
 
+def test_workbooks_as_they_are_kept(workbook):
+    rows = [["Fecha", "Flujos", None], [None, "Ingresos", "Egresos"], [DAYS[0], 1234.5], [DAYS[1], "=A1", 20.25]]
+    path = workbook(Resumen=[["Ingresos", 1241.5], ["Egresos", 20.25]], Diario=[*rows, [DAYS[2], 7, 0]])
+    with zipfile.ZipFile(path) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    with zipfile.ZipFile(path, "w") as book:  # As Excel saves a formula whose result is empty text.
+        for name, part in parts.items():
+            book.writestr(name, part.replace(b'<c r="B4">', b'<c r="B4" t="str">'))
+    assert read_history(path).flows.tolist() == FLOWS
+    lines = [["date,flow"], *([f"{day},{flow}"] for day, flow in zip(DAYS, FLOWS, strict=True))]
+    assert read_history(workbook(Pasted=lines)).flows.tolist() == FLOWS
+    with pytest.warns(PegscWarning, match="lost their decimal mark.*line 2"):
+        read_history(workbook(Data=[["date", "flow"], [DAYS[0], 1234], [DAYS[1], "-20.25"]]))
+
+
 def test_size_limits(read, monkeypatch):
     monkeypatch.setattr(tables, "MAX_ROWS", 2)
     with pytest.raises(InputError, match="limit of 2 rows"):
@@ -200,7 +252,14 @@ def test_size_limits(read, monkeypatch):
 
 @pytest.mark.parametrize(
     ("cell", "value"),
-    [("1,23,456.5", 123456.5), ("1.234E+03", 1234), ("0,125", 0.125), ("R$ 1.234.567", 1234567), ("12.5%", 0.125)],
+    [
+        ("1,23,456.5", 123456.5),
+        ("1.234E+03", 1234),
+        ("0,125", 0.125),
+        ("1'234.567,5", 1234567.5),
+        ("R$ 1.234.567", 1234567),
+        ("12.5%", 0.125),
+    ],
 )
 def test_numbers(cell, value):
     assert parse_numbers([(1, cell)], "file", percent=True) == [value]
