@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..errors import InputError, suggest
 from ..files.text import PathLike, write_text
+from ..models.textbook import TEXTBOOK
 
 FOLDER = Path(__file__).parent / "builtin"
 
@@ -22,6 +23,8 @@ def builtin_instances() -> dict[str, str]:
 def copy_instance(name: str, out: PathLike, *, overwrite: bool = False) -> list[Path]:
     """Copy a built-in instance, and beside it the files that it names. Returns the paths, the instance's first."""
     source = builtin_path(name)
+    if name in TEXTBOOK:
+        raise InputError(f"{name} is a Pyomo model, and has no file. Give it other data from Python: see pegsc.models.")
     if source is None:
         raise InputError(f"{name!r} is not a built-in instance. {suggest(name, builtin_instances())}")
     text = source.read_text("utf-8")

@@ -1,7 +1,7 @@
 """Instance files to objects."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
@@ -134,7 +134,7 @@ def _flows(flows: Table, sources: list[Path]) -> dict[str, Any]:
     for key in _HISTORY_KEYS:
         if key in flows and "history" not in flows:
             raise flows.error(key, "describes a history, but none is named. Remove it, or add history.")
-    readers = {
+    readers: dict[str, Callable[[str], Any]] = {
         "known": flows.numbers,
         "tree": lambda key: read_tree(file(key)),
         "model": model,

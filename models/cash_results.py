@@ -88,7 +88,7 @@ def _worst_nodes(tree: FlowTree) -> Iterator[tuple[Floats, str]]:
         if tree.scenarios == 1:
             yield np.concatenate(tree.flows[: day + 1]), ""
             continue
-        path = lineage(tree.levels, day, total.argmin(keepdims=True))
+        path = lineage(tree.levels, day, np.array([total.argmin()]))
         flows = np.concatenate([tree.flows[earlier][path[earlier]] for earlier in range(day + 1)])
         yield flows, f" in the scenario through node {tree.names[day][path[day][0]]!r}"
 

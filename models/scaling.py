@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..scenario_trees.levels import Floats
-from .core import Kind
+from .core import Core, Kind
 from .program import StochasticProgram
 
 TYPICAL_AMOUNT = 100.0
 _SMALLEST_WEIGHT = 1e-6
+_NOISE, _GAP, _WIDEST_SPAN = 1e-12, 1e4, 1e6
 
 
 @dataclass(frozen=True)
@@ -39,15 +40,32 @@ def natural_units(program: StochasticProgram, weighted: bool = True) -> Units:
     for level, entries in zip(program.levels, program.entries, strict=True):
         sizes[entries] = np.abs(level.values).max(axis=0)
 
-    def typical(quantile: float, default: float, *kinds: Kind) -> float:
-        found = np.concatenate([sizes[program.core.span[kind]] for kind in kinds])
-        found = np.sort(found[(found > 0) & (found < 1e20)])
-        return float(found[int(quantile * len(found))]) if len(found) else default
-
-    # Bounds are often stand-ins for infinity, so they count only where no right-hand side does.
-    amount = typical(0.5, typical(0.25, TYPICAL_AMOUNT, "lower", "upper"), "rhs") / TYPICAL_AMOUNT
+    part = {kind: sizes[span] for kind, span in program.core.span.items()}
+    costs = _sorted_sizes(part["cost"], 0)
+    cost = float(costs[len(costs) // 4]) if len(costs) else 1.0
     weight = max(program.stages / program.nodes, _SMALLEST_WEIGHT) if weighted else 1.0
-    return Units(1.0 if program.core.integer.any() else amount, typical(0.25, 1.0, "cost") * weight)
+    amount = 1.0 if program.core.integer.any() else _typical_amount(program.core, part) / TYPICAL_AMOUNT
+    return Units(amount, cost * weight)
+
+
+def _sorted_sizes(sizes: Floats, noise: float) -> Floats:
+    return np.sort(sizes[(sizes > noise) & (sizes < 1e20)])
+
+
+def _typical_amount(core: Core, sizes: dict[Kind, Floats]) -> float:
+    """The median right-hand side, unless that would push a group of far smaller amounts under the tolerances."""
+    # A row that zero does not satisfy holds a real amount. Any other, like a bound, may stand in for infinity.
+    forcing = (core.part("rhs") > core.below) | (core.part("rhs") < -core.above)
+    largest = float(_sorted_sizes(sizes["rhs"][forcing], 0).max(initial=0))
+    movable = np.tile(core.part("lower") != core.part("upper"), 2)
+    sides = _sorted_sizes(sizes["rhs"], _NOISE * largest)
+    bounds = _sorted_sizes(np.append(sizes["lower"], sizes["upper"])[movable], _NOISE * largest)
+    if not len(sides) and not len(bounds):
+        return TYPICAL_AMOUNT
+    typical = sides[len(sides) // 2] if len(sides) else bounds[len(bounds) // 4]
+    every = np.union1d(sides, bounds)
+    under_a_gap = every[:-1][every[1:] > _GAP * every[:-1]]
+    return float(max(min(typical, _GAP * under_a_gap.min(initial=np.inf)), largest / _WIDEST_SPAN))
 
 
 def decimal_units(program: StochasticProgram) -> Units:

@@ -91,7 +91,7 @@ def financial_planning(
     surplus_weight: float = 1,
     shortfall_weight: float = 4,
 ) -> Problem:
-    """Spread wealth over assets in each period, to end above a goal. Each period has one of `returns`."""
+    """Spread wealth over assets in each period, to end above a goal. Returns are random in each."""
     import pyomo.core as pyo
 
     if periods < 1 or not returns or any(outcome.keys() != returns[0].keys() for outcome in returns):

@@ -92,7 +92,8 @@ def read_sections(path: Path, keywords: Collection[str], fixed: bool) -> list[Se
         in_data = bool(sections) and sections[-1].keyword not in _TITLES
         if word == "ENDATA" and (at_margin or len(fields) == 1):
             break
-        if word in _TITLES and not sections or word in keywords and (len(fields) == 1 or not in_data or (at_margin and _may_head(word, fields))):
+        heads = word in keywords and (len(fields) == 1 or not in_data or (at_margin and _may_head(word, fields)))
+        if heads or (word in _TITLES and not sections):
             sections.append(Section(card))
         elif not in_data or (at_margin and len(fields) == 1 and sections[-1].keyword not in ("OBJSENSE", "PERIODS")):
             card.known(fields[0], keywords, "section")

@@ -25,7 +25,7 @@ def read_dimacs(path: PathLike) -> Problem:
         raise InputError(f"{path}: the file is empty. A DIMACS file starts with `p min nodes arcs`.")
     nodes, count = _sizes(header)
     supplies: dict[int, float] = {}
-    arcs = []
+    arcs: list[tuple[float, ...]] = []
     for card in cards:
         if card.known(card.fields[0].lower(), ("n", "a"), "kind of line after `p`") == "n":
             card.expect([3], "n id supply")

@@ -85,7 +85,7 @@ def _is_note(cells: Sequence[Cell]) -> bool:
 
 def _linked(nodes: dict[str, Node], parents: list[str], lines: list[int], path: PathLike) -> Node:
     """Join the nodes to their parents, and return the root."""
-    roots, children = [], defaultdict(list)
+    roots, children = list[Node](), defaultdict(list)
     for line, node, parent in zip(lines, nodes.values(), parents, strict=True):
         place = f"{path}, line {line}: node {node.name!r}"
         if parent in nodes:

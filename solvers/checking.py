@@ -89,6 +89,9 @@ def check_files(problem: Problem, files: Sequence[Written], time_limit: float) -
             verdict = Verdict(NOT_CHECKED, note=reason)
         else:
             verdict = solver.solve(written.files[-1], bool(program.core.integer.any()), time_limit)
+        if verdict.status == FAILED and written.format.startswith("smps"):
+            # SCIP's reader also fails on valid files. A damaged one fails the reading back.
+            verdict = Verdict(NOT_CHECKED, note=f"cannot read it: {verdict.note}")
         return _compared(solver.name, "outside", written, verdict, ours, slack)
 
     jobs = [(solver, written) for written in files for solver in SOLVERS if written.format in solver.formats]
@@ -149,6 +152,8 @@ def _scip_obstacle(format: str, program: StochasticProgram) -> str | None:
         width = core.below[core.rows.index(row)] + core.above[core.rows.index(row)] if kind == "rhs" else 0
         if 0 < width < math.inf:
             return "misreads a random right-hand side of a row with a range"
+        if kind == "matrix" and 0 < core.column_stage[core.column_at[column]] < core.row_stage[core.rows.index(row)]:
+            return "reads no random entry that links two later stages"
         if column.startswith(("RHS", "rhs", "RIGHT")) or row.startswith(("MINI", "obj", "OBJ")):
             return f"takes the name {column or row} for a keyword"
     return None

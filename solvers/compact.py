@@ -24,7 +24,8 @@ class CompactSolver:
         rhs, cost = stacked(program, "rhs"), weighted_costs(program)
         if len(rows := np.flatnonzero(rhs != self._rhs)):
             lower, upper = rhs[rows] - self.lp.below[rows], rhs[rows] + self.lp.above[rows]
-            self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
+            # highspy's stubs lack this method.
+            self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)  # type: ignore[attr-defined]
         if len(columns := np.flatnonzero(cost != self._cost)):
             self.highs.changeColsCost(len(columns), columns.astype(np.int32), cost[columns])
         self.program, self._rhs, self._cost = program, rhs, cost

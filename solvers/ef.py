@@ -7,6 +7,7 @@ from ..models.extensive import weighted_costs
 from ..models.program import StochasticProgram
 from . import highs
 from .compact import CompactSolver
+from .ranks import launched
 from .scenarios import Scenarios
 from .solution import Outcome, finished
 from .streams import silenced
@@ -16,6 +17,10 @@ MAX_COLUMNS = 1_000_000
 
 def solve_ef(program: StochasticProgram, time_limit: float | None, gap: float | None) -> Outcome:
     core = program.core
+    if launched():
+        raise InputError(
+            "the extensive form is solved by one process. Start it without a launcher, or use --method ph."
+        )
     if program.scenarios * len(core.columns) > MAX_COLUMNS:
         raise InputError(
             f"{program.name}: {program.scenarios:,} scenarios of {len(core.columns):,} columns are past the limit "

@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 from typing import Any
 
+from ..models.extensive import copies
 from ..models.program import StochasticProgram
 from .ph_plans import Bundle
 from .ph_search import SOLVER_OPTIONS, Search
@@ -11,6 +12,8 @@ from .scenarios import Scenarios
 from .settings import Settings, Team
 from .solution import Outcome
 from .streams import silenced
+
+_MOST_QUADRATIC_COLUMNS = 2500
 
 
 def solve_ph(program: StochasticProgram, split: Split, settings: Settings, team: Team) -> Outcome:
@@ -31,8 +34,7 @@ def solve_ph(program: StochasticProgram, split: Split, settings: Settings, team:
             "verbose": False,
             "display_progress": False,
             "turn_off_names_check": True,
-            # HiGHS solves no quadratic program with integers.
-            "linearize_proximal_terms": bool(program.core.integer.any()),
+            "linearize_proximal_terms": not _suits_quadratic_solver(program, split),
             "proximal_linearization_tolerance": 1e-4,
         }
         nodes = scenarios.all_node_names
@@ -44,6 +46,12 @@ def solve_ph(program: StochasticProgram, split: Split, settings: Settings, team:
             return verdict
         ph.ph_main(finalize=False)
         return search.outcome()
+
+
+def _suits_quadratic_solver(program: StochasticProgram, split: Split) -> bool:
+    """HiGHS solves no quadratic program with integers, and its time grows with the square of a subproblem's size."""
+    columns = len(copies(program, program.core.column_stage)) / len(split.members)
+    return columns <= _MOST_QUADRATIC_COLUMNS and not program.core.integer.any()
 
 
 def _subproblems(scenarios: Scenarios, split: Split) -> tuple[list[str], Any]:
