@@ -1,0 +1,48 @@
+"""A policy's expected results, by simulation."""
+
+from datetime import date
+
+from ..errors import InputError
+from .calibration import DEFAULT_RISK, Aim, best_policy
+from .catalogue import PolicyLike, load_policy
+from .course import FRESH, simulated
+from .readiness import check_risk_use, ready
+from .scores import Evaluation, Progress, prefixed, quiet, scored
+from .situations import HistoryLike, InstanceLike, ModelLike, simulation_setting
+
+DEFAULT_PATHS = 4000
+MAX_FLOWS = 3_000_000_000
+
+
+def evaluate(
+    instance: InstanceLike,
+    policy: PolicyLike,
+    model: ModelLike | None = None,
+    days: int = 30,
+    *,
+    paths: int | None = None,
+    risk: float | None = None,
+    regret: bool = True,
+    history: HistoryLike | None = None,
+    start: date | None = None,
+    timing: str = "same-day",
+    seed: int = 0,
+    progress: Progress = quiet,
+) -> Evaluation:
+    """Mean results over simulated paths, which depend on the seed but not on the policy.
+
+    `guarded` with no parameters is first tuned for `risk`, on other paths. Regret takes a linear program a path:
+    `regret=False` leaves it out.
+    """
+    chosen, aim = load_policy(policy), Aim(DEFAULT_RISK if risk is None else risk, seed=seed)
+    check_risk_use(chosen, risk)
+    count = (chosen.kind.few_paths or DEFAULT_PATHS) if paths is None else paths
+    if count < 1 or count * days > MAX_FLOWS:
+        raise InputError(
+            f"give at least one path and at most {MAX_FLOWS:,} flows, not {count:,} paths of {days:,} days."
+        )
+    setting = simulation_setting(instance, model, days, history, start, timing)
+    if chosen.missing:
+        chosen = best_policy(chosen, setting, aim, prefixed(progress, f"calibrating {chosen.name}"))[0]
+    chosen = ready(chosen, setting, aim, progress)
+    return scored(chosen, simulated(setting, count, seed, FRESH), regret=regret, progress=progress)

@@ -1,0 +1,131 @@
+"""A policy: a rule of some kind, with values for its parameters."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any, Literal
+
+from ..errors import InputError, suggest
+from .ledger import Transfers
+from .today import Today
+
+Value = float | str
+Parameters = Mapping[str, Value]
+
+
+@dataclass(frozen=True)
+class Knob:
+    """A parameter that calibration tunes, and the range in which it looks first.
+
+    The range is in units of the flows' spread raised to `power`. A `level` lies that far above the minimum, a
+    `step` that far above the knob before it, and a `ratio` is searched on a log scale. A `free` knob may be negative.
+    """
+
+    name: str
+    low: float
+    high: float
+    shape: Literal["level", "step", "ratio", "plain", "free"] = "plain"
+    power: int = 1
+    default: float | None = None
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A family of policies. `rule(today, **parameters)` gives the transfers, and `reason` says why in words.
+
+    Raising the first knob must make a policy safer. `options` are parameters that are not tuned, each with the
+    function that checks it. A kind that is slow to simulate names the `few_paths` to use, and may name
+    `cheaper` options to tune with. The knobs of a `unitless` kind suit any balances, so it can be tuned unasked.
+    """
+
+    name: str
+    rule: Callable[..., Transfers]
+    knobs: tuple[Knob, ...] = ()
+    options: Mapping[str, Callable[[str, Any], Value]] = field(default_factory=dict)
+    reason: Callable[..., str] | None = None
+    forecasts: bool = False
+    moving: bool = False
+    few_paths: int | None = None
+    cheaper: Parameters = field(default_factory=dict)
+    own: bool = False
+    unitless: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return [*(knob.name for knob in self.knobs), *self.options]
+
+
+@dataclass(frozen=True)
+class Policy:
+    """Call it with a `Today` for that day's (invest, withdraw). `tuned_for` is what its file records, if any."""
+
+    name: str
+    kind: Kind = field(repr=False)
+    parameters: Parameters = field(default_factory=dict)
+    tuned_for: Mapping[str, Any] | None = field(default=None, repr=False)
+
+    def __call__(self, today: Today) -> Transfers:
+        return self.kind.rule(today, **self.parameters)
+
+    @property
+    def open_knobs(self) -> list[Knob]:
+        """The knobs that have been given no value."""
+        return [knob for knob in self.kind.knobs if knob.name not in self.parameters]
+
+    @property
+    def missing(self) -> list[str]:
+        """The parameters without which it cannot decide."""
+        return [knob.name for knob in self.open_knobs if knob.default is None]
+
+    def given(self, parameters: Mapping[str, Any]) -> "Policy":
+        """The policy with more parameters set. Each is checked, and text is read as a number where one is due."""
+        checks = {knob.name: signed if knob.shape == "free" else amount for knob in self.kind.knobs}
+        checks_all = {**checks, **self.kind.options}
+        values = dict(self.parameters)
+        for name, value in parameters.items():
+            if name not in checks_all:
+                hint = suggest(name, checks_all) if checks_all else "It takes none."
+                raise InputError(f"{self.name} has no parameter {name!r}. {hint}")
+            values[name] = checks_all[name](f"{self.name}: {name}", value)
+        ladder = [knob.name for knob in self.kind.knobs if knob.shape in ("level", "step")]
+        for low, high in pairwise(name for name in ladder if name in values):
+            if float(values[low]) > float(values[high]):
+                raise InputError(
+                    f"{self.name}: {low} is {values[low]:g}, above {high} at {values[high]:g}. "
+                    f"Keep {' <= '.join(ladder)}."
+                )
+        return replace(self, parameters={name: values[name] for name in self.kind.names if name in values})
+
+
+def signed(name: str, value: Any) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not abs(number) < 1e100:
+        raise InputError(f"{name} must be a finite number such as 1234.5, not {str(value)[:40]!r}.")
+    return number
+
+
+def amount(name: str, value: Any) -> float:
+    if (number := signed(name, value)) < 0:
+        raise InputError(f"{name} cannot be negative, but is {number:g}.")
+    return number
+
+
+def whole(least: int, most: int) -> Callable[[str, Any], Value]:
+    """The check of a whole number in a range."""
+
+    def check(name: str, value: Any) -> int:
+        number = signed(name, value)
+        if not (least <= number <= most and number.is_integer()):
+            raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {number:g}.")
+        return int(number)
+
+    return check
+
+
+def money(value: float) -> str:
+    """An amount in a sentence: whole from 100,000 up, and else to six digits."""
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value + 0.0:,.6g}"

@@ -1,0 +1,145 @@
+"""A policy applied to known flows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+
+from ..errors import InputError
+from ..flows.arrays import Floats
+from ..instances import Instance
+from .calibration import DEFAULT_RISK, Aim
+from .catalogue import PolicyLike, load_policy
+from .course import Course
+from .hindsight import Hindsight, gap
+from .ledger import Book, Transfers, play
+from .policy import Policy
+from .readiness import check_risk_use, ready
+from .rolling import day_problem
+from .scores import Progress, quiet, watched
+from .setting import naming, setting_of
+from .situations import (
+    HistoryLike,
+    InstanceLike,
+    ModelLike,
+    as_history,
+    as_instance,
+    chosen_model,
+    eve_after,
+    eve_at_rest,
+    eves_within,
+    known_flows,
+)
+from .today import Today
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One policy on one path of flows. Arrays have an entry for each day, and balances are those at its close."""
+
+    policy: Policy
+    dates: tuple[date, ...] | None
+    flows: Floats
+    minimum: Floats
+    cash: Floats
+    abroad: Floats
+    invest: Floats
+    withdraw: Floats
+    shortfall: Floats
+    interest: float
+    fees: float
+    penalty: float
+    hindsight: float
+    _todays: Sequence[Today] = field(default=(), repr=False)
+
+    @property
+    def utility(self) -> float:
+        return self.interest - self.fees
+
+    @property
+    def corrected_utility(self) -> float:
+        return self.utility - self.penalty
+
+    @property
+    def regret(self) -> float:
+        return self.hindsight - self.corrected_utility
+
+    @property
+    def gap(self) -> float | None:
+        return gap(self.hindsight, self.corrected_utility)
+
+    @property
+    def bad_days(self) -> int:
+        return int(np.count_nonzero(self.shortfall))
+
+    def problem(self, day: int) -> Instance:
+        """The problem that a rolling horizon solved on a day of `run`, counted from 1, to solve, write or check."""
+        if not 1 <= day <= len(self._todays):
+            raise InputError(f"the run took decisions on its first {len(self._todays)} days, and none on day {day}.")
+        return day_problem(self.policy, self._todays[day - 1])
+
+
+def runs_of(policy: Policy, book: Book, hindsight: Floats, todays: Sequence[Today] = ()) -> list[Run]:
+    """The runs of a book that has one path for each eve."""
+    course = book.course
+    tables = (course.flows, course.minimum, book.cash, book.abroad, book.invest, book.withdraw, book.shortfalls())
+    names = ("flows", "minimum", "cash", "abroad", "invest", "withdraw", "shortfall")
+    columns = {name: np.broadcast_to(table, book.cash.shape).T + 0.0 for name, table in zip(names, tables, strict=True)}
+    return [
+        Run(
+            policy,
+            eve.dates if eve.dated else None,
+            interest=float(book.interest[path]),
+            fees=float(book.fees[path]),
+            penalty=float(book.penalty[path]),
+            hindsight=float(hindsight[path]),
+            _todays=todays,
+            **{name: table[path] for name, table in columns.items()},
+        )
+        for path, eve in enumerate(course.setting.eves)
+    ]
+
+
+def run(
+    instance: InstanceLike,
+    policy: PolicyLike,
+    model: ModelLike | None = None,
+    *,
+    history: HistoryLike | None = None,
+    start: date | None = None,
+    days: int | None = None,
+    timing: str = "same-day",
+    risk: float | None = None,
+    seed: int = 0,
+    progress: Progress = quiet,
+) -> Run:
+    """Apply a policy to the instance's known flows, with `history` as the days before them.
+
+    If the instance has none, the flows are the history's rows from `start` on. `guarded` with no parameters is
+    first tuned for `risk` over 30 days, as in `decide`.
+    """
+    instance, chosen = as_instance(instance), load_policy(policy)
+    aim = Aim(DEFAULT_RISK if risk is None else risk, seed=seed)
+    check_risk_use(chosen, risk)
+    rows = instance.history if history is None else as_history(history)
+    start = start or (instance.start if instance.known is not None else None)
+    flows, past = known_flows(instance, rows, start, days)
+    flow_model = chosen_model(instance, model, past, [chosen])
+    if instance.known is None and rows:
+        eve = eves_within(rows, flow_model, [len(past or ())], len(flows))[0]
+    elif past:
+        eve = replace(eve_after(past, flow_model, len(flows), start), minimum=())
+    else:
+        with naming(instance.name):
+            eve = eve_at_rest(flow_model, len(flows), start)
+    setting = setting_of(instance, (eve,), timing)
+    course = Course(setting, flows[:, None])
+    hindsight = Hindsight(setting)(course)
+    chosen, todays = ready(chosen, setting, aim, progress), []
+
+    def recorded(today: Today) -> Transfers:
+        todays.append(today)
+        return chosen(today)
+
+    return runs_of(chosen, play(course, watched(recorded, progress)), hindsight, todays)[0]

@@ -1,0 +1,175 @@
+"""From an instance, a model and a history, as users give them, to the setting of a run."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.text import PathLike
+from ..flows import FlowModel, History, load_model, read_history
+from ..flows.arrays import Floats
+from ..flows.calendar import Calendar
+from ..flows.fitting import FEWEST_ROWS, KINDS, fit_model
+from ..flows.model import PRESETS
+from ..flows.state import DEFAULT_START, at_rest
+from ..instances import Instance, load_instance
+from .policy import Policy
+from .setting import Eve, Setting, check_days, naming, setting_of
+from .tracking import Tracker, eve_of
+
+InstanceLike = Instance | PathLike
+ModelLike = FlowModel | PathLike
+HistoryLike = History | PathLike
+
+DEFAULT_KIND = "calendar"
+SEASONS, SEASON_ROWS = 13, 19
+"""Calibration over a year starts its paths on 13 days that lie 19 rows apart, and so all round the week and month."""
+
+
+def as_instance(source: InstanceLike) -> Instance:
+    return source if isinstance(source, Instance) else load_instance(source)
+
+
+def as_history(source: HistoryLike) -> History:
+    return source if isinstance(source, History) else read_history(source)
+
+
+def chosen_model(
+    instance: Instance, model: ModelLike | None, past: History | None, policies: Sequence[Policy] | None = None
+) -> FlowModel | None:
+    """The model named, else the instance's, else one fitted to the past unless none of `policies` has use for it."""
+    if isinstance(model, FlowModel):
+        return model
+    if model is None:
+        if instance.model or past is None:
+            return instance.model
+        if policies is not None and not wants_model(policies, len(past)):
+            return None
+        model = DEFAULT_KIND
+    if model not in KINDS or model in PRESETS or os.path.isfile(model):
+        return load_model(model)
+    if past is None:
+        raise InputError(f"a {model} model is fitted to earlier flows. Give a --history that has some.")
+    return fit_model(past, str(model))
+
+
+def wants_model(policies: Sequence[Policy], rows: int) -> bool:
+    """A user's function may ask for a forecast, so it gets one wherever the rows are enough."""
+    enough = rows >= FEWEST_ROWS[DEFAULT_KIND]
+    return any(policy.kind.forecasts or (policy.kind.own and enough) for policy in policies)
+
+
+def eves_within(history: History, model: FlowModel | None, rows: Sequence[int], days: int) -> list[Eve]:
+    """The eves of runs that begin on rising rows of a history. Days past its end follow its calendar."""
+    tracker, seen, eves = eve_of(model, history) if model else None, 0, []
+    calendar = tracker.state.calendar if tracker else Calendar(history.weekdays)
+    for row in rows:
+        if tracker and row > seen:
+            tracker, seen = tracker.follow(history[seen:row]), row
+        dates = history.dates[row : row + days]
+        dates += calendar.after(history.dates[-1], days - len(dates))
+        minimum = () if history.minimum is None else history.minimum[min(row, len(history) - 1) : row + days].tolist()
+        eves.append(Eve(dates, tracker, history[:row] if row else None, minimum=tuple(minimum)))
+    return eves
+
+
+def eve_at_rest(model: FlowModel | None, days: int, start: date | None) -> Eve:
+    if model is None:
+        first = start or DEFAULT_START
+        return Eve((first, *Calendar().after(first, days - 1)), dated=start is not None)
+    state = at_rest(model, start)
+    return Eve(state.next_dates(days), Tracker(state), dated=state.dated)
+
+
+def eve_after(past: History, model: FlowModel | None, days: int, start: date | None) -> Eve:
+    """The eve of the days that follow a history, from `start` if the days before it were holidays."""
+    eve = eves_within(past, model, [len(past)], days)[0]
+    if start in (None, eve.dates[0]):
+        return eve
+    assert start is not None
+    if not past.dates[-1] < start <= past.dates[-1] + timedelta(7):
+        raise InputError(
+            f"{past.source}: day 1 is {start}, but the days before it end on {past.dates[-1]}. "
+            "Give a history that reaches day 1, or another start."
+        )
+    return replace(eve, dates=(start, *eve.calendar.after(start, days - 1)))
+
+
+def with_own_forecast(eve: Eve, first: float, forecast: Sequence[float] | None) -> Eve:
+    """The eve whose expected flows after a known day 1 are the user's."""
+    if forecast is None or eve.tracker is None:
+        return eve
+    expected = eve.tracker.state.advance(first, eve.dates[0]).forecast(len(forecast)).mean[0]
+    return replace(eve, shift=(0.0, *(np.array(forecast) - expected).tolist()))
+
+
+def trusting(eve: Eve) -> Eve:
+    return replace(eve, tracker=eve.tracker and eve.tracker.trusting())
+
+
+def simulation_setting(
+    source: InstanceLike,
+    model: ModelLike | None,
+    days: int,
+    history: HistoryLike | None,
+    start: date | None,
+    timing: str,
+) -> Setting:
+    """Paths follow the history, or start at rest. With no model, history or start given, they obey `[flows]`."""
+    check_days(days)
+    instance, past = as_instance(source), None if history is None else as_history(history)
+    flow_model = chosen_model(instance, model, past)
+    if flow_model is None:
+        raise InputError(f"{instance.name}: there is no flow model to simulate. Give --model, or a --history.")
+    if model is None and past is None and start is None:
+        with naming(instance.name):
+            eve = _own_eve(instance, flow_model, days)
+    elif past is None:
+        eve = eve_at_rest(flow_model, days, start or instance.start)
+    else:
+        eve = eve_after(past.before(start) if start else past, flow_model, days, start)
+    return setting_of(instance, (trusting(eve),), timing)
+
+
+def _own_eve(instance: Instance, model: FlowModel, days: int) -> Eve:
+    first, past = instance.first, instance.history
+    if past is None:
+        eve = eve_at_rest(model, days, instance.start)
+    elif first is None:
+        eve, first = eves_within(past, model, [len(past) - 1], days)[0], float(past.flows[-1])
+    else:
+        eve = eve_after(past, model, days, instance.start)
+    return eve if first is None else with_own_forecast(replace(eve, first=first), first, instance.forecast)
+
+
+def seasons_of(past: History, model: FlowModel, days: int) -> tuple[Eve, ...]:
+    """Eves from all round the last year of a history, for a policy that is to serve in any season."""
+    rows = sorted(range(len(past), len(past) // 4, -SEASON_ROWS)[:SEASONS])
+    return tuple(map(trusting, eves_within(past, model, rows, days)))
+
+
+def seasons_at_rest(model: FlowModel, days: int) -> tuple[Eve, ...]:
+    starts = at_rest(model).next_dates(SEASONS * SEASON_ROWS if model.effects else 1)[::SEASON_ROWS]
+    return tuple(eve_at_rest(model, days, start) for start in starts)
+
+
+def known_flows(
+    instance: Instance, history: History | None, start: date | None, days: int | None
+) -> tuple[Floats, History | None]:
+    """A run's flows and the days before them: the instance's known flows if it has any, or else a history's rows."""
+    if days is not None:
+        check_days(days)
+    if instance.known is not None:
+        flows, past = np.array(instance.known, dtype=float), history and (history.before(start) if start else history)
+    elif history is None:
+        raise InputError(f"{instance.name}: there are no known flows to run on. Add [flows] known, or give --history.")
+    else:
+        row = history.row(start) if start else 0
+        flows, past = history[row:].flows, history[:row] if row else None
+    if days is not None and days > len(flows):
+        raise InputError(f"--days is {days:,}, but there are flows for only {len(flows):,}. Ask for fewer.")
+    check_days(len(flows[:days]))
+    return flows[:days], past

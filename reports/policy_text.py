@@ -1,0 +1,180 @@
+"""The results of policies as text for the terminal."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Mapping
+
+from ..policies import Backtest, Calibration, Decision, Evaluation, Frontier, Run
+from ..policies.frontiers import Point
+from .tables import figure, printable, table
+
+_DAYS_SHOWN = 40
+
+
+def percent(share: float | None) -> str:
+    """A share that is never rounded to none or all."""
+    if share is None:
+        return "-"
+    return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
+
+
+def column(values: Iterable[float | None], digits: int = 6) -> list[str]:
+    """Amounts with one number of decimals, which gives the largest `digits` digits."""
+    listed = list(values)
+    largest = max((abs(value) for value in listed if value), default=0)
+    decimals = max(0, digits - 1 - math.floor(math.log10(largest))) if largest else 0
+    return ["-" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in listed]
+
+
+def settings(parameters: Mapping[str, float | str]) -> str:
+    return ", ".join(
+        f"{name} {value if isinstance(value, str) else figure(value)}" for name, value in parameters.items()
+    )
+
+
+def _title(name: str, parameters: Mapping[str, float | str]) -> str:
+    return printable(name) + (f": {settings(parameters)}" if parameters else "")
+
+
+def _paragraphs(*parts: str) -> str:
+    return "\n\n".join(filter(None, parts))
+
+
+def _prose(*sentences: str) -> str:
+    return textwrap.fill(printable(" ".join(filter(None, sentences))), 110, break_on_hyphens=False)
+
+
+def run_text(run: Run) -> str:
+    days = len(run.flows)
+    shown = min(days, _DAYS_SHOWN)
+    amounts = (run.flows, run.invest, run.withdraw, run.cash, run.minimum, run.abroad)
+    cells = column(value for values in amounts for value in values[:shown].tolist())
+    rows = [
+        [run.dates[at] if run.dates else at + 1, *cells[at::shown], "short" if run.shortfall[at] else ""]
+        for at in range(shown)
+    ]
+    listing = table(rows, ("day", "flow", "invest", "withdraw", "cash", "minimum", "abroad", ""))
+    rest = f"\n.. and {days - shown:,} more days, which --out writes." if days > shown else ""
+    scores = [
+        ("utility", run.utility),
+        ("corrected utility", run.corrected_utility),
+        ("hindsight", run.hindsight),
+        ("gap", percent(run.gap)),
+        ("bad days", run.bad_days),
+    ]
+    return _paragraphs(_title(run.policy.name, run.policy.parameters), listing + rest, table(scores))
+
+
+def _estimates(result: Evaluation) -> str:
+    names = ("utility", "corrected_utility", *(("regret",) if result.regret is not None else ()))
+    rows = [
+        (name.replace("_", " "), figure(getattr(result, name), 4), figure(getattr(result, f"{name}_error"), 2))
+        for name in names
+    ]
+    return table([*rows, ("risk", percent(result.risk), percent(result.risk_error))], ("", "mean", "+- at 95%"))
+
+
+def evaluation_text(result: Evaluation) -> str:
+    basis = f"On {result.paths:,} simulated paths of {result.days:,} days:"
+    return _paragraphs(_title(result.policy, result.parameters), f"{basis}\n{_estimates(result)}")
+
+
+def calibration_text(result: Calibration) -> str:
+    fresh = result.fresh
+    basis = f"On {fresh.paths:,} fresh paths of {fresh.days:,} days:\n{_estimates(fresh)}"
+    search = (
+        f"It is the best of {result.candidates:,} candidates." if result.candidates else "There was nothing to tune."
+    )
+    limit = f"The risk limit of {100 * result.limit:g}% is {'kept' if result.feasible else 'not kept'}."
+    floor = f"No policy can have a risk under {percent(result.unavoidable_risk)}." if result.unavoidable_risk else ""
+    verdict = _prose(search, *((limit, floor) if result.limit < 1 else ()), *result.notes)
+    return _paragraphs(_title(result.policy.name, result.parameters), basis, verdict)
+
+
+def backtest_text(result: Backtest) -> str:
+    ranking = result.ranking
+    amounts = column([*(each.regret for each in ranking), *(each.regret_error for each in ranking)], 4)
+    rows = [
+        (
+            record.name,
+            *amounts[at :: len(ranking)],
+            percent(record.mean_gap),
+            percent(record.max_gap),
+            record.bad_windows,
+            record.bad_days,
+        )
+        for at, record in enumerate(ranking)
+    ]
+    header = ("policy", "regret", "+- at 95%", "mean gap", "max gap", "bad windows", "bad days")
+    span = f"{counted(result.windows, 'window')} of {result.days:,} days, from {result.dates[0]} to {result.dates[-1]}."
+    notes = _prose(tuning_sentence(result), unavoidable_sentence(result), *result.notes)
+    return _paragraphs(span, table(rows, header), notes)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def tuning_sentence(result: Backtest) -> str:
+    if not any(record.calibrations for record in result.policies):
+        return ""
+    aim = f"for a risk of {100 * result.risk:g}%" if result.risk < 1 else "with no risk limit"
+    again = f", and again after every {counted(result.refit, 'window')}" if result.refit else ""
+    return f"Parameters with no value were tuned {aim} on the {result.model} model before the first window{again}."
+
+
+def unavoidable_sentence(result: Backtest) -> str:
+    if not result.unavoidable:
+        return ""
+    return f"In {counted(result.unavoidable, 'window')} no policy could have kept the minimum."
+
+
+def decision_text(decision: Decision) -> str:
+    orders = [f"{verb} {figure(size)}" for verb in ("invest", "withdraw") if (size := getattr(decision, verb))]
+    order = f"{decision.date}: {' and '.join(orders) or 'no transfer'}"
+    close = f"The day closes with {figure(decision.cash)} in cash and {figure(decision.abroad)} abroad."
+    aim = ""
+    if decision.risk is not None:
+        limit = f"a {100 * decision.risk:g}% risk of a bad day in {decision.days:,} days"
+        aim = f", tuned for {limit if decision.risk < 1 else 'no risk limit'}"
+    policy = f"Policy {_title(decision.policy.name, decision.policy.parameters)}{aim}."
+    return _paragraphs(order, _prose(decision.reason, close), _outlook(decision), policy)
+
+
+def _outlook(decision: Decision) -> str:
+    if not (days := decision.outlook):
+        return ""
+    names = ("flow", "cash", "low", "high", "minimum", "abroad")
+    cells = column((getattr(day, name) for name in names for day in days), 5)
+    rows = [(day.date, *cells[at :: len(days)], percent(day.shortfall_chance)) for at, day in enumerate(days)]
+    listing = table(rows, ("day", "flow", "cash", "5% low", "95% high", "minimum", "abroad", "shortfall"))
+    chance = f"The chance of a shortfall by the day that a transfer lands is {percent(decision.shortfall_chance)}."
+    errors = f"Recent forecast errors are {decision.error_ratio:.2f} times the size that the model expects."
+    return f"Expected if no further transfer is ordered:\n{listing}\n\n{chance}\n{errors}"
+
+
+def frontier_text(result: Frontier) -> str:
+    def scores(points: tuple[Point, ...]) -> list[tuple[str, ...]]:
+        names = ("utility", "utility_error", "corrected_utility")
+        cells = column((getattr(point.result, name) for name in names for point in points), 4)
+        return [
+            (percent(point.result.risk), *cells[at :: len(points)], "" if point.feasible else "limit not met")
+            for at, point in enumerate(points)
+        ]
+
+    header = ("risk", "utility", "+- at 95%", "corrected", "")
+    curves = [
+        (point.result.policy, limit_text(point), *row)
+        for point, row in zip(result.points, scores(result.points), strict=True)
+    ]
+    first = result.minimums[0]
+    moved = [(figure(point.minimum), *row) for point, row in zip(result.minimums, scores(result.minimums), strict=True)]
+    aim = f", tuned each time for a limit of {limit_text(first)}" if first.limit not in (None, 1) else ""
+    return _paragraphs(
+        f"Over {result.days:,} days, on fresh paths:\n{table(curves, ('policy', 'limit', *header))}",
+        f"{printable(first.result.policy)} under other minimums{aim}:\n{table(moved, ('minimum', *header))}",
+    )
+
+
+def limit_text(point: Point) -> str:
+    return "-" if point.limit is None else "none" if point.limit == 1 else f"{100 * point.limit:g}%"
