@@ -2,7 +2,7 @@
 
     python benchmarks/fitting.py [HISTORY]
 
-The long history is the given one ten times over, on consecutive business days. Times are CPU seconds, best of three.
+The long history is the given one ten times over, on consecutive business days. Times are CPU seconds.
 """
 
 import os
@@ -64,8 +64,16 @@ def timed(work: Callable[[], object]) -> tuple[float, float]:
         return time.process_time() - began, inside
 
 
+def best(work: Callable[[], object]) -> tuple[float, float]:
+    """The quickest of up to ten runs, begun within three seconds."""
+    runs = [timed(work)]
+    while len(runs) < 10 and sum(whole for whole, _ in runs) < 3:
+        runs.append(timed(work))
+    return min(runs)
+
+
 def compare(name: str, jobs: list[Callable[[], object]]) -> list[str]:
-    short, long = (min(timed(job) for _ in range(3)) for job in jobs)
+    short, long = map(best, jobs)
     overheads = [f"{whole / inside:.2f}" if inside else "-" for whole, inside in (short, long)]
     return [name, f"{short[0]:.3f}", f"{long[0]:.3f}", f"{long[0] / short[0]:.1f}", *overheads]
 

@@ -55,7 +55,8 @@ def _title(book: Any, path: PathLike, wanted: str | None) -> str:
         if not named:
             raise InputError(f"{path}: there is no sheet {wanted!r}. {suggest(wanted, titles)}")
         return named[0]
-    tables = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible" and _holds_table(sheet)]
+    visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    tables = [sheet.title for sheet in visible if _holds_table(sheet)]
     if len(tables) > 1 and len(dated := [title for title in tables if _holds_dates(book[title])]) == 1:
         return dated[0]
     if len(tables) > 1:
@@ -63,7 +64,8 @@ def _title(book: Any, path: PathLike, wanted: str | None) -> str:
             f"{path}: the sheets {', '.join(map(repr, tables[:10]))} each hold a table. "
             "Name one with --sheet, or save it as a file of its own."
         )
-    return (tables or titles)[0]
+    filled = (sheet.title for sheet in visible if any(any(cells) for _, cells in _rows(sheet, 200)))
+    return tables[0] if tables else next(filled, titles[0])
 
 
 def _holds_table(sheet: Any) -> bool:

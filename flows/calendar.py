@@ -58,6 +58,6 @@ def worked_weekdays(dates: Sequence[date], assumed: tuple[int, ...] = Calendar()
     """
     first = max(dates[0], dates[-1] - timedelta(363))
     seen = Counter(day.weekday() for day in dates[-364:] if day >= first)
-    occur = Counter((first.weekday() + step) % 7 for step in range((dates[-1] - first).days + 1))
+    occur = [((dates[-1] - first).days - (day - first.weekday()) % 7) // 7 + 1 for day in range(7)]
     usual = [day for day in range(7) if 2 * seen[day] >= max(occur[day], 1) or (day in assumed and occur[day] < 3)]
     return tuple(usual or sorted(seen))

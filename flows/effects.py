@@ -65,11 +65,16 @@ def effect_days(dates: Sequence[date], calendar: Calendar, earlier: Sequence[dat
     codes = [
         _weekday(today),
         CODES[MONTHS[0]] + _month(today) % 12,
-        CODES[FORTNIGHT[0]] + (today - np.datetime64("2024-01-01")).astype(np.int64) % len(FORTNIGHT),
+        CODES[FORTNIGHT[0]] + fortnight_places(dates),
         np.full(skipped.sum(), CODES[AFTER_HOLIDAY]),
         *(place, place + size * (1 + month % 3), place + size * (4 + month % 12)),
     ]
     return np.concatenate([rows, rows, rows, rows[skipped], at, at, at]), np.concatenate(codes)
+
+
+def fortnight_places(dates: Sequence[date]) -> Codes:
+    """Each date's index in FORTNIGHT."""
+    return (np.array(list(map(date.toordinal, dates))) - date(2024, 1, 1).toordinal()) % len(FORTNIGHT)
 
 
 def total_effects(

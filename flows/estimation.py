@@ -15,7 +15,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from ..errors import InputError
 from .arrays import Floats
 from .calendar import WEEKDAYS, Calendar
-from .effects import CODES, DAYS_OF_MONTH, EFFECTS, effect_days
+from .effects import CODES, DAYS_OF_MONTH, EFFECTS, FORTNIGHT, effect_days, fortnight_places
 from .history import History
 from .minimum import MinimumRule, Week, weeks
 from .model import FlowModel, decay
@@ -24,6 +24,8 @@ from .selection import stepwise
 from .variance import spread, with_variance
 
 MIN_WEEKS = 6
+_ALTERNATION = 3
+"""By how many standard errors a weekday must differ between odd and even weeks to have a fortnightly effect."""
 
 
 def estimate(history: History, calendar: Calendar, kind: str, shocks: str) -> Estimated:
@@ -40,8 +42,7 @@ def estimate_minimum(
     history: History, calendar: Calendar, week: Week
 ) -> tuple[MinimumRule, dict[str, Estimate]] | None:
     """Regress each week's minimum on a week's mean flow, if there are minimums and enough weeks."""
-    rows = weeks(history.dates, calendar)
-    if history.minimum is None or len(rows) < MIN_WEEKS:
+    if history.minimum is None or len(rows := weeks(history.dates, calendar)) < MIN_WEEKS:
         return None
     starts, counts = [part.start for part in rows], [part.stop - part.start for part in rows]
     minimums, means = (np.add.reduceat(values, starts) / counts for values in (history.minimum, history.flows))
@@ -96,7 +97,9 @@ def _calendar(history: History, base: FlowModel) -> Estimated:
     candidates = hstack([csc_array(lagged), _indicators(history, base.calendar)[week:]], format="csc")
     names = [*(f"ar{lag}" for lag in range(1, week + 1)), *EFFECTS]
     kinds = [week + CODES[DAYS_OF_MONTH[0]], *(len(DAYS_OF_MONTH) * count for count in (1, 3, 12))]
-    chosen = stepwise(flows[week:], candidates, np.repeat(kinds, kinds).astype(float))
+    family = np.repeat(kinds, kinds).astype(float)
+    family[[week + CODES[name] for name in _steady_weekdays(history)]] = np.inf
+    chosen = stepwise(flows[week:], candidates, family)
     constant, *sizes = _regress(flows[week:], np.column_stack([np.ones(len(lagged)), candidates[:, chosen].toarray()]))
     found = {names[place]: size for place, size in zip(chosen, sizes, strict=True)}
     lags = {name: size for name, size in found.items() if name not in CODES}
@@ -106,6 +109,16 @@ def _calendar(history: History, base: FlowModel) -> Estimated:
     mean = Estimate(centre + shift.value, abs(shift.error))
     model = replace(base, mean=mean.value, ar=tuple(ar), effects=_values(effects), effects_carry=True)
     return Estimated(model, {"mean": mean, **lags, **effects})
+
+
+def _steady_weekdays(history: History) -> list[str]:
+    """The fortnightly effects that would only stand in for a weekday's, its odd and even weeks being much alike."""
+    places = fortnight_places(history.dates)
+    counts = np.maximum(np.bincount(places, minlength=len(FORTNIGHT)), 1)
+    means = np.bincount(places, history.flows, len(FORTNIGHT)) / counts
+    noise = np.bincount(places, (history.flows - means[places]) ** 2, len(FORTNIGHT)) / counts**2
+    alike = (means - np.roll(means, 7)) ** 2 <= _ALTERNATION**2 * (noise + np.roll(noise, 7))
+    return [name for name, steady in zip(FORTNIGHT, alike, strict=True) if steady]
 
 
 def _sarima(history: History, base: FlowModel) -> Estimated:

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
+from operator import lt
 
 import numpy as np
 
@@ -26,7 +27,8 @@ class History:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "dates", tuple(date(day.year, day.month, day.day) for day in self.dates))
+        plain = set(map(type, dates := tuple(self.dates))) == {date}
+        object.__setattr__(self, "dates", dates if plain else tuple(date(d.year, d.month, d.day) for d in dates))
         if not self.dates:
             raise InputError(f"{self.source}: there are no days in the part asked for. Choose other dates.")
         for name in ("flows", "minimum"):
@@ -34,9 +36,9 @@ class History:
                 object.__setattr__(self, name, values := frozen(getattr(self, name)))
                 if values.shape != (len(self.dates),) or not np.isfinite(values).all():
                     raise InputError(f"{self.source}: {name} must be one finite number for each date.")
-        for day, following in pairwise(self.dates):
-            if following <= day:
-                raise InputError(f"{self.source}: {following} follows {day}. Give each date once, oldest first.")
+        if not all(map(lt, self.dates, self.dates[1:])):
+            day, following = next(pair for pair in pairwise(self.dates) if not lt(*pair))
+            raise InputError(f"{self.source}: {following} follows {day}. Give each date once, oldest first.")
 
     def __len__(self) -> int:
         return len(self.dates)

@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 
 from ..files.dates import parse_dates
-from ..files.numbers import currency_of, decimal_mark
+from ..files.numbers import currency_of, decimal_mark, is_number
 from ..files.tables import Grid, Row, quoted, read_grid
 from ..files.text import PathLike
 from .amounts import balance_changes, net_flows
@@ -107,7 +107,7 @@ def _without_blanks(sheet: Sheet, dates: list[date], options: HistoryOptions) ->
     first, last, worked = min(filled), max(filled), {day.weekday() for day in filled}
     for row in sorted(empty) if options.blanks is None else ():
         day, (line, cells) = dates[row], sheet.records[row]
-        opening = day <= first and "balance" in columns.places and columns.cell(cells, "balance") != ""
+        opening = day <= first and "balance" in columns.places and is_number(columns.cell(cells, "balance"))
         if not (opening or day > last or day.weekday() in {5, 6} - worked):
             remedy = "--blanks skip" + (" (a closed day) or --blanks zero" if columns.amounts != ("balance",) else "")
             raise sheet.notes.error(line, f"the amount of {day} is missing. Fill it in, or give {remedy}.")

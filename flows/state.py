@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -87,9 +88,11 @@ class FlowState:
 
     def follow(self, history: History) -> tuple["FlowState", Floats, Floats]:
         """A single path's state after a later history, then each row's one-day forecast and its variance."""
-        dates = self._dates(len(history), history.dates)
+        self._dates(1, history.dates[:1])  # A history's later dates always rise.
+        if not any(self.model.ma):
+            return self._follow_at_once(history)
         start = self.pending[:, 0].tolist(), self.variance.item()
-        state, shocks, variances = self._observe(history.flows.tolist(), dates, *start)
+        state, shocks, variances = self._observe(history.flows.tolist(), history.dates, *start)
         return state, history.flows - np.array(shocks), np.array(variances)
 
     def forecast(self, days: int, dates: Sequence[date] | None = None) -> Ahead:
@@ -120,6 +123,28 @@ class FlowState:
                     variance = rule.omega + rule.alpha * shock * shock + rule.beta * variance
         return bounded(flows.T)
 
+    def _follow_at_once(self, history: History) -> tuple["FlowState", Floats, Floats]:
+        """`follow` where no lag carries a shock, so that the forecasts are a convolution of the known flows."""
+        model, days, rule = self.model, len(history), self.model.variance_rule
+        level, push = self._calendar_arrays(history.dates)
+        weights = [0.0, *(ar for ar, _ in paired(model.ar, model.ma))]
+        carried = np.convolve(history.flows - level, weights)
+        carried[: len(self.pending)] += self.pending[:, 0]
+        expected = level + push + carried[:days]
+        shocks = history.flows - expected
+        variances = np.concatenate([self.variance, rule.omega + rule.alpha * shocks * shocks])
+        if beta := rule.beta:
+            variances = np.array(list(accumulate(variances.tolist(), lambda before, new: new + beta * before)))
+        state = replace(
+            self,
+            recent=(*self.recent, *history.dates[-LOOK_BACK:])[-LOOK_BACK:],
+            pending=frozen(carried[days:, None]),
+            variance=frozen(variances[-1:]),
+            last_flow=history.flows[-1:],
+            last_shock=frozen(shocks[-1:]),
+        )
+        return state, expected, variances[:-1]
+
     def _observe(
         self, flows: Sequence[Any], dates: tuple[date, ...], pending: list[Any], variance: Any
     ) -> tuple["FlowState", list[Any], list[Any]]:
@@ -145,11 +170,14 @@ class FlowState:
             raise InputError(f"there must be {days} rising dates after {self.recent[-1]}, the last day seen.")
         return dates
 
-    def _calendar_terms(self, dates: tuple[date, ...]) -> list[tuple[float, float]]:
+    def _calendar_arrays(self, dates: tuple[date, ...]) -> tuple[Floats, Floats]:
         """Each day's level, from which the lags measure its flow, and the push that they carry forward."""
-        mean = self.model.mean
-        effects = total_effects(self.model.effects, dates, self.calendar, self.recent).tolist()
-        return [(mean, effect) if self.model.effects_carry else (mean + effect, 0.0) for effect in effects]
+        effects, none = total_effects(self.model.effects, dates, self.calendar, self.recent), np.zeros(len(dates))
+        return (self.model.mean + none, effects) if self.model.effects_carry else (self.model.mean + effects, none)
+
+    def _calendar_terms(self, dates: tuple[date, ...]) -> list[tuple[float, float]]:
+        levels, pushes = self._calendar_arrays(dates)
+        return list(zip(levels.tolist(), pushes.tolist(), strict=True))
 
 
 def at_rest(model: FlowModel, start: date | None = None) -> FlowState:

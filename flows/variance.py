@@ -70,7 +70,8 @@ def _chosen(errors: Floats, kind: str, student: bool) -> Any:
         if moving.convergence_flag:
             values = start and np.array([*start, *[8.0] * student])
             again = _fitted(errors, GARCH(1, 0, 1), student, tol=tolerance, starting_values=values)
-            if not again.convergence_flag and not again.loglikelihood < moving.loglikelihood - 0.1:
+            outside = moving.params.iloc[1:3].sum() > 1
+            if not again.convergence_flag and (outside or not again.loglikelihood < moving.loglikelihood - 0.1):
                 moving = again
     if kind != "calendar":
         return moving

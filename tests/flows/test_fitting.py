@@ -103,7 +103,7 @@ def test_a_fortnightly_payroll_is_found():
 
 
 @pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
-@pytest.mark.parametrize("seed", [2, 17, 38])
+@pytest.mark.parametrize("seed", [2, 13, 17, 38])
 def test_a_growing_spread_converges_and_is_followed(seed):
     flows = np.random.default_rng(seed).standard_t(5, 1200) * np.exp(np.linspace(0, 3, 1200))
     history = replace(drawn(load_model("normal"), 1200), flows=flows)

@@ -100,6 +100,20 @@ def test_many_paths_advanced_by_day_equal_each_history_read_whole(name):
         assert stepped.dates == whole.dates
 
 
+@pytest.mark.parametrize("cut", [1, 2, 20])
+def test_a_history_followed_in_parts_equals_its_days_one_by_one(cut):
+    model = replace(load_model("impulse"), mean=3, ar=(0.3, 0, 0, 0.2))
+    history, stepped, seen = noise(22), at_rest(model, noise(1).dates[0]), []
+    state, *first = stepped.follow(history[:cut])
+    state, *rest = state.follow(history[cut:])
+    for flow in history.flows:
+        ahead, stepped = stepped.forecast(1), stepped.advance(flow)
+        seen.append([ahead.mean.item(), ahead.variance.item()])
+    assert np.hstack([first, rest]).T == pytest.approx(np.array(seen))
+    assert state.forecast(6).mean == pytest.approx(stepped.forecast(6).mean)
+    assert (state.last_shock, state.recent) == (pytest.approx(stepped.last_shock), stepped.recent)
+
+
 def test_paths_do_not_depend_on_the_blocks():
     state = at_rest(load_model(STORED))
     small, large = (np.concatenate(list(path_blocks(state, 9, 50, 3, block=size))) for size in (7, 50))
