@@ -85,7 +85,7 @@ def solve(
     else:
         from .sddp import solve_sddp
 
-        outcome = solve_sddp(problem, scaled, units, settings, ranks, report, cuts)
+        outcome = solve_sddp(problem, program, units, settings, ranks, report, cuts)
     return solution_of(outcome, problem, program, units, method)
 
 
