@@ -90,7 +90,7 @@ def read_sections(path: Path, keywords: Collection[str], fixed: bool) -> list[Se
             continue
         card, word, at_margin = Card(path, line, fields), fields[0].upper(), not text[0].isspace()
         in_data = bool(sections) and sections[-1].keyword not in _TITLES
-        if word == "ENDATA" and (at_margin or len(fields) == 1):
+        if word in ("ENDATA", "ENDDATA") and (at_margin or len(fields) == 1):
             break
         heads = word in keywords and (len(fields) == 1 or not in_data or (at_margin and _may_head(word, fields)))
         if heads or (word in _TITLES and not sections):

@@ -1,0 +1,21 @@
+"""Jobs for the tests to run on several ranks, which must be able to import them."""
+
+import os
+
+from pegsc.solvers import ph
+from pegsc.solvers.scenarios import Scenarios
+
+
+def second_rank_fails(folder, team):
+    (folder / f"{os.getpid()}.pid").touch()
+    team.gathered([])
+    if team.rank == 1:
+        raise ValueError("spoiled on purpose")
+    team.gathered([])
+
+
+def scenarios_built(program, split, settings, team):
+    built, create = [], Scenarios.create
+    Scenarios.create = lambda self, name, **options: built.append(name) or create(self, name, **options)
+    ph.solve_ph(program, split, settings, team)
+    return team.gathered([built])

@@ -1,0 +1,62 @@
+import pytest
+from cases import in_unit, plain_optimum, random_grown, random_instance, random_unit
+from pytest import approx
+from random_smps import random_sample
+
+from pegsc.instances import Instance
+from pegsc.solvers import value
+
+FIGURES = {
+    "six-day": {"rp": 0.053419185, "ws": 0.06126857, "ev": 0.06389215, "eev": None, "vss": None},
+    "six-day-published": {"rp": 0.050875735, "ws": 0.06067813, "ev": 0.06389215},
+    "six-day-penalty": {"rp": 0.05376087, "ws": 0.06126857, "eev": 0.03853757},
+    "thirty-days": {"rp": 0.4737163, "ws": 0.4737163, "eev": 0.4737163, "evpi": 0, "vss": 0},
+    "farmer": {"rp": 108390, "ws": 115405.56, "ev": 118600, "eev": 107240, "evpi": 7015.56, "vss": 1150},
+    "financial-planning": {"rp": -1.514085, "ws": 10.497004, "ev": 4.743938, "eev": -1.963098},
+}
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_reference_figures(name, pegsc):
+    done = pegsc("value", name, "--json")
+    assert done.status == 0
+    for key, figure in FIGURES[name].items():
+        assert done.json[key] == (None if figure is None else approx(figure, rel=1e-6))
+
+
+def test_an_infeasible_eev_is_explained(pegsc):
+    assert "infeasible: EV's first decision fails" in pegsc("value", "six-day").out
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_knowing_more_is_never_worse(seed):
+    instance, unit = (random_instance if seed % 4 < 2 else random_grown)(seed), random_unit(seed)
+    found = value(in_unit(instance, unit))
+    assert found.rp == approx(plain_optimum(instance) * unit, rel=1e-7)
+    assert found.evpi == approx(found.ws - found.rp, abs=1e-9 * unit) and found.evpi >= 0
+    if found.eev is None:
+        assert instance.terms.shortfall_penalty is None and found.vss is None
+    else:
+        assert found.vss == approx(found.rp - found.eev, abs=1e-9 * unit) and found.vss >= 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ws_is_the_mean_of_each_paths_optimum(seed):
+    instance, total = random_instance(seed, days=4), 0.0
+    for leaf in instance.tree.root.leaves:
+        optimum = plain_optimum(Instance(instance.terms, known=[node.values["flow"] for node in leaf.path]))
+        for node in leaf.path:
+            optimum *= node.probability
+        total += optimum
+    assert value(instance).ws == approx(total, rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_order_follows_the_sense_of_a_file(seed, tmp_path):
+    sample = random_sample(seed, block_size=2, stages=2 + seed % 2)
+    found, better = value(sample.save(tmp_path, "BLOCKS")), 1 if sample.maximise else -1
+    assert (found.rp, found.ws) == approx((sample.optimum(), sample.wait_and_see()), rel=1e-7)
+    assert (found.evpi, found.vss) == approx(
+        (better * (found.ws - found.rp), better * (found.rp - found.eev)), abs=1e-7
+    )
+    assert min(found.evpi, found.vss) >= 0
