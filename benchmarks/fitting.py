@@ -9,6 +9,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import gc
 import sys
 import tempfile
 import time
@@ -64,22 +65,23 @@ def timed(work: Callable[[], object]) -> tuple[float, float]:
         return time.process_time() - began, inside
 
 
-def best(work: Callable[[], object]) -> tuple[float, float]:
-    """The quickest of up to ten runs, begun within three seconds."""
+def typical(work: Callable[[], object]) -> tuple[float, float]:
+    """The median of up to ten runs, begun within three seconds."""
     runs = [timed(work)]
     while len(runs) < 10 and sum(whole for whole, _ in runs) < 3:
         runs.append(timed(work))
-    return min(runs)
+    return sorted(runs)[(len(runs) - 1) // 2]
 
 
 def compare(name: str, jobs: list[Callable[[], object]]) -> list[str]:
-    short, long = map(best, jobs)
+    short, long = map(typical, jobs)
     overheads = [f"{whole / inside:.2f}" if inside else "-" for whole, inside in (short, long)]
     return [name, f"{short[0]:.3f}", f"{long[0]:.3f}", f"{long[0] / short[0]:.1f}", *overheads]
 
 
 def main(path: Path) -> None:
     warnings.simplefilter("ignore")
+    gc.freeze()  # Or long reads pay for sweeping statsmodels' objects, which `pegsc history` never loads.
     short = read_history(path)
     long = History(Calendar(short.weekdays).after(short.dates[0], 10 * len(short)), np.tile(short.flows, 10))
     with tempfile.TemporaryDirectory() as folder:

@@ -54,7 +54,7 @@ _Readings = dict[str, tuple[int, int, int]]
 
 def is_date(cell: Cell) -> bool:
     """Whether a cell is a date in some order. A number such as 45000 is, since spreadsheets count days."""
-    return any(_real(parts) for parts in _readings(cell).values())
+    return _plain(cell) is not None or any(_real(parts) for parts in _readings(cell).values())
 
 
 def is_written_date(cell: Cell) -> bool:
@@ -67,6 +67,8 @@ def parse_dates(cells: Sequence[tuple[int, Cell]], path: PathLike, order: str | 
 
     A cell that shows its own order, such as 2024-01-31 or 31 Jan 2024, is read by that.
     """
+    if len(plain := [day for _, cell in cells if (day := _plain(cell))]) == len(cells):
+        return plain
     known: dict[Cell, dict[str, date | None]] = {}
     for line, cell in cells:
         if cell not in known:
@@ -123,6 +125,15 @@ def _refuse_half_converted(
             f"{path}, line {line}: {cell} is a spreadsheet date but {quoted(left[0])} is text, so the spreadsheet "
             "may have swapped days and months. Use the original export, or make all the dates alike."
         )
+
+
+def _plain(cell: Cell) -> date | None:
+    """A spreadsheet's date or one like 2024-01-31, found without trying each order."""
+    try:
+        day = date.fromisoformat(cell) if isinstance(cell, str) and _ISO.fullmatch(cell) else cell
+    except ValueError:
+        return None
+    return day if isinstance(day, date) and FIRST_YEAR <= day.year <= LAST_YEAR else None
 
 
 def _real(parts: tuple[int, int, int]) -> date | None:

@@ -3,13 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 from ..errors import InputError
 from .tables import Cell, quoted
 from .text import PathLike
 
 _PLAIN = re.compile(r"([-+]?)([0-9.,]*[0-9])")
+_SIMPLE = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?")
 _CODES = (
     "AED ARS AUD BDT BGN BOB BRL CAD CHF CLP CNY COP CRC CUP CZK DKK DOP DZD EGP EUR GBP GHS GTQ HKD HNL HUF IDR ILS "
     "INR ISK JMD JPY KES KRW KWD KZT LKR MAD MXN MYR NGN NIO NOK NZD PAB PEN PHP PKR PLN PYG QAR RMB RON RSD RUB SAR "
@@ -62,7 +63,10 @@ def parse_numbers(
     message when they do not settle it. With `percent`, 25% is 0.25. An empty cell is an error.
     """
     mark = decimal or decimal_mark(cells, path, remedy, delimiter=delimiter)
-    return [_value(line, cell, mark, percent, path) for line, cell in cells]
+    return [
+        float(cell) + 0.0 if mark == "." and _is_simple(cell) else _value(line, cell, mark, percent, path)
+        for line, cell in cells
+    ]
 
 
 def decimal_mark(
@@ -78,6 +82,9 @@ def decimal_mark(
     If they leave it open, `others` (the rest of the table) may settle it. Failing that, 1.234 has a decimal point
     in a file whose `delimiter` is a comma, as the CSV convention is, unless it stands among the likes of 1.230 and 987.
     """
+    cells = list(cells)
+    if all(_is_simple(cell) for _, cell in cells) and any(_shows_point(cell) for _, cell in cells):
+        return "."
     amounts = [(line, cell, amount) for line, cell in cells if (amount := _amount(cell))]
     shown = {amount.marks: (line, cell) for line, cell, amount in reversed(amounts)}
     if "." in shown and "," in shown:
@@ -126,6 +133,15 @@ def currency_of(cell: Cell) -> str:
 def is_dash(cell: Cell) -> bool:
     """Whether a cell is the dash that accounting formats show for zero."""
     return isinstance(cell, str) and re.fullmatch(rf"(?:{_CURRENCY})? *- *(?:{_CURRENCY})?", _even(cell)) is not None
+
+
+def _is_simple(cell: Cell) -> TypeGuard[str]:
+    """Whether Python reads the cell as it stands, which is several times faster than taking it apart."""
+    return isinstance(cell, str) and _SIMPLE.fullmatch(cell) is not None
+
+
+def _shows_point(cell: Cell) -> bool:
+    return (amount := _amount(cell)) is not None and amount.marks == "."
 
 
 def _even(text: str) -> str:

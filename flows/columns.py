@@ -28,6 +28,12 @@ class Columns:
     def cell(self, cells: list[Cell], role: str) -> Cell:
         return cell_at(cells, self.places[role])
 
+    def within(self, cells: list[Cell]) -> list[Cell]:
+        """A row's cells, without a side panel that an empty column sets apart from the table."""
+        last = max(self.places[role] for role in ("date", *self.amounts))
+        gaps = (p for p in range(last + 1, len(cells)) if cells[p] == "" == cell_at(self.header, p))
+        return cells[: next(gaps, None)]
+
     def name(self, role: str) -> str:
         return self.title(self.places[role])
 

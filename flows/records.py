@@ -44,7 +44,8 @@ def find_records(grid: Grid, columns: Columns, notes: Notes) -> list[Row]:
             raise notes.error(line, "this row of data stands above the header. Move it below, or delete it.")
         text.append(line)
     for (line, cells), has_date in zip(body, dated, strict=True):
-        if line == body[-1][0] and (not has_date or _is_called_total(cells)) and _is_sum(cells, records, columns):
+        may_sum = line == body[-1][0] and (not has_date or _is_called_total(cells, columns))
+        if may_sum and _is_sum(cells, records, columns):
             left_out.append(line)
         elif not has_date:
             _check_undated(line, cells, columns, notes, inside=lines[0] < line < lines[-1] or not lines[0])
@@ -60,7 +61,7 @@ def find_records(grid: Grid, columns: Columns, notes: Notes) -> list[Row]:
     if left_out:
         notes.warn(f"Left out as totals, balances carried over, closed days or notes: {listed(left_out)}.")
     _refuse_split_rows(records, columns, grid, notes)
-    _refuse_dated_totals(records, notes)
+    _refuse_dated_totals(records, columns, notes)
     return records
 
 
@@ -85,12 +86,12 @@ def _dates_filled_down(body: list[Row], columns: Columns, notes: Notes) -> list[
 
 def _is_entry(cells: list[Cell], columns: Columns) -> bool:
     """Whether a row has an amount, and a description that is not that of a total."""
-    labels = _labels(cells)
+    labels = _labels(cells, columns)
     return any(map(is_number, _amounts(cells, columns))) and bool(labels) and not any(map(_SUMMARY.search, labels))
 
 
-def _is_called_total(cells: list[Cell]) -> bool:
-    return any(map(_DATED_TOTAL.fullmatch, _labels(cells)))
+def _is_called_total(cells: list[Cell], columns: Columns) -> bool:
+    return any(map(_DATED_TOTAL.fullmatch, _labels(cells, columns)))
 
 
 def _is_sum(cells: list[Cell], records: list[Row], columns: Columns) -> bool:
@@ -113,13 +114,13 @@ def _amounts(cells: list[Cell], columns: Columns) -> list[Cell]:
     return [columns.cell(cells, role) for role in columns.amounts]
 
 
-def _labels(cells: list[Cell]) -> list[str]:
-    return [folded(cell) for cell in cells if isinstance(cell, str) and cell[:1].isalpha()]
+def _labels(cells: list[Cell], columns: Columns) -> list[str]:
+    return [folded(cell) for cell in columns.within(cells) if isinstance(cell, str) and cell[:1].isalpha()]
 
 
 def _is_no_flow(cells: list[Cell], columns: Columns) -> bool:
     """Whether a dated row is a closed day with no amount, or only carries a balance over."""
-    labels = _labels(cells)
+    labels = _labels(cells, columns)
     if any(_CLOSED.search(label) for label in labels):
         return all(cell in ("", "-") or _CLOSED.search(folded(str(cell))) for cell in _amounts(cells, columns))
     return columns.amounts != ("balance",) and any(map(_DATED_CARRIED.fullmatch, labels))
@@ -140,7 +141,7 @@ def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes,
     first = cell_text(next(cell for cell in cells if cell != ""))
     # Beside an amount, a description such as "Pago: luz" or "social media" does not make a note of an entry.
     entry = when == "" and any(map(is_number, _amounts(cells, columns)))
-    if any(map(_ONLY_SUMMARY.fullmatch if entry else _SUMMARY.search, _labels(cells))):
+    if any(map(_ONLY_SUMMARY.fullmatch if entry else _SUMMARY.search, _labels(cells, columns))):
         return
     if _NOTE.match(first) and not entry:
         return
@@ -179,7 +180,7 @@ def _refuse_split_rows(records: list[Row], columns: Columns, grid: Grid, notes: 
             raise notes.error(line, f"this row has {len(cells)} cells, not {width}. Quote any cell with a comma in it.")
 
 
-def _refuse_dated_totals(records: list[Row], notes: Notes) -> None:
-    totals = [line for line, cells in records if _is_called_total(cells)]
+def _refuse_dated_totals(records: list[Row], columns: Columns, notes: Notes) -> None:
+    totals = [line for line, cells in records if _is_called_total(cells, columns)]
     if 0 < len(totals) < len(records):
         raise notes.error(totals[0], "this row seems to be a total of others, which would count twice. Delete it.")

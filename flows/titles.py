@@ -35,7 +35,7 @@ _NAMES = {
     "balance": (
         "closing balance, ending balance, end day balance, eod balance, close, closing, saldo final, saldo cierre",
         "balance, running balance, running bal, account balance, bank balance, ledger balance, saldo, saldo contable, "
-        "solde, kontostand",
+        "available balance, saldo disponible, solde, kontostand",
     ),
     "minimum": ("minimum, minimum balance, min, min balance, minimo, saldo minimo", ""),
     "account": ("account, account number, account name, cuenta, numero cuenta, bank, banco", ""),
@@ -47,11 +47,12 @@ _FILLERS = frozenset(
     {"daily", "total", "cash", "of", "the", "de", "del", "al", "en", "diario", "diaria", "caja", "efectivo", "totale"}
     | {"usd", "eur", "gbp", "chf", "mxn", "cop", "clp", "pen", "ars", "brl", "cad", "aud", "jpy", "inr", "us"}
     | {"dollar", "dolare", "euro", "peso", "million", "millone", "thousand", "mile", "mn", "mm", "m", "k", "bn"}
-    | {"required", "requerido", "000", "000s"}
+    | {"required", "requerido", "000", "000s", "today", "hoy"}
 )
 _OTHER_MEANING = re.compile(
     r"%|\b(?:opening|beginning|start|inicial|anterior|cum\w*|a?cumulad\w+|[ym]td|percent|porcentaje|forecast|budget"
-    r"|proyectad\w+|presupuest\w+)\b",
+    r"|proyectad\w+|presupuest\w+)\b"
+    r"|\b(?:out|outflow|withdrawal|payment|egreso|retiro)s? ?(?:-|less|minus|menos) ?(?:in|dep|rec)",
     re.I,
 )
 """Words that make a column something other than a day's own amount, even in brackets."""

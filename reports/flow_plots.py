@@ -50,7 +50,7 @@ def plot_fit(fit: Fit, path: PathLike) -> None:
         panels["law"].axline((0, 0), slope=1, color=ORANGE, linewidth=1)
         panels["law"].set(title=f"Quantiles against {fit.model.shocks.name} shocks", xlabel="Model", ylabel="Seen")
         _correlations(panels["lags"], fit.shocks, "Autocorrelation of shocks")
-        _correlations(panels["sizes"], fit.shocks**2, "Autocorrelation of squared shocks")
+        _correlations(panels["sizes"], fit.shocks**2, "Autocorrelation of squares")
 
 
 def _fan(axes: Axes, days: Sequence[int] | np.ndarray, forecast: Forecast, levels: Sequence[float]) -> None:

@@ -109,7 +109,7 @@ def test_a_history_followed_in_parts_equals_its_days_one_by_one(cut):
     for flow in history.flows:
         ahead, stepped = stepped.forecast(1), stepped.advance(flow)
         seen.append([ahead.mean.item(), ahead.variance.item()])
-    assert np.hstack([first, rest]).T == pytest.approx(np.array(seen))
+    assert np.transpose(seen) == pytest.approx(np.hstack([first, rest]))
     assert state.forecast(6).mean == pytest.approx(stepped.forecast(6).mean)
     assert (state.last_shock, state.recent) == (pytest.approx(stepped.last_shock), stepped.recent)
 

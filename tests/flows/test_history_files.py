@@ -125,6 +125,7 @@ def test_random_histories_survive_random_spellings(read):
         ("fecha;debe;haber\n2024-01-12;5;\n2024-01-15;;2\n", "no balance tells.*--in-column"),
         ("date,amount,balance\n2024-01-12,5,5\n2024-01-15,2,3\n", "one sign.*--balance-column"),
         ("date,balance (opening)\n2024-01-12,5\n2024-01-15,-2\n", "--balance-column"),
+        ("date,net (out - in)\n2024-01-12,5\n2024-01-15,-2\n", "--flow-column"),
         ("date,value\n2024-01-12,5\n2024-01-15,2\n", "--flow-column"),
         ("Date,2024-01-12,2024-01-15,2024-01-16\nFlow,1,2,3\n", "line 1.*transposed"),
         ("<html><table><tr><td>2024-01-12</td></tr></table>", "web page"),
