@@ -39,10 +39,8 @@ def solve_sddp(
     saved = SavedCuts(problem.name, fingerprint(wider) if path else "", 0, _cash(problem), [])
     if path and os.path.exists(path):
         saved = _resumed(path, saved)
-    if isinstance(problem, Instance) and problem.terms.shortfall_penalty is None:
-        # Paths might never meet the one scenario in which a hard minimum fails, but it can be worked out.
-        if first_shortfall(problem.terms, problem.unbuilt_tree):
-            return Outcome("infeasible")
+    if _minimum_fails(problem):
+        return Outcome("infeasible")
     if settings.time_limit is None and settings.iterations is None:
         settings = replace(settings, time_limit=DEFAULT_SECONDS)
     outcome = run_job(partial(_train, in_units(wider, units), units, settings, saved, path), ranks, progress)
@@ -50,6 +48,13 @@ def solve_sddp(
         return outcome
     first = [wider.core.column_at[name] for name in program.core.columns[program.core.stage_columns(0)]]
     return replace(outcome, values=[outcome.values[0][:, first]])
+
+
+def _minimum_fails(problem: Problem) -> bool:
+    """Paths might never meet the one scenario in which a hard minimum fails, but it can be worked out."""
+    if not isinstance(problem, Instance) or problem.terms.shortfall_penalty is not None:
+        return False
+    return first_shortfall(problem.terms, problem.unbuilt_tree) is not None
 
 
 def _resumed(path: PathLike, blank: SavedCuts) -> SavedCuts:

@@ -125,7 +125,7 @@ class BatchStage:
 
 
 def batch_stage(stage: Stage, cuts: Cuts) -> BatchStage | None:
-    """None for a stage that is too large, has random costs or coefficients, or has equations that restrict the state."""
+    """None for a stage that is too large, has random costs or coefficients, or whose equations restrict the state."""
     from scipy.linalg import qr
 
     lp, drawn = stage.lp, stage.outcomes.shape[1]

@@ -94,7 +94,7 @@ class Chain:
         return self.solvers[0].solve(np.empty((1, 0)), stage.outcomes, np.arange(len(stage.names)))
 
     def forward(self, root: Solved, picks: Indices | None, trials: int, tick: Tick = lambda: None) -> Sweep:
-        """Follow the policy along paths, given as a row of outcomes for each later stage, or else through every node."""
+        """Follow the policy along paths, given as a row of outcomes for each later stage, or through every node."""
         states, future = root.columns[:, self.solvers[0].stage.outgoing], root.future
         paths = 1 if picks is None else picks.shape[1]
         excess, found = np.zeros(paths), []

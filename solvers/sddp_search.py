@@ -11,7 +11,7 @@ import numpy as np
 
 from ..scenario_trees.levels import Floats
 from .sddp_cuts import distinct
-from .sddp_interval import FEWEST_PATHS, mean_and_error
+from .sddp_interval import FEWEST_PATHS, mean_and_error, tail_is_seen
 from .sddp_passes import Chain, Sweep, Tick
 from .sddp_stages import Solved
 from .settings import Settings, Team
@@ -44,8 +44,10 @@ class Search:
         self.iteration, self.bound, self.steps = 0, -math.inf, list[Step]()
         self._random = np.random.default_rng((settings.seed, team.rank, done))
         batched = all(solver.batch for solver in chain.solvers[1:])
-        self._most_paths = int(np.clip(_SOLVES_A_PASS[batched] // chain.solves_a_path, 4, 2_000))
+        affordable = _SOLVES_A_PASS[batched] // chain.solves_a_path
+        self._most_paths = int(np.clip(affordable, 4, 2_000))
         self._verdict_paths = VERDICT_PATHS if batched else VERDICT_PATHS // 4
+        self._verdict_rounds = int(np.clip(3 * affordable // self._verdict_paths, 1, 8))
         self._verdict_seconds, self._next_verdict = 0.0, 0
         self._recent: deque[Floats] = deque()
 
@@ -108,10 +110,10 @@ class Search:
         with suppress(_Halt):
             sweep = self.chain.forward(root, picks, trials, self._tick)
         self._verdict_seconds = (self.settings.seconds - began) * self._verdict_paths / paths
-        self._recent.append(np.concatenate(self.team.gathered([_sampled(sweep)])))
+        self._recent.append(np.concatenate(self.team.gathered([_costs(root, sweep)])))
         while sum(map(len, self._recent)) - len(self._recent[0]) >= 2 * FEWEST_PATHS:
             self._recent.popleft()
-        return sweep, self._estimate(root, np.concatenate(self._recent))
+        return sweep, _estimate(np.concatenate(self._recent))
 
     def _cut(self, sweep: Sweep | None) -> None:
         for at, cuts in reversed(list(enumerate(self.chain.cuts))):
@@ -141,25 +143,24 @@ class Search:
             with suppress(_Halt):
                 sweep = self.chain.forward(root, None, 0, tick)
             return self._exact(root, sweep)
-        return self._estimate(root, np.concatenate(self.team.gathered(self._simulated(root, tick))))
+        costs = np.empty(0)
+        for _ in range(self._verdict_rounds):
+            costs = np.concatenate([costs, *self.team.gathered(self._simulated(root, tick))])
+            if _estimate(costs) is None or tail_is_seen(costs):
+                break
+        return _estimate(costs)
 
     def _simulated(self, root: Solved, tick: Tick) -> list[Floats]:
         block, blocks = min(FEWEST_PATHS, 4 * self._most_paths), [np.empty(0)]
         with suppress(_Halt):
             for _ in range(-(-self._verdict_paths // (block * self.team.size))):
                 picks = np.hstack([self.chain.extremes(), self.chain.sample(self._random, block)])
-                blocks.append(_sampled(self.chain.forward(root, picks, 0, tick)))
+                blocks.append(_costs(root, self.chain.forward(root, picks, 0, tick)))
         return blocks
 
     def _exact(self, root: Solved, sweep: Sweep | None) -> Estimate | None:
         mean = float(root.value[0]) + self.team.gathered([float(sweep.excess[0]) if sweep else math.inf])[0]
         return Estimate(mean, 0.0, exact=True) if math.isfinite(mean) else None
-
-    def _estimate(self, root: Solved, excess: Floats) -> Estimate | None:
-        if len(excess) < FEWEST_PATHS or not (np.isfinite(excess).all() and np.isfinite(root.value[0])):
-            return None
-        mean, error = mean_and_error(excess)
-        return Estimate(float(root.value[0]) + mean, error)
 
     def _report(self, estimate: Estimate | None) -> None:
         bound = self.bound if math.isfinite(self.bound) else None
@@ -177,8 +178,13 @@ class Search:
         return Outcome(status, last.objective, last.bound, values, last.objective_error, tuple(self.steps), message)
 
 
-def _sampled(sweep: Sweep | None) -> Floats:
-    """The excess of the random paths. The two extreme ones count only if they show the policy to be infeasible."""
+def _costs(root: Solved, sweep: Sweep | None) -> Floats:
+    """Of the random paths. The two extreme ones count only if they show the policy to be infeasible."""
     if sweep is None:
         return np.empty(0)
-    return sweep.excess[2:] if np.isfinite(sweep.excess[:2]).all() else sweep.excess
+    costs = sweep.excess + (root.value[0] if math.isfinite(root.value[0]) else math.inf)
+    return costs[2:] if np.isfinite(costs[:2]).all() else costs
+
+
+def _estimate(costs: Floats) -> Estimate | None:
+    return Estimate(*mean_and_error(costs)) if len(costs) >= FEWEST_PATHS and np.isfinite(costs).all() else None
