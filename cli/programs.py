@@ -10,7 +10,7 @@ from typer import Argument, Option
 from ..errors import InputError, NoAnswerError
 from ..files.text import refuse_overwriting
 from ..reports.tables import table
-from .output import Json, Seed, emit, progress
+from .output import Json, Seed, emit, interruptible, progress
 
 app = typer.Typer()
 
@@ -125,10 +125,10 @@ def solve(
         check_plot_path(plot)
         if method not in ("ph", "sddp"):
             raise InputError(f"--plot goes with --method ph or sddp, and the method is {method}.")
-    with progress() as show:
+    with progress() if method in ("ph", "sddp") else interruptible() as show:
         found = solvers.solve(
             loaded, method, gap=gap, time_limit=time_limit, ranks=ranks, iterations=iterations, rho=rho,
-            bundles=bundles, cuts=cuts, seed=seed, progress=lambda step: show(step_text(step)),
+            bundles=bundles, cuts=cuts, seed=seed, progress=(lambda step: show(step_text(step))) if show else None,
         )  # fmt: skip
     if not is_first_rank():
         return
@@ -198,5 +198,6 @@ def value(problem: ProblemName, as_json: Json = False) -> None:
     from .. import solvers
     from ..reports.programs import values_text
 
-    values = solvers.value(problem)
+    with interruptible():
+        values = solvers.value(problem)
     emit(as_json, asdict(values), lambda: values_text(values))

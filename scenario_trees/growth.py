@@ -40,7 +40,7 @@ class TreeRule:
         for count, levels in self.levels.items():
             if len(levels) != math.ceil(count / 2):
                 raise InputError(f"levels for {count} branches must list {math.ceil(count / 2)}, not {len(levels)}.")
-            if not (np.diff([0, *levels, 1]) > 0).all():
+            if not (np.diff([0, *levels, 1]) > 1e-12).all():
                 raise InputError(f"levels for {count} branches must rise, between 0 and 1: write 95% as 0.95.")
 
     @property

@@ -37,11 +37,16 @@ def _decimals(values: Floats) -> int:
 
 def _rounding(values: Floats, decimals: int) -> float:
     moved = float(np.abs((values * 10.0**decimals).round() / 10.0**decimals - values).max(initial=0))
-    return moved if moved > 2e-14 * np.abs(values).max(initial=0) else 0.0
+    if not moved:
+        return 0.0
+    # One huge number does not make the ordinary ones noise.
+    sizes = np.abs(values[values != 0])
+    return moved if moved > min(2e-14 * sizes.max(), 1e-7 * np.median(sizes)) else 0.0
 
 
 def in_whole_numbers(network: Network) -> WholeNetwork:
     """Scale amounts and costs by powers of ten: exactly if the totals then fit, and else as finely as they do."""
+    network = _without_idle_capacities(network)
     finite = np.isfinite(network.capacity)
     amounts = np.concatenate([network.supply, network.lower, network.capacity[finite]])
     most_flow, most_cost = _most_flow(network), float(np.abs(network.cost).max(initial=0))
@@ -73,6 +78,14 @@ def in_whole_numbers(network: Network) -> WholeNetwork:
     units = Units(10.0**-of_amount, 10.0**-of_cost)
     moved = _rounding(amounts, of_amount) and float(np.abs(supply * units.amount - network.supply).max())
     return WholeNetwork(scaled, units, max(moved, _rounding(amounts, of_amount)), _rounding(network.cost, of_cost))
+
+
+def _without_idle_capacities(network: Network) -> Network:
+    """Remove huge capacities that stand for no limit and cannot bind, since they would leave no digits for the rest."""
+    huge = np.isfinite(network.capacity) & (network.capacity >= _LARGEST_NUMBER)
+    freed = replace(network, capacity=np.where(huge, np.inf, network.capacity))
+    idle = huge.any() and _most_flow(freed) < network.capacity[huge].min() and not freed.has_free_lunch()
+    return freed if idle else network
 
 
 def _most_flow(network: Network) -> float:

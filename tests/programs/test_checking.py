@@ -168,6 +168,12 @@ def test_dimacs_rounding_is_reported(tmp_path):
     assert sum(int(line[1]) for line in lines if len(line) == 2) == 0
 
 
+def test_rounding_beside_a_huge_cost_is_reported(tmp_path):
+    instance = load_instance("thirty-days")
+    with pytest.warns(PegscWarning, match="costs by up to"):
+        write(replace(instance, terms=replace(instance.terms, shortfall_penalty=1e15)), "dimacs", tmp_path)
+
+
 def test_a_capacity_does_not_hide_an_unbounded_problem(tmp_path):
     instance = load_instance("thirty-days")
     with pytest.raises(NoAnswerError, match="unbounded"):

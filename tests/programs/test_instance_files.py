@@ -53,6 +53,7 @@ def test_instances_saved_on_windows(encoding, tmp_path):
         ("[1, 2]", "[1]", "forecast"),
         ("[2, 1]", "[2, 0]", "at least 1"),
         ("[0.9545]", "[95]", "write 95% as 0.95"),
+        ("[0.9545]", "[1e-320]", "between 0 and 1"),
         ("[0.9545]", "[0.5, 0.9]", "must list 1"),
         ('"midpoint"', '"midpont"', "Did you mean 'midpoint'?"),
         ("{ mean = 0, ar = [0.5], ma = [0.25], sigma = 4 }", '"sarma"', "Did you mean 'sarima'?"),

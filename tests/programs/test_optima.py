@@ -1,5 +1,6 @@
 """The cash problem's optima: published and independently computed figures, and a plain LP on random instances."""
 
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from pegsc.flows import FlowModel
 from pegsc.instances import load_instance
 from pegsc.models.problem import NetworkProblem, ProgramProblem
 from pegsc.scenario_trees import TreeRule
-from pegsc.solvers import solve
+from pegsc.solvers import highs, solve
 
 REFERENCE = {
     "six-day": (0.053419185, 86.494),
@@ -162,6 +163,17 @@ def test_no_answer_is_exit_1_with_json(pegsc, tmp_path):
     assert (done.status, done.json["status"], done.json["objective"]) == (1, "infeasible", None)
     assert done.err.count("\n") == 1 and "on day 5" in done.err
     assert not (tmp_path / "plan.csv").exists()
+
+
+def test_ctrl_c_need_not_wait_for_highs(pegsc, monkeypatch):
+    handlers, run = [], highs.run
+    monkeypatch.setattr(highs, "run", lambda solver: handlers.append(signal.getsignal(signal.SIGINT)) or run(solver))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert pegsc("solve", "six-day").status == pegsc("value", "six-day").status == 0
+    finally:
+        after = signal.signal(signal.SIGINT, before)
+    assert (set(handlers), after) == ({signal.SIG_DFL}, signal.default_int_handler)
 
 
 def test_a_time_limit_is_never_called_optimal(pegsc):

@@ -235,6 +235,7 @@ def test_a_file_past_the_node_limit_is_refused_with_its_count(tmp_path):
         ("n 3 -4\na 1 2 0 3 1", "a 1 2 0 3 1\nn 3 -4", 11),
         ("0 3 1", "0 -1 1", 8),
         ("0 9 5", "2 9 5", 14),
+        ("0 9 5", f"0 {2**63 - 1} 5", 11),
         ("0 3 1", "0 3.5 1", 9.5),
         ("p min 3 3", "p min 3 4\na 2 2 0 5 -1", 6),
     ],
