@@ -103,7 +103,7 @@ class Trained:
             if not np.allclose(then.daily(key, days)[1:], now.daily(key, days)[1:], rtol=1e-9, atol=0):
                 raise InputError(f"{self.name} was trained with another {key}. {again}")
         other = [key for key in _RATES if not np.allclose(then.daily(key, days), today.rates(key, days), 1e-9, 0)]
-        other += ["shortfall_penalty"] * (then.shortfall_penalty != now.shortfall_penalty)
+        other += ["shortfall_penalty"] * (then.shortfall_penalty not in (None, now.shortfall_penalty))
         other += ["number of days"] * (today.days not in (None, days))
         if other:
             warnings.warn(f"{self.name} was trained with another {other[0]}. {again}", PegscWarning, stacklevel=2)

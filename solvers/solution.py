@@ -39,7 +39,7 @@ def relative_gap(bound: float | None, objective: float | None, error: float | No
     if bound is None or objective is None:
         return None
     distance, size = abs(objective - bound) + (error or 0.0), min(abs(objective), abs(bound))
-    return 0.0 if distance == 0 else distance / size if size else math.inf
+    return 0.0 if distance <= 1e-12 * size else distance / size if size else math.inf
 
 
 @dataclass(frozen=True, eq=False)
