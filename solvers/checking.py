@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InputError, PegscError
 from ..files.text import PathLike
 from ..models import Problem
+from ..models.extensive import stacked
 from ..models.program import StochasticProgram
 from ..models.scaling import natural_units
 from ..readers import read_smps
@@ -80,7 +81,7 @@ def _formats(problem: Problem) -> list[str]:
 def check_files(problem: Problem, files: Sequence[Written], time_limit: float) -> Agreement:
     """Compare what the files solve to, as they now stand, with the problem's own optimum."""
     ours, program = solve(problem, "compact"), problem.program()
-    # An optimum of zero is met to within a billionth of a typical amount times a typical cost.
+    # An optimum of zero is met to within a billionth of a typical amount times a small cost.
     slack = 1e-7 * natural_units(program, weighted=False).objective
 
     def outside(job: tuple[OutsideSolver, Written]) -> Check:
@@ -132,6 +133,8 @@ def _obstacle(solver: OutsideSolver, format: str, problem: Problem, program: Sto
     """Why a solver would refuse or misread a valid file."""
     if not solver.integers and program.core.integer.any():
         return "solves no integer programs"
+    if solver.name == "clp" and (stacked(program, "lower") > stacked(program, "upper")).any():
+        return "reads no lower bound above its upper bound"
     if format == "dimacs":
         network = problem.network()
         if solver.name == "dimacs-solver":

@@ -3,6 +3,8 @@
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from ..models.extensive import copies
 from ..models.program import StochasticProgram
 from .ph_plans import Bundle
@@ -44,7 +46,9 @@ def solve_ph(program: StochasticProgram, split: Split, settings: Settings, team:
         search = ph.search = Search(ph, scenarios, bundles, settings, team)
         if verdict := search.obstacle():
             return verdict
-        ph.ph_main(finalize=False)
+        # mpi-sppy divides by the number of agreed columns, which is zero where no stage uses an earlier one.
+        with np.errstate(invalid="ignore"):
+            ph.ph_main(finalize=False)
         return search.outcome()
 
 

@@ -93,7 +93,8 @@ class Search:
         values = whole_plan(self.scenarios, self.team.gathered(self.parts)) if self.parts else None
         if self.reason is None and values is not None:
             return finished(self.objective, self.bound, values, tuple(self.steps))
-        return Outcome("limit", self.objective, self.bound, values, steps=tuple(self.steps), message=self.reason)
+        reason = self.reason if self.parts else f"{self.reason} before any feasible plan was found"
+        return Outcome("limit", self.objective, self.bound, values, steps=tuple(self.steps), message=reason)
 
     def _opinions(self) -> list[Opinion]:
         local = []

@@ -59,6 +59,9 @@ def _bounds(lp: LinearProgram, columns: Sequence[str]) -> Iterator[tuple[str, st
     """Readers differ on the default bounds of an integer column, so it always gets both."""
     for at in np.flatnonzero((lp.lower != 0) | np.isfinite(lp.upper) | lp.integer).tolist():
         name, lower, upper = columns[at], float(lp.lower[at]), float(lp.upper[at])
+        if lp.integer[at]:
+            # GLPK refuses a fraction as the bound of an integer column.
+            lower, upper = float(np.ceil(lower - 1e-9)), float(np.floor(upper + 1e-9))
         if lower == upper:
             yield "FX", name, number(lower)
         elif lower == -math.inf and upper == math.inf:

@@ -11,6 +11,7 @@ import pytest
 from cases import in_unit, plain_optimum, random_grown, random_instance, random_unit
 from pytest import approx
 from random_smps import KINDS, random_sample
+from small_smps import bounds, small
 
 from pegsc.errors import NoAnswerError, PegscWarning
 from pegsc.instances import load_instance
@@ -128,6 +129,15 @@ def test_with_no_outside_answer_agree_is_not_true(change, note, pegsc, monkeypat
     assert (done.status, done.json["agree"]) == (1, None)
     (outside,) = (made for made in done.json["checks"] if made["kind"] == "outside")
     assert outside["status"] == "not checked" and note in outside["note"]
+
+
+@pytest.mark.parametrize(
+    "lines, status", [(["UI BND NOW 4.5"], "optimal"), (["LO BND LATER 5", "UP BND LATER 3"], "infeasible")]
+)
+def test_bounds_that_some_solvers_refuse_are_no_disagreement(lines, status, tmp_path):
+    agreement = check(small(tmp_path, bounds(*lines)))
+    assert (agreement.agree, agreement.status) == (True, status)
+    assert ("GLPK", "mps") in confirmed(agreement)
 
 
 def test_the_checked_files_are_those_that_write_gives(pegsc):

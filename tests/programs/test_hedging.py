@@ -17,6 +17,7 @@ import pytest
 from cases import in_unit, plain_optimum, random_instance, random_unit
 from pytest import approx
 from random_smps import random_sample
+from small_smps import bounds, small
 
 from pegsc.errors import NoAnswerError
 from pegsc.instances import load_instance
@@ -102,6 +103,17 @@ def test_a_gap_that_is_not_reached_is_exit_1_with_the_best_so_far(pegsc):
     assert done.json["objective"] <= 108390 and done.json["bound"] == approx(115405.56, rel=1e-3)
     assert "15 iterations" in done.err and "with a gap of" in done.err
     assert Path("gap.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_no_plan_is_claimed_where_scenarios_cannot_agree(tmp_path):
+    found = solve(small(tmp_path, (" G  NEED", " E  NEED"), bounds("UP BND LATER 1")), "ph", iterations=5)
+    assert (found.status, found.objective, found.first_stage) == ("limit", None, {})
+    assert "before any feasible plan was found" in found.message
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_stages_with_nothing_to_agree_on(tmp_path):
+    assert solve(small(tmp_path, ("    NOW       NEED                 1\n", "")), "ph").objective == approx(12)
 
 
 def test_one_process_needs_no_mpi(tmp_path):

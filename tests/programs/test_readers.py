@@ -7,57 +7,15 @@ from pathlib import Path
 import pytest
 from pytest import approx
 from random_smps import random_sample
+from small_smps import bounds, small
 
 from pegsc.errors import InputError, PegscWarning
 from pegsc.readers import read_dimacs, read_smps
 from pegsc.solvers import load_problem, solve
 from pegsc.writers import write
 
-# Buy at 1 now, or at 3 once the demand of 2 or 6 is known. Buying 6 is best, and costs 6.
-FILES = {
-    "cor": """NAME          SMALL
-ROWS
- N  COST
- L  CAP
- G  NEED
-COLUMNS
-    NOW       COST                 1   CAP                  1
-    NOW       NEED                 1
-    LATER     COST                 3   NEED                 1
-RHS
-    RHS       CAP                 10   NEED                 4
-ENDATA
-""",
-    "tim": """TIME          SMALL
-PERIODS
-    NOW       CAP                      ONE
-    LATER     NEED                     TWO
-ENDATA
-""",
-    "sto": """STOCH         SMALL
-INDEP         DISCRETE
-    RHS       NEED                 2   TWO                0.5
-    RHS       NEED                 6   TWO                0.5
-ENDATA
-""",
-}
 # Three units go by way of node 2 at 2 each, and the fourth directly at 5.
 NETWORK = "c three nodes\np min 3 3\nn 1 4\nn 3 -4\na 1 2 0 3 1\na 2 3 0 9 1\na 1 3 0 9 5\n"
-
-
-def small(folder, *edits, **whole):
-    """The small problem, with whole files replaced, and with (old, new) edits made in every file."""
-    files = FILES | whole
-    for old, new in edits:
-        assert any(old in text for text in files.values()), old
-        files = {suffix: text.replace(old, new) for suffix, text in files.items()}
-    for suffix, text in files.items():
-        (folder / f"small.{suffix}").write_bytes(text.encode("latin-1"))
-    return folder / "small.cor"
-
-
-def bounds(*lines):
-    return "NEED                 4\n", "NEED                 4\nBOUNDS\n" + "".join(f" {line}\n" for line in lines)
 
 
 def round_trips(problem, folder):
