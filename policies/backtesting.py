@@ -172,7 +172,7 @@ def backtest(
     for doubt in doubts:
         warnings.warn(doubt, PegscWarning, stacklevel=2)
     notes = (*doubts, *(note for each in tunings if each for note in each[0].notes))
-    kind = flow_model and flow_model.kind
+    kind = flow_model.kind if flow_model else None
     return Backtest(
         instance.name, setting.terms, rows, starts[0], days, timing, risk, refit, kind, records, unavoidable, notes
     )

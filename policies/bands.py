@@ -18,7 +18,7 @@ def four_band(
 
 
 def two_band(today: Today, level: Floats, lower: float, upper: float, invest: float, withdraw: float) -> Transfers:
-    return _capped(today, invest * (level > upper)), withdraw * (level < lower)
+    return _capped(today, (level > upper).astype(float) * invest), withdraw * (level < lower)
 
 
 def linear(today: Today, level: Floats, lower: float, upper: float, invest: float, withdraw: float) -> Transfers:

@@ -28,7 +28,8 @@ class Forecast:
     """The days after today, as the flow model expects them. Tables have a row for each path.
 
     `variance` is that of each day's own shock. `minimum` is the one announced, or else the one that the weekly
-    regression would give. `error_ratio` is the size of the model's recent errors over the size it expected.
+    regression would give. `error_ratio` is the size of the model's recent errors over the size it expected,
+    and `usual_sd` the spread that it expected of late.
     """
 
     model: FlowModel
@@ -36,6 +37,7 @@ class Forecast:
     variance: Floats
     minimum: Floats
     error_ratio: Floats
+    usual_sd: Floats
 
 
 class Course:
@@ -93,18 +95,19 @@ class Course:
         for (eve, flows), tracker in zip(self._parts, trackers, strict=True):
             ahead = tracker.state.forecast(days)
             mean = ahead.mean.T + eve.shifts(day + 1, day + 1 + days)
-            tables.append([mean, ahead.variance.T, np.broadcast_to(tracker.error_ratio, (1, flows.shape[1]))])
+            recent = [np.broadcast_to(each, (1, flows.shape[1])) for each in (tracker.error_ratio, tracker.usual_sd)]
+            tables.append([mean, ahead.variance.T, *recent])
             if isinstance(rule := self.setting.terms.minimum, MinimumRule):
                 dates = (*eve.dates[: day + 1], *ahead.dates)
                 later = eve.minimums(rule, np.vstack([flows[: day + 1], mean]), dates)[day + 1 :]
                 this_week = [eve.calendar.week(date) == eve.calendar.week(dates[day]) for date in ahead.dates]
                 tables[-1].append(np.where(np.array(this_week, dtype=bool)[:, None], np.nan, later))
-        mean, variance, ratio, *expected = (np.hstack(parts) for parts in zip(*tables, strict=True))
+        mean, variance, ratio, usual, *expected = (np.hstack(parts) for parts in zip(*tables, strict=True))
         if expected:
             minimum = np.where(np.isnan(expected[0]), self.minimum[day], expected[0])
         else:
             minimum = self.announced(day + 1, days)
-        return Forecast(trackers[0].state.model, mean.T, variance.T, minimum.T, ratio[0])
+        return Forecast(trackers[0].state.model, mean.T, variance.T, minimum.T, ratio[0], usual[0])
 
     def _trackers_on(self, day: int) -> list[Tracker]:
         if not self._trackers or self._seen > day + 1:

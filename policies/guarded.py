@@ -1,4 +1,14 @@
-"""The guarded policy."""
+"""The guarded policy: project the balance, and keep it a margin of forecast error above the minimum.
+
+For each coming day j, `room[j]` is the expected cash less the minimum, counting the transfers under way.
+`near[j]` is the standard deviation of the shocks that come too late for any transfer to answer them by day j,
+and `total[j]` that of all shocks from today on.
+
+    withdraw = margin near[delay] - room[delay]
+    invest   = the least over j of  room[j] - margin near[j] - slack (near[j] + FAR_WEIGHT (total[j] - near[j]))
+
+The days j run until money sent today could have come back with its fees earned.
+"""
 
 from dataclasses import dataclass
 
@@ -6,46 +16,86 @@ import numpy as np
 
 from ..flows.arrays import Floats
 from ..flows.lags import psi_weights
+from .course import Forecast
 from .ledger import Transfers
-from .policy import Kind, Knob
+from .policy import Kind, Knob, money
 from .today import Today
 
+FAR_WEIGHT = 0.25
+"""A shock that a later withdrawal can answer costs only fees, so it counts for less."""
+RESPONSE = 0.7
+"""The power to which margins follow the model's passing swings of spread. Safety is cheapest on calm days."""
 MAX_STAY = 20
+_EARNING_DAYS = 2500
 
 
 @dataclass(frozen=True, eq=False)
 class Prospect:
+    """What depends on the flows alone. Tables have a row for each day from today, and a column for each path.
+
+    `drift` is the expected flow since today, less the minimum. `pays` says if interest can still outweigh the fee.
+    """
+
     drift: Floats
     near: Floats
-    total: Floats
+    far: Floats
     pays: bool
 
 
-def _prospect(today: Today) -> Prospect:
+def steadied(ahead: Forecast) -> Floats:
+    """The shock variances that size the margins: damped towards the usual level, and scaled by recent errors."""
+    return ahead.variance.T**RESPONSE * (ahead.usual_sd ** (1 - RESPONSE) * ahead.error_ratio) ** 2
+
+
+def prospect_of(today: Today) -> Prospect:
     delay = today.delay
-    rates = today.rates("interest_rate", today.within_run(delay + 250))[delay:]
+    rates = today.rates("interest_rate", today.within_run(delay + _EARNING_DAYS))[delay:]
     earned = np.cumsum(rates) - today.rates("invest_fee", 1)[0]
     stay = int((earned[:MAX_STAY] <= today.rates("withdraw_fee", 1)[0]).sum())
     days = today.within_run(2 * delay + stay + 1) - 1
     ahead = today.forecast(days)
-    lasting = np.cumsum(psi_weights(ahead.model.ar, ahead.model.ma, days)) ** 2
+    lasting = np.cumsum(psi_weights(ahead.model.ar, ahead.model.ma, days + 1)) ** 2
     age = np.arange(days + 1)[:, None] - np.arange(1, days + 1)
-    weights = lasting[age.clip(0)] * (age >= 0)
-    variance = ahead.variance.T * ahead.error_ratio**2
+    weights, variance = lasting[age.clip(0)] * (age >= 0), steadied(ahead)
+    near, total = np.sqrt(weights * (age < delay) @ variance), np.sqrt(weights @ variance)
     drift = np.vstack([-today.minimum, np.cumsum(ahead.mean.T, axis=0) - ahead.minimum.T])
-    return Prospect(drift, np.sqrt(weights * (age < delay) @ variance), np.sqrt(weights @ variance), earned.max() > 0)
+    return Prospect(drift, near, near + FAR_WEIGHT * (total - near), bool(earned.max() > 0))
 
 
-def guarded(today: Today, margin: float, slack: float) -> Transfers:
-    prospect, delay = today.remembered("guarded", lambda: _prospect(today)), today.delay
+def projected(today: Today) -> tuple[Prospect, Floats]:
+    """Today's prospect, and the room expected on each of its days."""
+    prospect = today.remembered("guarded", lambda: prospect_of(today))
     room = prospect.drift + today.cash
     for day, landing in enumerate(today.arriving_cash.T, 1):
         room[day:] += landing
-    spare = room - margin * prospect.near
-    invest = (spare - slack * prospect.total).min(axis=0).clip(0.0, np.inf)
-    return invest * prospect.pays, (-spare[delay]).clip(0.0, np.inf)
+    return prospect, room
 
 
-GUARDED = Kind(
-    "guarded", guarded, (Knob("margin", 1, 5, power=0), Knob("slack", 0, 1, power=0)), forecasts=True, unitless=True
-)
+def guarded(today: Today, margin: float, slack: float) -> Transfers:
+    prospect, spare = projected(today)
+    spare -= margin * prospect.near
+    withdraw = (-spare[today.delay]).clip(0.0, np.inf)
+    spare -= slack * prospect.far
+    return spare.min(axis=0).clip(0.0, np.inf) * prospect.pays, withdraw
+
+
+def _reason(today: Today, margin: float, slack: float) -> str:
+    prospect, rooms = projected(today)
+    room, floor = rooms[:, 0], margin * prospect.near[:, 0]
+    ceiling = floor + slack * prospect.far[:, 0]
+    short = room[today.delay] < floor[today.delay]
+    day = today.delay if short else int(np.argmin(room - ceiling))
+    when = {0: "Today", 1: "On the next business day"}.get(day, f"In {day} business days")
+    side = "above" if room[day] >= 0 else "below"
+    stands = f"cash {'would be' if day else 'is'} {money(abs(room[day]))} {side} the minimum"
+    if short:
+        empty = "" if today.abroad[0] > 0 else " Nothing is abroad to call back."
+        return f"{when}, when a withdrawal lands, {stands}. The safety margin is {money(floor[day])}.{empty}"
+    if not prospect.pays:
+        return "The safety margin is kept, and interest would not repay the fee for investing."
+    kept = f"Only what is over {money(ceiling[day])} can be spared."
+    return f"{when}, the tightest day in sight, {stands}. {kept}"
+
+
+_KNOBS = Knob("margin", 0.5, 5, power=0), Knob("slack", 0, 2, power=0)
+GUARDED = Kind("guarded", guarded, _KNOBS, reason=_reason, forecasts=True, unitless=True)

@@ -64,7 +64,7 @@ class Planner:
         sides = np.concatenate([inflow, abroad[self.node_days], minimum[self.node_days]])
         unit = float(abs(sides).mean()) / TYPICAL_AMOUNT or 1.0
         sides /= unit
-        self._solver.highs.changeRowsBounds(len(sides), self._rows, sides - self._below, sides + self._above)
+        self._solver.highs.changeRowsBounds(len(sides), self._rows, sides - self._below, sides + self._above)  # type: ignore[attr-defined]
         if (status := highs.run(self._solver.highs)) != "optimal":
             raise NoAnswerError(Instance(self._terms, tree=self._tree, name=self._name).explain(status))
         return unit

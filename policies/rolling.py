@@ -38,7 +38,9 @@ class Rolling:
 
     def __call__(self, today: Today, buffer: float = 0.0, solver: str = "compact", **shape: int) -> Transfers:
         if solver != "compact":
-            plans = [_solved(self.problem(today, path, buffer, **shape), solver) for path in range(len(today.cash))]
+            plans = [
+                _solved(self.problem(today, path, buffer, solver, **shape), solver) for path in range(len(today.cash))
+            ]
         else:
             rule = self.rule(today, **shape)
             planner, unit_flows = self.planner(today, rule)

@@ -13,6 +13,7 @@ from ..flows import FlowModel, History, MinimumRule
 from ..flows.arrays import Floats, frozen
 from ..flows.calendar import Calendar
 from ..flows.minimum import daily_minimums
+from ..flows.state import at_rest
 from ..instances import Instance
 from ..instances.instance import MAX_DAYS
 from ..models import CashTerms
@@ -57,9 +58,10 @@ class Eve:
 
     @cached_property
     def _usual_flow(self) -> float:
-        if self.before:
-            return float(self.before.flows.mean())
-        return float(self.tracker.state.forecast(4 * len(self.calendar.weekdays)).mean.mean()) if self.tracker else 0.0
+        """The mean flow of a week before the first that is known."""
+        if self.tracker is None:
+            return 0.0
+        return float(at_rest(self.tracker.state.model).forecast(52 * len(self.calendar.weekdays)).mean.mean())
 
 
 @dataclass(frozen=True, eq=False)

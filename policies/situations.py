@@ -81,7 +81,7 @@ def eve_at_rest(model: FlowModel | None, days: int, start: date | None) -> Eve:
         first = start or DEFAULT_START
         return Eve((first, *Calendar().after(first, days - 1)), dated=start is not None)
     state = at_rest(model, start)
-    return Eve(state.next_dates(days), Tracker(state), dated=state.dated)
+    return Eve(state.next_dates(days), Tracker(state, model.sigma), dated=state.dated)
 
 
 def eve_after(past: History, model: FlowModel | None, days: int, start: date | None) -> Eve:
