@@ -32,6 +32,7 @@ class Search:
         self.ph, self.scenarios, self.bundles, self.settings, self.team = ph, scenarios, bundles, settings, team
         self.bound, self.objective = -math.inf, math.inf
         self.rho = self.first_rho = 1.0
+        self.last_bound = -math.inf
         self.mean = self._average([])
         self.parts: list[list[Floats]] = []
         self.steps: list[Step] = []
@@ -80,8 +81,11 @@ class Search:
                 self._balance(opinions, before)
         if not self.settings.closed(self.bound, self.objective):
             self.ph._save_nonants()
-            self.bound = max(self.bound, float(self.ph.post_solve_bound(SOLVER_OPTIONS)))
+            bound = float(self.ph.post_solve_bound(SOLVER_OPTIONS))
             self.ph._restore_nonants()
+            if self.scenarios.program.core.integer.any() and self.settings.rho is None:
+                self._damp(bound)
+            self.bound = max(self.bound, bound)
         self.steps.append(Step(iteration, self.settings.seconds, self.bound, self.objective))
         self.team.progress(self.steps[-1])
         if self.settings.closed(self.bound, self.objective):
@@ -126,6 +130,12 @@ class Search:
         moved = self._spread([one._replace(values=along(before, one.nodes)) for one in opinions])
         change = _RHO_STEP if spread > _IMBALANCE * moved else 1 / _RHO_STEP if moved > _IMBALANCE * spread else 1.0
         self._set_rho(float(np.clip(self.rho * change, self.first_rho / _RHO_RANGE, self.first_rho * _RHO_RANGE)))
+
+    def _damp(self, bound: float) -> None:
+        """Lower rho when the bound fails to rise: with integers the multipliers overshoot, or freeze too early."""
+        if bound <= self.last_bound + 1e-9 * abs(bound):
+            self._set_rho(max(self.rho / _RHO_STEP, self.first_rho / _RHO_RANGE))
+        self.last_bound = bound
 
     def _set_rho(self, rho: float) -> None:
         self.rho = rho

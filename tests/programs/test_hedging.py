@@ -91,6 +91,12 @@ def test_every_step_on_a_general_program_brackets_the_optimum(seed, tmp_path):
     assert steps and all(sign * step.bound - 1e-6 <= sign * optimum <= sign * step.objective + 1e-6 for step in steps)
 
 
+@pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
+def test_a_public_integer_program(public_data):
+    found = solve(public_data / "smps" / "app0110" / "app0110.smps", "ph", iterations=40)
+    assert_brackets(found.objective, found.bound, 44.6666666667, maximise=False)
+
+
 def test_the_linearised_term_of_large_subproblems(monkeypatch):
     monkeypatch.setattr("pegsc.solvers.ph._MOST_QUADRATIC_COLUMNS", 0)
     found = solve("six-day", "ph")
