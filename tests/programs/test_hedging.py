@@ -47,6 +47,12 @@ def run(*words, **environment):
     return subprocess.run(words, capture_output=True, text=True, timeout=240, env=os.environ | environment)
 
 
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    """mpi-sppy's command line leaves log files where it runs."""
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture
 def rank_jobs(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent), prepend=os.pathsep)
