@@ -32,8 +32,8 @@ from .situations import (
     as_history,
     as_instance,
     eves_within,
+    optional_fit,
     seasons_of,
-    wants_model,
 )
 
 
@@ -147,7 +147,7 @@ def backtest(
     blanks, starts = load_policies(policies, parameters), _window_rows(rows, start, days)
     if refit is not None and refit < 1:
         raise InputError(f"--refit must be a number of windows, 1 or more, not {refit}.")
-    source = _model_source(model, blanks, starts[0])
+    source = _model_source(model, blanks)
     runs: list[list[Run]] = [[] for _ in blanks]
     tunings: list[list[Calibration]] = [[] for _ in blanks]
     unavoidable = 0
@@ -155,6 +155,8 @@ def backtest(
         part = starts[done : done + (refit or len(starts))]
         step = prefixed(progress, f"windows {done + 1} to {done + len(part)} of {len(starts)}")
         flow_model = _fitted(source, rows, part[0], step)
+        if flow_model is None and part[0] and any(policy.kind.own for policy in blanks):
+            flow_model = optional_fit(rows[: part[0]])
         setting = setting_of(instance, tuple(eves_within(rows, flow_model, part, days)), timing)
         course = Course(setting, np.column_stack([rows.flows[row : row + days] for row in part]))
         hindsight = Hindsight(setting)(course)
@@ -189,7 +191,7 @@ def _window_rows(history: History, start: date | None, days: int) -> range:
     return range(first, len(history) - days + 1, days)
 
 
-def _model_source(model: ModelLike | None, policies: Sequence[Policy], rows: int) -> FlowModel | str | None:
+def _model_source(model: ModelLike | None, policies: Sequence[Policy]) -> FlowModel | str | None:
     """A model, a kind to fit, or nothing where no policy needs one."""
     if isinstance(model, FlowModel):
         return model
@@ -197,7 +199,7 @@ def _model_source(model: ModelLike | None, policies: Sequence[Policy], rows: int
         if not os.path.exists(model) and not os.path.splitext(model)[1]:
             raise InputError(f"{str(model)!r} is neither a kind of model nor a file. {suggest(str(model), KINDS)}")
         return load_model(model)
-    wanted = wants_model(policies, rows) or any(policy.open_knobs for policy in policies)
+    wanted = any(policy.kind.forecasts or policy.open_knobs for policy in policies)
     return str(model or DEFAULT_KIND) if wanted or model else None
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, suggest
 from ..files.text import PathLike
 from .baselines import safest
-from .catalogue import PolicyLike, load_policy
+from .catalogue import NAMES, PolicyLike, load_policy
 from .course import FRESH, TUNING, Course, simulated
 from .ledger import play
 from .policy import Policy
@@ -99,7 +99,7 @@ class Calibration:
     def save(self, path: PathLike) -> None:
         """Write the policy as a TOML file that `load_policy` and every command take."""
         result = {"utility": self.utility, "corrected_utility": self.fresh.corrected_utility, "risk": self.risk}
-        write_policy(self.policy, result | {"feasible": self.feasible}, path)
+        write_policy(self.policy, result | {"feasible": self.feasible}, path, NAMES)
 
 
 def calibrate(
@@ -141,7 +141,7 @@ def tune(policy: Policy, setting: Setting, aim: Aim, progress: Progress = quiet)
     floor = sum(int(play(course, safest).bad.sum()) for course in courses) / count
     notes = []
     if kind.few_paths:
-        smaller = f", on a tree that branches for {kind.cheaper['depth']} days" if "depth" in kind.cheaper else ""
+        smaller = f" and a smaller tree (depth={kind.cheaper['depth']})" if "depth" in kind.cheaper else ""
         notes.append(
             f"{policy.name} solves a program each day, so it was tuned and checked on {paths:,} paths{smaller}."
         )
@@ -178,7 +178,7 @@ def _path_count(space: Space, pilot: Course, aim: Aim) -> int:
         paths = aim.paths or max(few, math.ceil(8 / aim.risk))
     elif aim.paths:
         paths = aim.paths
-        if limited and paths * aim.risk**2 <= 1:
+        if limited and paths * aim.risk**2 < 1 + 1e-9:
             raise InputError(
                 f"{paths:,} paths cannot show a risk under {aim.risk:g}, because sqrt(1/paths) is not under it. "
                 f"Give --paths {math.ceil((2 / aim.risk) ** 2):,} or more."

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..errors import InputError, PegscWarning
 from ..flows import MinimumRule
-from ..flows.fitting import FEWEST_ROWS
 from ..instances import Instance
 from .calibration import DEFAULT_RISK, Aim
 from .catalogue import PolicyLike, load_policy
@@ -21,7 +20,6 @@ from .rolling import day_problem
 from .scores import Progress, quiet
 from .setting import check_days, setting_of
 from .situations import (
-    DEFAULT_KIND,
     HistoryLike,
     InstanceLike,
     ModelLike,
@@ -105,7 +103,7 @@ def decide(
     rows = instance.history if history is None else as_history(history)
     if rows is None:
         raise InputError(f"{instance.name}: today's flow is not known. Give --history, whose last row is today.")
-    flow_model = chosen_model(instance, model, rows, None if len(rows) >= FEWEST_ROWS[DEFAULT_KIND] else [chosen])
+    flow_model = chosen_model(instance, model, rows, needed=chosen.kind.forecasts)
     flow_model = flow_model and flow_model.with_holidays(holidays)
     eve = eves_within(rows, flow_model, [len(rows) - 1], 1)[0]
     eve = with_own_forecast(eve, float(rows.flows[-1]), instance.forecast)

@@ -26,8 +26,12 @@ class Book:
     invest: Floats
     withdraw: Floats
 
+    @property
+    def _scored(self) -> slice:
+        return slice(self.course.setting.warm_up, None)
+
     def _total(self, rate: str, amounts: Floats) -> Floats:
-        return self.course.setting.schedule(rate, 0, len(amounts)) @ amounts
+        return self.course.setting.schedule(rate, 0, len(amounts))[self._scored] @ amounts[self._scored]
 
     @cached_property
     def interest(self) -> Floats:
@@ -44,10 +48,10 @@ class Book:
     @cached_property
     def headroom(self) -> Floats:
         """The least that cash stood above the minimum, rounding forgiven. It is negative on a path with a bad day."""
-        minimum = self.course.minimum
+        cash, minimum = self.cash[self._scored], self.course.minimum[self._scored]
         if minimum.size == len(minimum) and minimum.min() == minimum.max():
-            return self.cash.min(axis=0) - minimum[0] + self.course.rounding
-        return (self.cash - minimum).min(axis=0) + self.course.rounding
+            return cash.min(axis=0) - minimum[0] + self.course.rounding
+        return (cash - minimum).min(axis=0) + self.course.rounding
 
     @property
     def bad(self) -> NDArray[np.bool_]:
@@ -61,7 +65,7 @@ class Book:
     @cached_property
     def penalty(self) -> Floats:
         penalty, bad = np.zeros(self.course.paths), np.flatnonzero(self.bad)
-        penalty[bad] = self.course.setting.penalty * self.shortfalls(bad).sum(axis=0)
+        penalty[bad] = self.course.setting.penalty * self.shortfalls(bad)[self._scored].sum(axis=0)
         return penalty
 
     @property

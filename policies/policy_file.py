@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, PegscWarning
@@ -33,11 +34,18 @@ def read_policy(path: PathLike, names: Sequence[str], named: Callable[[str], Pol
     return replace(policy, name=str(path), tuned_for=top.table("tuned_for").values if "tuned_for" in top else {})
 
 
-def write_policy(policy: Policy, result: Mapping[str, Any], path: PathLike) -> None:
+def check_policy_path(path: PathLike) -> None:
+    """Refuse a name under which a policy would not be read back. Call it before long work."""
+    if Path(path).suffix.lower() == ".json":
+        raise InputError(f"{path}: a policy file is TOML, and .json is for SDDP's cuts. End the name in .toml.")
+
+
+def write_policy(policy: Policy, result: Mapping[str, Any], path: PathLike, names: Sequence[str]) -> None:
     import tomli_w
 
-    if policy.kind.own:
-        raise InputError(f"{policy.name} is your own function, which a file cannot hold. Keep its parameters instead.")
+    check_policy_path(path)
+    if policy.kind.own or policy.kind.name not in names:
+        raise InputError(f"{policy.name} is not a built-in policy, so a file cannot hold it. Keep its parameters.")
     content = {"format": FORMAT, "policy": policy.kind.name, "parameters": policy.parameters}
     write_text(path, _HEADING + tomli_w.dumps(_present(content | {"tuned_for": policy.tuned_for, "result": result})))
 

@@ -15,6 +15,7 @@ from .space import spread_of
 
 RISK_DAYS = 30
 """The days over which risk is counted, where nothing says how many."""
+_SETTLING_DAYS = 8
 
 
 def refuse_incomplete(policy: Policy) -> None:
@@ -47,6 +48,7 @@ def ready(policy: Policy, setting: Setting, aim: Aim, progress: Progress, days: 
 
 
 def _standing(setting: Setting, days: int) -> Setting:
+    """Any stretch of days in the life of a treasury that has long followed the policy."""
     check_days(days)
     if setting.model is None:
         raise InputError(NO_MODEL)
@@ -54,8 +56,11 @@ def _standing(setting: Setting, days: int) -> Setting:
     rates = {name: float(setting.schedule(name, 0, 1)[0]) for name in ("interest_rate", "invest_fee", "withdraw_fee")}
     minimum = terms.minimum if isinstance(terms.minimum, MinimumRule) else 0.0
     terms = replace(terms, minimum=minimum, opening_cash=0.0, arriving_cash=(), arriving_abroad=(), **rates)  # type: ignore[arg-type]
-    standing = Setting(setting.name, terms, seasons_at_rest(setting.model, days), setting.timing)
+    warm_up = _SETTLING_DAYS + 2 * setting.lag
+    eves = seasons_at_rest(setting.model, warm_up + days)
+    standing = Setting(setting.name, terms, eves, setting.timing, endless=True, warm_up=warm_up)
     pilot = next(simulated(standing, PILOT_PATHS, 0, TUNING))
     spread, lowest = spread_of(pilot), float(pilot.flows.cumsum(axis=0).min(initial=0.0))
-    cash = float(pilot.minimum[0].max() - pilot.flows[: setting.lag].cumsum(axis=0).min(initial=0.0)) + 2 * spread
-    return standing.with_terms(opening_cash=cash, opening_abroad=10 * spread - 3 * lowest)
+    return standing.with_terms(
+        opening_cash=float(pilot.minimum.mean()) + spread, opening_abroad=20 * spread - 3 * lowest
+    )

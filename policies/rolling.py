@@ -69,7 +69,10 @@ class Rolling:
             )
         listed = [branches] if branches else list(own.branching) or [BRANCHES]
         counts = [listed[min(day, len(listed) - 1)] for day in range(today.within_run(days) - 1)]
-        return replace(own, branching=[count if day < (depth or days) else 1 for day, count in enumerate(counts)])
+        if depth:
+            # One more day of two branches stands in well for all the spread that is left out.
+            counts[depth:] = [min(count, 1 if day else 2) for day, count in enumerate(counts[depth:])]
+        return replace(own, branching=counts)
 
     def problem(self, today: Today, path: int = 0, buffer: float = 0.0, solver: str = "", **shape: int) -> Instance:
         """One path's problem of today, as an instance that can be solved by any method or written to files."""
@@ -175,9 +178,9 @@ def rolling_kind(name: str) -> Kind:
     options = {"horizon": whole(1, MAX_HORIZON), "solver": _solver}
     kind = Kind(name, rule, (Knob("buffer", 0, 4, default=0.0),), options, rule.reason, forecasts=True)
     if name != "stochastic":
-        return replace(kind, few_paths=400, cheaper={"solver": "compact"})
+        return replace(kind, few_paths=800, cheaper={"solver": "compact"})
     options |= {"branches": whole(1, MAX_BRANCHES), "depth": whole(1, MAX_HORIZON)}
-    return replace(kind, options=options, few_paths=200, cheaper={"solver": "compact", "depth": 2})
+    return replace(kind, options=options, few_paths=400, cheaper={"solver": "compact", "depth": 2})
 
 
 def day_problem(policy: Policy, today: Today) -> Instance:

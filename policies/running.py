@@ -125,7 +125,8 @@ def run(
     rows = instance.history if history is None else as_history(history)
     start = start or (instance.start if instance.known is not None else None)
     flows, past = known_flows(instance, rows, start, days)
-    flow_model = chosen_model(instance, model, past, [chosen])
+    may_forecast = model or chosen.kind.forecasts or chosen.kind.own
+    flow_model = chosen_model(instance, model, past if may_forecast else None, needed=chosen.kind.forecasts)
     if instance.known is None and rows:
         eve = eves_within(rows, flow_model, [len(past or ())], len(flows))[0]
     elif past:

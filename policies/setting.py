@@ -68,7 +68,8 @@ class Eve:
 class Setting:
     """A run's terms, which always have a penalty. Simulated paths are shared out evenly among the `eves`.
 
-    An `endless` run has no last day: its dates are only those played so far.
+    An `endless` run has no last day: its dates are only those played so far. The first `warm_up` days count
+    towards no score.
     """
 
     name: str
@@ -77,6 +78,7 @@ class Setting:
     timing: str = "same-day"
     tree: TreeRule | None = None
     endless: bool = False
+    warm_up: int = 0
     _schedules: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -1,13 +1,15 @@
 """From an instance, a model and a history, as users give them, to the setting of a run."""
 
 import os
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, PegscWarning
 from ..files.text import PathLike
 from ..flows import FlowModel, History, load_model, read_history
 from ..flows.arrays import Floats
@@ -16,7 +18,6 @@ from ..flows.fitting import FEWEST_ROWS, KINDS, fit_model
 from ..flows.model import PRESETS
 from ..flows.state import DEFAULT_START, at_rest
 from ..instances import Instance, load_instance
-from .policy import Policy
 from .setting import Eve, Setting, check_days, naming, setting_of
 from .tracking import Tracker, eve_of
 
@@ -38,17 +39,15 @@ def as_history(source: HistoryLike) -> History:
 
 
 def chosen_model(
-    instance: Instance, model: ModelLike | None, past: History | None, policies: Sequence[Policy] | None = None
+    instance: Instance, model: ModelLike | None, past: History | None, *, needed: bool = True
 ) -> FlowModel | None:
-    """The model named, else the instance's, else one fitted to the past unless none of `policies` has use for it."""
+    """The model named, else the instance's, else one fitted to the past. One not `needed` may fail to fit."""
     if isinstance(model, FlowModel):
         return model
     if model is None:
         if instance.model or past is None:
             return instance.model
-        if policies is not None and not wants_model(policies, len(past)):
-            return None
-        model = DEFAULT_KIND
+        return _default_fit(past) if needed else optional_fit(past)
     if model not in KINDS or model in PRESETS or os.path.isfile(model):
         return load_model(model)
     if past is None:
@@ -56,10 +55,24 @@ def chosen_model(
     return fit_model(past, str(model))
 
 
-def wants_model(policies: Sequence[Policy], rows: int) -> bool:
-    """A user's function may ask for a forecast, so it gets one wherever the rows are enough."""
-    enough = rows >= FEWEST_ROWS[DEFAULT_KIND]
-    return any(policy.kind.forecasts or (policy.kind.own and enough) for policy in policies)
+def _default_fit(past: History) -> FlowModel:
+    if len(past) >= FEWEST_ROWS[DEFAULT_KIND]:
+        return fit_model(past, DEFAULT_KIND)
+    if len(past) < FEWEST_ROWS["normal"]:
+        raise InputError(
+            f"{past.source}: a forecast needs at least {FEWEST_ROWS['normal']} earlier days, and there are "
+            f"{len(past)}. Give a longer history, or --model."
+        )
+    message = f"{past.source}: {len(past)} days show only the flows' mean and spread, so forecasts and risks are rough."
+    warnings.warn(message, PegscWarning, stacklevel=2)
+    return fit_model(past, "normal")
+
+
+def optional_fit(past: History) -> FlowModel | None:
+    """A model for a policy that may do without one."""
+    with suppress(InputError):
+        return fit_model(past, DEFAULT_KIND)
+    return None
 
 
 def eves_within(history: History, model: FlowModel | None, rows: Sequence[int], days: int) -> list[Eve]:
@@ -84,17 +97,24 @@ def eve_at_rest(model: FlowModel | None, days: int, start: date | None) -> Eve:
     return Eve(state.next_dates(days), Tracker(state, model.sigma), dated=state.dated)
 
 
+def _until(history: History, start: date | None) -> History:
+    if start and start <= history.dates[0]:
+        raise InputError(
+            f"{history.source}: it should hold the days before day 1, {start}, but begins on {history.dates[0]}. "
+            "Give an earlier history, or a later --start."
+        )
+    return history.before(start) if start else history
+
+
 def eve_after(past: History, model: FlowModel | None, days: int, start: date | None) -> Eve:
     """The eve of the days that follow a history, from `start` if the days before it were holidays."""
     eve = eves_within(past, model, [len(past)], days)[0]
     if start in (None, eve.dates[0]):
         return eve
     assert start is not None
-    if not past.dates[-1] < start <= past.dates[-1] + timedelta(7):
-        raise InputError(
-            f"{past.source}: day 1 is {start}, but the days before it end on {past.dates[-1]}. "
-            "Give a history that reaches day 1, or another start."
-        )
+    if start > past.dates[-1] + timedelta(7):
+        message = f"{past.source} ends on {past.dates[-1]}, but is taken as the days just before {start}."
+        warnings.warn(message, PegscWarning, stacklevel=2)
     return replace(eve, dates=(start, *eve.calendar.after(start, days - 1)))
 
 
@@ -120,7 +140,7 @@ def simulation_setting(
 ) -> Setting:
     """Paths follow the history, or start at rest. With no model, history or start given, they obey `[flows]`."""
     check_days(days)
-    instance, past = as_instance(source), None if history is None else as_history(history)
+    instance, past = as_instance(source), None if history is None else _until(as_history(history), start)
     flow_model = chosen_model(instance, model, past)
     if flow_model is None:
         raise InputError(f"{instance.name}: there is no flow model to simulate. Give --model, or a --history.")
@@ -130,7 +150,7 @@ def simulation_setting(
     elif past is None:
         eve = eve_at_rest(flow_model, days, start or instance.start)
     else:
-        eve = eve_after(past.before(start) if start else past, flow_model, days, start)
+        eve = eve_after(past, flow_model, days, start)
     return setting_of(instance, (trusting(eve),), timing)
 
 
@@ -141,7 +161,7 @@ def _own_eve(instance: Instance, model: FlowModel, days: int) -> Eve:
     elif first is None:
         eve, first = eves_within(past, model, [len(past) - 1], days)[0], float(past.flows[-1])
     else:
-        eve = eve_after(past, model, days, instance.start)
+        eve = eve_after(_until(past, instance.start), model, days, instance.start)
     return eve if first is None else with_own_forecast(replace(eve, first=first), first, instance.forecast)
 
 
@@ -163,11 +183,13 @@ def known_flows(
     if days is not None:
         check_days(days)
     if instance.known is not None:
-        flows, past = np.array(instance.known, dtype=float), history and (history.before(start) if start else history)
+        flows, past = np.array(instance.known, dtype=float), history and _until(history, start)
     elif history is None:
         raise InputError(f"{instance.name}: there are no known flows to run on. Add [flows] known, or give --history.")
     else:
         row = history.row(start) if start else 0
+        if row == len(history):
+            raise InputError(f"{history.source}: it ends on {history.dates[-1]}, before {start}. Give an earlier day.")
         flows, past = history[row:].flows, history[:row] if row else None
     if days is not None and days > len(flows):
         raise InputError(f"--days is {days:,}, but there are flows for only {len(flows):,}. Ask for fewer.")

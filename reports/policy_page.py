@@ -80,6 +80,8 @@ def _draw_worst(runs: Sequence[Run], figure: Figure) -> None:
     for axes, run in zip(figure.subplots(1, len(runs), sharey=True, squeeze=False)[0], runs, strict=True):
         policy_plots.draw_cash(axes, [run], titled=False)
         policy_plots.label_days(axes, [run], 2)
+        for label, side in zip(axes.get_xticklabels(), ("left", "right"), strict=False):
+            label.set_horizontalalignment(side)  # type: ignore[arg-type]
 
 
 def _image(width: float, height: float, draw: Callable[[Figure], None]) -> str:

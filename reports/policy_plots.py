@@ -56,8 +56,8 @@ def draw_cash(axes: Axes, runs: Sequence[Run], *, titled: bool = True) -> None:
 def draw_transfers(axes: Axes, runs: Sequence[Run]) -> None:
     invest, withdraw = _joined(runs, "invest"), _joined(runs, "withdraw")
     edges = np.arange(len(invest) + 1) - 0.5
-    axes.stairs(invest, edges, fill=True, color=GREEN, label="Invested")
-    axes.stairs(-withdraw, edges, fill=True, color=ORANGE, label="Withdrawn")
+    axes.stairs(invest, edges, fill=True, color=GREEN, linewidth=0.5, label="Invested")
+    axes.stairs(-withdraw, edges, fill=True, color=ORANGE, linewidth=0.5, label="Withdrawn")
     axes.use_sticky_edges = False
     _amounts(axes)
     _heading(axes, "Transfers")
