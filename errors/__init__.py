@@ -1,6 +1,7 @@
 """What can go wrong: bad input, apart from a sound question that has no answer."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 __all__ = ["InputError", "NoAnswerError", "PegscError", "PegscWarning"]
@@ -20,6 +21,15 @@ class NoAnswerError(PegscError):
 
 class PegscWarning(UserWarning):
     """The work went on, but the user should know something about its result."""
+
+
+@contextmanager
+def naming(place: object, separator: str = ": ") -> Iterator[None]:
+    """Put a file's or a policy's name before an input error that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}{separator}{error}") from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -80,10 +80,19 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def refuse_overwriting(targets: Iterable[PathLike | None], sources: Iterable[PathLike | None]) -> None:
-    """Refuse to write over a file that the work was read from. Paths that are None or absent are passed over."""
+    """Refuse, before the work, a target that is one of its inputs or cannot be written. None is passed over."""
     inputs = [source for source in sources if source and os.path.exists(source)]
     for target in targets:
-        if target and os.path.exists(target) and any(os.path.samefile(target, source) for source in inputs):
+        if not target:
+            continue
+        if os.path.isdir(target):
+            raise InputError(f"{target}: this is a folder. Name a file to write.")
+        folder = next(filter(os.path.exists, Path(os.path.realpath(target)).parents))
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(
+                f"{target}: cannot write it: {folder} is no folder that you may write to. Choose another place."
+            )
+        if os.path.exists(target) and any(os.path.samefile(target, source) for source in inputs):
             raise InputError(f"{target}: this file is an input, and would be overwritten. Choose another place.")
 
 

@@ -4,11 +4,12 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
-from ..errors import InputError, suggest
+from ..errors import InputError, naming, suggest
 from .text import PathLike, read_text
 
 MAX_MEGABYTES = 20
@@ -28,6 +29,10 @@ class Table:
     def error(self, key: str, cause: str) -> InputError:
         """An error about one key, to be raised by the caller. `cause` follows the key's name."""
         return InputError(f"{self.file}: {f'[{self.name}] ' if self.name else ''}{key} {cause}")
+
+    def blamed(self) -> AbstractContextManager[None]:
+        """Put the file and the table before an error that knows neither."""
+        return naming(f"{self.file}: [{self.name}]", " ")
 
     def allow(self, keys: Iterable[str]) -> None:
         """Refuse any other key, suggesting the nearest."""

@@ -1,7 +1,5 @@
 """Flow models as small TOML files."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, replace
 from datetime import date
 from os.path import exists
@@ -55,7 +53,7 @@ def load_model(source: PathLike) -> FlowModel:
         return model
     effects = table.table("effects")
     sizes = {name: effects.number(name) for name in effects.values}
-    with _blaming(effects):
+    with effects.blamed():
         return replace(model, effects=sizes)
 
 
@@ -80,15 +78,6 @@ def save_model(model: FlowModel, path: PathLike) -> None:
         "minimum": model.minimum and asdict(model.minimum),
     }
     write_text(path, _HEADING + tomli_w.dumps({key: value for key, value in content.items() if value is not None}))
-
-
-@contextmanager
-def _blaming(table: Table) -> Iterator[None]:
-    """Put the file and the table before an error that knows neither."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{table.file}: [{table.name}] {error}") from None
 
 
 def _entries(table: Table, key: str) -> list[Table]:
@@ -118,12 +107,12 @@ def _shocks(table: Table) -> Shocks:
     if name == StudentT.name:
         table.allow(("distribution", "degrees"))
         degrees = table.number("degrees")
-        with _blaming(table):
+        with table.blamed():
             return StudentT(degrees)
     if name == Empirical.name:
         table.allow(("distribution", "probabilities", "quantiles"))
         points = table.numbers("probabilities"), table.numbers("quantiles")
-        with _blaming(table):
+        with table.blamed():
             return Empirical(*points)
     table.allow(("distribution",))
     return Normal()

@@ -1,15 +1,15 @@
 """A cash instance: a treasury's terms, and where its flows come from."""
 
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, PegscWarning, naming
 from ..flows import FlowModel, History
 from ..flows.outlook import outlook
 from ..models import CashTerms, Problem, cash_results
@@ -69,7 +69,7 @@ class Instance(Problem):
             return self.tree
         if self.known is not None:
             return FlowTree.path(self.known)
-        with self._named():
+        with naming(self.name):
             if self.model is None:
                 raise InputError("there are no flows. Add a [flows] table with known, tree or model.")
             if self.rule is None:
@@ -83,16 +83,19 @@ class Instance(Problem):
         tree = self.unbuilt_tree
         return tree.built(self.name) if isinstance(tree, GrownTree) else tree
 
-    @contextmanager
-    def _named(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.name}: {error}") from None
+    @cached_property
+    def tree_terms(self) -> CashTerms:
+        """The terms of a plan on the tree. A history's last minimum overrides the one given, on every day."""
+        if self.history is None or self.history.minimum is None:
+            return self.terms
+        if (minimum := float(self.history.minimum[-1])) != self.terms.minimum:
+            message = f"{self.name}: the history's last minimum, {minimum:.15g}, is used in place of [cash] minimum."
+            warnings.warn(f'{message} To ignore it, set minimum_column = "none".', PegscWarning, stacklevel=3)
+        return replace(self.terms, minimum=minimum)
 
     def _program(self, tree: FlowTree | GrownTree) -> StochasticProgram:
-        with self._named():
-            return cash_program(self.terms, tree, self.name)
+        with naming(self.name):
+            return cash_program(self.tree_terms, tree, self.name)
 
     def program(self) -> StochasticProgram:
         return self._program(self.unbuilt_tree)
@@ -107,17 +110,17 @@ class Instance(Problem):
         if node_counts(self.unbuilt_tree.levels)[-1] > 1:
             raise InputError(f"{self.name}: only known flows make a network, and this is a tree. Write smps or mps.")
         flows = np.concatenate(self._built.flows)
-        with self._named():
+        with naming(self.name):
             return cash_network(self.terms, flows, self.name)
 
     def first_stage(self, values: dict[str, float]) -> dict[str, float]:
         return {decision: values[label(decision, 1)] for decision in ("invest", "withdraw")}
 
     def breakdown(self, plan: Plan) -> dict[str, float]:
-        return cash_results.breakdown(self.terms, plan)
+        return cash_results.breakdown(self.tree_terms, plan)
 
     def plan_table(self, plan: Plan) -> tuple[list[str], Iterator[Sequence[object]]]:
-        return cash_results.plan_table(self.terms, self._built, plan)
+        return cash_results.plan_table(self.tree_terms, self._built, plan)
 
     def explain(self, status: str) -> str:
         penalty = self.terms.shortfall_penalty
@@ -127,7 +130,7 @@ class Instance(Problem):
                 "the problem unbounded. Raise shortfall_penalty, or remove it for a hard minimum."
             )
         tree = self._built if self.expandable() else self.unbuilt_tree
-        if status == "infeasible" and (where := cash_results.first_shortfall(self.terms, tree)):
+        if status == "infeasible" and (where := cash_results.first_shortfall(self.tree_terms, tree)):
             return f"{self.name} is infeasible: {where}. Add cash, lower the minimum, or set a shortfall_penalty."
         return super().explain(status)
 

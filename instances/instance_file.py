@@ -1,8 +1,7 @@
 """Instance files to objects."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -59,15 +58,6 @@ def _check_keys(top: Table) -> None:
         table.allow(allowed)
 
 
-@contextmanager
-def _within(table: Table) -> Iterator[None]:
-    """Say which table a complaint of one of the dataclasses is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{table.file}: [{table.name}] {error}") from None
-
-
 def _daily(table: Table, key: str) -> Daily:
     return table.numbers(key) if isinstance(table.get(key), list) else table.number(key)
 
@@ -92,7 +82,7 @@ def _terms(cash: Table) -> CashTerms:
         "arriving_abroad": cash.numbers,
     }
     values |= {key: read(key) for key, read in optional.items() if key in cash}
-    with _within(cash):
+    with cash.blamed():
         return CashTerms(**values)
 
 
@@ -105,7 +95,7 @@ def _rule(tree: Table) -> TreeRule:
             if not (key.isascii() and key.isdigit() and len(key) < 6):
                 raise levels.error(repr(key), "must be a number of branches, as in levels = { 2 = [0.9545] }.")
         values["levels"] = {int(key): levels.numbers(key) for key in levels.values}
-    with _within(tree):
+    with tree.blamed():
         return TreeRule(**values)
 
 
@@ -127,7 +117,7 @@ def _flows(flows: Table, sources: list[Path]) -> dict[str, Any]:
 
     def history(key: str) -> flow_files.History:
         options = {name: str(flows.get(name)) for name in _HISTORY_KEYS if name in flows}
-        with _within(flows):
+        with flows.blamed():
             checked = HistoryOptions(**options)
         return flow_files.read_history(file(key), checked)
 

@@ -30,7 +30,7 @@ class Trained:
     """The cuts carry their own forecast: a day's shock is its flow less what the instance's model expected."""
 
     def __init__(self, name: str, saved: SavedCuts, cash: Mapping[str, Any]) -> None:
-        terms = {key: tuple(value) if isinstance(value, list) else value for key, value in cash["terms"].items()}
+        terms: Any = {key: tuple(value) if isinstance(value, list) else value for key, value in cash["terms"].items()}
         self.name, self.terms, self._saved = name, CashTerms(**terms), saved
         expected = np.array(cash["expected"], dtype=float)
         self.tree = GrownTree(expected, (certain([0.0]),) * len(expected), tuple(cash["ar"]), tuple(cash["ma"]))

@@ -35,7 +35,7 @@ def _percent(share: float | None) -> str:
 
 
 def step_text(step: "Step") -> str:
-    error = "" if step.objective_error is None else f" +- {figure(step.objective_error, 2)}"
+    error = f" +- {figure(step.objective_error, 2)}" if step.objective_error else ""
     return (
         f"iteration {step.iteration}, {step.seconds:.0f} s: bound {figure(step.bound)}, "
         f"value {figure(step.objective)}{error}, gap {_percent(step.gap)}"
@@ -51,7 +51,7 @@ def solution_text(solution: "Solution", cash: bool) -> str:
         rows.append((f"({len(first) - len(shown):,} more: see --json)", ""))
     if solution.objective is not None:
         rows.append(("expected utility" if cash else "objective", figure(solution.objective, 9)))
-    if solution.objective_error is not None:
+    if solution.objective_error:
         rows.append(("  simulated, at 95% within", figure(solution.objective_error, 3)))
     if parts := solution.breakdown:
         rows += [

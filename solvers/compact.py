@@ -25,7 +25,7 @@ class CompactSolver:
         if len(rows := np.flatnonzero(rhs != self._rhs)):
             lower, upper = rhs[rows] - self.lp.below[rows], rhs[rows] + self.lp.above[rows]
             # highspy's stubs lack this method.
-            self.highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)  # type: ignore[attr-defined]
+            highs.set_sides(self.highs, rows, lower, upper)
         if len(columns := np.flatnonzero(cost != self._cost)):
             self.highs.changeColsCost(len(columns), columns.astype(np.int32), cost[columns])
         self.program, self._rhs, self._cost = program, rhs, cost

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, NoAnswerError
 from ..models.extensive import LinearProgram
-from ..scenario_trees.levels import Floats
+from ..scenario_trees.levels import Floats, Indices
 from .solution import Status
 
 Model = highspy.HighsModelStatus
@@ -96,6 +96,11 @@ def _without_costs(highs: highspy.Highs) -> Status:
 def limit_time(highs: highspy.Highs, seconds: float | None) -> None:
     """Allow the next solves this long. HiGHS counts its limit over all the runs of one solver."""
     highs.setOptionValue("time_limit", math.inf if seconds is None else highs.getRunTime() + max(seconds, 0.0))
+
+
+def set_sides(highs: highspy.Highs, rows: Indices, lower: Floats, upper: Floats) -> None:
+    """highspy has this method, but its type stubs do not."""
+    highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)  # type: ignore[attr-defined]
 
 
 def column_values(highs: highspy.Highs) -> Floats:

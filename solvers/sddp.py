@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ..errors import InputError
-from ..files.text import PathLike
+from ..files.text import PathLike, refuse_overwriting
 from ..instances import Instance
 from ..models import Problem
 from ..models.cash_results import first_shortfall
@@ -36,6 +36,7 @@ def solve_sddp(
     """Solve the problem's independent program in `units`. Cuts are read from `path` if it exists, and saved to it."""
     wider = staged(program)
     team_size(ranks)
+    refuse_overwriting([path], problem.sources)
     saved = SavedCuts(problem.name, fingerprint(wider) if path else "", 0, _cash(problem), [])
     if path and os.path.exists(path):
         saved = _resumed(path, saved)
@@ -54,7 +55,7 @@ def _minimum_fails(problem: Problem) -> bool:
     """Paths might never meet the one scenario in which a hard minimum fails, but it can be worked out."""
     if not isinstance(problem, Instance) or problem.terms.shortfall_penalty is not None:
         return False
-    return first_shortfall(problem.terms, problem.unbuilt_tree) is not None
+    return first_shortfall(problem.tree_terms, problem.unbuilt_tree) is not None
 
 
 def _resumed(path: PathLike, blank: SavedCuts) -> SavedCuts:
@@ -70,7 +71,7 @@ def _resumed(path: PathLike, blank: SavedCuts) -> SavedCuts:
 def _cash(problem: Problem) -> dict[str, Any] | None:
     if not (isinstance(problem, Instance) and isinstance(tree := problem.unbuilt_tree, GrownTree)):
         return None
-    return {"terms": asdict(problem.terms), "expected": tree.expected.tolist(), "ar": tree.ar, "ma": tree.ma}
+    return {"terms": asdict(problem.tree_terms), "expected": tree.expected.tolist(), "ar": tree.ar, "ma": tree.ma}
 
 
 def _train(
@@ -90,8 +91,6 @@ def _train(
         return _infeasible_or_unbounded(program, settings, team)
     for old, cuts, state in zip(saved.stages, chain.cuts, states, strict=False):
         old.add_to(cuts, state, units)
-    if not saved.stages:
-        save(0)  # A path that cannot be written should fail now, and not after the work.
     return Search(chain, settings, team, saved.iterations, save).run()
 
 

@@ -86,7 +86,7 @@ def fingerprint(program: StochasticProgram) -> str:
     core, digest = program.core, hashlib.sha256()
     fixed = core.data_stage > 0
     fixed[np.concatenate(program.entries)] = False
-    numbers = {tuple(core.address(at)): core.data[at : at + 1] for at in np.flatnonzero(fixed)}
+    numbers = {tuple(core.address(at)): core.data[at : at + 1] for at in np.flatnonzero(fixed).tolist()}
     for stage, (level, entries) in enumerate(zip(program.levels, program.entries, strict=True)):
         if stage:
             numbers["probability", str(stage), ""] = level.probability

@@ -12,6 +12,7 @@ from ..scenario_trees.levels import Floats, Indices
 from . import highs
 from .sddp_cuts import Cuts
 from .sddp_stages import Solved, Stage
+from .solution import Status
 
 _ROUNDING = 1e-6
 _FIRST_BOX, _LAST_BOX = 1e5, 1e10
@@ -86,7 +87,7 @@ class HighsStage:
         model.changeColsBounds(len(lower), self._columns, lower, upper)
         which, rows = random["rhs"]
         sides = outcome[which]
-        model.changeRowsBounds(len(rows), rows.astype(np.int32), sides - lp.below[rows], sides + lp.above[rows])
+        highs.set_sides(model, rows, sides - lp.below[rows], sides + lp.above[rows])
         which, columns = random["cost"]
         if len(which) and model is self._model:
             model.changeColsCost(len(columns), columns.astype(np.int32), outcome[which])
@@ -107,7 +108,7 @@ class HighsStage:
             return 1.0, np.zeros(len(state))
         return self._elastic.getObjectiveValue(), np.array(self._elastic.getSolution().col_dual[: len(state)])
 
-    def _run_loosely(self) -> str:
+    def _run_loosely(self) -> Status:
         """Solve from a state that the stage before placed on a wall, and rounding just beyond it."""
         usual = self._model.getOptionValue("primal_feasibility_tolerance")[1]
         self._model.setOptionValue("primal_feasibility_tolerance", 10 * _ROUNDING)

@@ -170,7 +170,7 @@ class Chain:
         for at in range(self.program.stages - 1, 0, -1):
             own, entries = core.stage_columns(at), core.stage_entries(at)
             np.add.at(slope, lp.entry_column[entries], pull[entries])
-            cost += lp.cost[own] @ values[own]
+            cost += float(lp.cost[own] @ values[own])
             state = np.flatnonzero(core.last_use[: own.start] >= at)
             self.cuts[at - 1].add_planes(through(values[None, state], np.array([cost]), slope[None, state]))
         return status

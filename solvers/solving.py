@@ -68,20 +68,19 @@ def solve(
 
     program = problem.independent_program() if method == "sddp" else problem.tree_program()
     units = natural_units(program, weighted=method != "sddp")
-    scaled = in_units(program, units)
 
     def report(step: Step) -> None:
         if progress:
             progress(restored_step(step, program, units))
 
     if method == "compact":
-        outcome = CompactSolver(scaled).solve(time_limit, gap)
+        outcome = CompactSolver(in_units(program, units)).solve(time_limit, gap)
     elif method == "ef":
         from .ef import solve_ef
 
-        outcome = solve_ef(scaled, time_limit, gap)
+        outcome = solve_ef(in_units(program, units), time_limit, gap)
     elif method == "ph":
-        outcome = _hedged(scaled, units, settings, ranks, report)
+        outcome = _hedged(in_units(program, units), units, settings, ranks, report)
     else:
         from .sddp import solve_sddp
 

@@ -113,3 +113,17 @@ def test_a_users_files_are_not_overwritten(pegsc):
     assert Path("six-day-tree.csv").read_text() == edited
     assert pegsc("init", "six-day", "--force").status == 0
     assert Path("six-day-tree.csv").read_text() != edited
+
+
+def test_a_history_with_a_minimum_column_overrides_the_instance(pegsc):
+    Path("flows.csv").write_text("date,flow,minimum\n2024-03-04,1,50\n2024-03-05,2,64\n")
+    text = (
+        "[cash]\nopening_cash = 100\nopening_abroad = 0\nminimum = 1\ninterest_rate = 0.01\ninvest_fee = 0\n"
+        'withdraw_fee = 0\ndelay = 0\n[tree]\nbranching = [1]\n[flows]\nmodel = "normal"\nhistory = "flows.csv"\n'
+    )
+    Path("own.toml").write_text(text)
+    done = pegsc("solve", "own.toml", "--json")
+    assert done.json["first_stage"]["invest"] == pytest.approx(100 + 2 - 64)
+    assert "64, is used in place of [cash] minimum" in done.err
+    Path("own.toml").write_text(text + 'minimum_column = "none"\n')
+    assert pegsc("solve", "own.toml", "--json").json["first_stage"]["invest"] == pytest.approx(100 + 2 - 1)
