@@ -89,9 +89,7 @@ def refuse_overwriting(targets: Iterable[PathLike | None], sources: Iterable[Pat
             raise InputError(f"{target}: this is a folder. Name a file to write.")
         folder = next(filter(os.path.exists, Path(os.path.realpath(target)).parents))
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
-            raise InputError(
-                f"{target}: cannot write it: {folder} is no folder that you may write to. Choose another place."
-            )
+            raise InputError(f"{target}: cannot write it: {folder} is no writable folder. Choose another place.")
         if os.path.exists(target) and any(os.path.samefile(target, source) for source in inputs):
             raise InputError(f"{target}: this file is an input, and would be overwritten. Choose another place.")
 
