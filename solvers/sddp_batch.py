@@ -19,10 +19,10 @@ from ..scenario_trees.levels import Floats, Indices
 from .sddp_cuts import Cuts
 from .sddp_stages import Solved, Stage
 
-MAX_FREE, MAX_COLUMNS = 16, 400
+MAX_FREE, MAX_COLUMNS = 40, 400
 _BOX = 1e9
 _PRIMAL, _DUAL, _PIVOT = 1e-8, 1e-9, 1e-9
-_CACHED_NUMBERS = 60_000
+_CACHED_NUMBERS, _BATCH_NUMBERS = 60_000, 1_000_000
 _STARTS = 400
 
 
@@ -35,12 +35,16 @@ class _Bases(NamedTuple):
 
 
 class BatchStage:
-    """`lift` takes (p, z) to the stage's columns, and `own_rows` are its inequalities and bounds."""
+    """`lift` takes (p, z) to the stage's columns, and `own_rows` are its inequalities and bounds.
+
+    `size` is how many states are best solved at once.
+    """
 
     def __init__(self, stage: Stage, cuts: Cuts, lift: Floats, own_rows: Floats) -> None:
         self.stage, self.cuts, self._lift = stage, cuts, lift
         self._given = stage.incoming + stage.outcomes.shape[1] + 1
         self._free = lift.shape[1] - self._given
+        self.size = min(4096, _BATCH_NUMBERS // (self._free * lift.shape[1]))
         self._cost = stage.lp.cost @ lift
         # The first rows are the sides of a huge box, which give a start where there is no other.
         signs = np.diag(np.where(self._cost[self._given :] < 0, -1.0, 1.0))

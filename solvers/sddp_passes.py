@@ -16,7 +16,6 @@ from .sddp_stages import Solved, Stage, stage_of
 from .solution import Status
 
 Tick = Callable[[], None]
-_BATCH = 4096
 _NOISE = 1e-10
 
 
@@ -33,9 +32,9 @@ class StageSolver:
             return self._highs.solve(states, outcomes, shown, tick)
         solved = Solved.blank(len(states), self.stage.incoming, len(shown))
         proven = np.zeros(len(states), dtype=bool)
-        for first in range(0, len(states), _BATCH):
+        for first in range(0, len(states), self.batch.size):
             tick()
-            part = slice(first, first + _BATCH)
+            part = slice(first, first + self.batch.size)
             found, proven[part] = self.batch.solve(states[part], outcomes[part], shown)
             _enter(solved, part, found)
         if len(rest := np.flatnonzero(~proven)):
@@ -117,6 +116,18 @@ class Chain:
                 chosen, node = np.unique(child[feasible[child]], return_inverse=True)
             states, future = children.columns[chosen], children.future[chosen]
         return Sweep(excess, found)
+
+    def walk(self, root: Solved, picks: Indices, tick: Tick = lambda: None) -> Sweep:
+        """As `forward`, but solving no siblings, so that the surprises stay in. It is much cheaper, and noisier."""
+        states = np.repeat(root.columns[:, self.solvers[0].stage.outgoing], picks.shape[1], axis=0)
+        excess, future = np.zeros(len(states)), root.future
+        for solver, pick in zip(self.solvers[1:], picks, strict=True):
+            solved = solver.solve(states, solver.stage.outcomes[pick], solver.stage.outgoing, tick)
+            if not np.isfinite(solved.value).all():
+                return Sweep(excess + np.inf, [])
+            excess += solved.value - future
+            states, future = solved.columns, solved.future
+        return Sweep(excess, [])
 
     def sample(self, random: np.random.Generator, paths: int) -> Indices:
         """Independent paths for `forward`."""

@@ -5,11 +5,12 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..scenario_trees.levels import Floats
+from ..scenario_trees.levels import Floats, Indices
 from .sddp_cuts import distinct
 from .sddp_interval import FEWEST_PATHS, mean_and_error, tail_is_seen
 from .sddp_passes import Chain, Sweep, Tick
@@ -17,7 +18,7 @@ from .sddp_stages import Solved
 from .settings import Settings, Team
 from .solution import Outcome, Status, Step, finished
 
-VERDICT_PATHS = 4_000
+VERDICT_PATHS = 1_000, 4_000
 _SOLVES_A_PASS = {True: 400_000, False: 4_000}
 """By whether the stages are solved in batches."""
 _SAVE_SECONDS, _LAST_SECONDS = 60.0, 2.0
@@ -46,9 +47,10 @@ class Search:
         batched = all(solver.batch for solver in chain.solvers[1:])
         affordable = _SOLVES_A_PASS[batched] // chain.solves_a_path
         self._most_paths = int(np.clip(affordable, 4, 2_000))
-        self._verdict_paths = VERDICT_PATHS if batched else VERDICT_PATHS // 4
+        self._verdict_paths = int(np.clip(3 * affordable, *VERDICT_PATHS))
         self._verdict_rounds = int(np.clip(3 * affordable // self._verdict_paths, 1, 8))
         self._verdict_seconds, self._next_verdict = 0.0, 0
+        self._in_time = self._clock(hurried=False)
         self._recent: deque[Floats] = deque()
 
     def run(self) -> Outcome:
@@ -89,10 +91,6 @@ class Search:
         kept = min(self._verdict_seconds, 0.2 * (self.settings.time_limit or 0.0))
         return self.team.reason_to_stop(replace(self.settings, started=self.settings.started - kept), self.iteration)
 
-    def _tick(self) -> None:
-        if self.team.interrupted() or self.settings.seconds > (self.settings.time_limit or math.inf):
-            raise _Halt
-
     def _visits_all(self, paths: int) -> bool:
         """Whether the whole tree costs no more than so many paths."""
         return self.chain.program.nodes - 1 <= paths * self.chain.solves_a_path
@@ -103,12 +101,11 @@ class Search:
         trials, began, sweep = -(-paths // (2 * self.team.size)), self.settings.seconds, None
         if self._visits_all(paths):
             with suppress(_Halt):
-                sweep = self.chain.forward(root, None, trials * self.team.size, self._tick)
+                sweep = self.chain.forward(root, None, trials * self.team.size, self._in_time)
                 sweep = Sweep(sweep.excess, [states[self.team.rank :: self.team.size] for states in sweep.trials])
             return sweep, self._exact(root, sweep)
-        picks = np.hstack([self.chain.extremes(), self.chain.sample(self._random, -(-paths // self.team.size))])
         with suppress(_Halt):
-            sweep = self.chain.forward(root, picks, trials, self._tick)
+            sweep = self.chain.forward(root, self._picks(-(-paths // self.team.size)), trials, self._in_time)
         self._verdict_seconds = (self.settings.seconds - began) * self._verdict_paths / paths
         self._recent.append(np.concatenate(self.team.gathered([_costs(root, sweep)])))
         while sum(map(len, self._recent)) - len(self._recent[0]) >= 2 * FEWEST_PATHS:
@@ -120,7 +117,7 @@ class Search:
             planes, walls = cuts.planes[:0], cuts.walls[:0]
             with suppress(_Halt):
                 if sweep:
-                    planes, walls = self.chain.cuts_at(at, sweep.trials[at], self._tick)
+                    planes, walls = self.chain.cuts_at(at, sweep.trials[at], self._in_time)
             shares = list(zip(*self.team.gathered([(planes, walls, cuts.wanted())]), strict=True))
             cuts.keep(np.any(shares[2], axis=0))
             cuts.add_planes(distinct(np.vstack(shares[0])))
@@ -128,35 +125,44 @@ class Search:
 
     def _verdict(self, root: Solved, hurried: bool) -> Estimate | None:
         """Value the policy as it stands on fresh paths: in a hurry, on as many as there is time for."""
-        limit = self.settings.time_limit or math.inf
-        deadline = max(limit, self.settings.seconds + _LAST_SECONDS) if hurried else limit
-
-        def tick() -> None:
-            nonlocal deadline
-            if self.team.interrupted():
-                deadline = min(deadline, self.settings.seconds + (_LAST_SECONDS if hurried else 0))
-            if self.settings.seconds > deadline:
-                raise _Halt
-
+        tick, costs = self._clock(hurried), np.empty(0)
         if self._visits_all(self._verdict_paths):
             sweep = None
             with suppress(_Halt):
                 sweep = self.chain.forward(root, None, 0, tick)
-            return self._exact(root, sweep)
-        costs = np.empty(0)
+            if all(self.team.gathered([sweep is not None])):
+                return self._exact(root, sweep)
         for _ in range(self._verdict_rounds):
-            costs = np.concatenate([costs, *self.team.gathered(self._simulated(root, tick))])
+            costs = np.append(costs, self._simulated(root, partial(self.chain.forward, trials=0, tick=tick)))
             if _estimate(costs) is None or tail_is_seen(costs):
                 break
+        if hurried and len(costs) < FEWEST_PATHS and np.isfinite(costs).all():
+            costs = self._simulated(root, partial(self.chain.walk, tick=self._clock(hurried)))
         return _estimate(costs)
 
-    def _simulated(self, root: Solved, tick: Tick) -> list[Floats]:
+    def _clock(self, hurried: bool) -> Tick:
+        """Halts at the time limit or on Ctrl-C, but in a hurry gives a few seconds beyond either."""
+        grace = _LAST_SECONDS if hurried else 0.0
+        deadline = max(self.settings.time_limit or math.inf, self.settings.seconds + grace)
+
+        def tick() -> None:
+            nonlocal deadline
+            if self.team.interrupted():
+                deadline = min(deadline, self.settings.seconds + grace)
+            if self.settings.seconds >= deadline:
+                raise _Halt
+
+        return tick
+
+    def _simulated(self, root: Solved, follow: Callable[[Solved, Indices], Sweep]) -> Floats:
         block, blocks = min(FEWEST_PATHS, 4 * self._most_paths), [np.empty(0)]
         with suppress(_Halt):
             for _ in range(-(-self._verdict_paths // (block * self.team.size))):
-                picks = np.hstack([self.chain.extremes(), self.chain.sample(self._random, block)])
-                blocks.append(_costs(root, self.chain.forward(root, picks, 0, tick)))
-        return blocks
+                blocks.append(_costs(root, follow(root, self._picks(block))))
+        return np.concatenate(self.team.gathered(blocks))
+
+    def _picks(self, paths: int) -> Indices:
+        return np.hstack([self.chain.extremes(), self.chain.sample(self._random, paths)])
 
     def _exact(self, root: Solved, sweep: Sweep | None) -> Estimate | None:
         mean = float(root.value[0]) + self.team.gathered([float(sweep.excess[0]) if sweep else math.inf])[0]

@@ -163,6 +163,14 @@ def test_the_interval_covers_the_exact_value_about_95_times_in_100():
     assert 0.93 <= np.mean(covered) <= 0.985
 
 
+def test_plain_paths_have_the_same_mean_and_more_noise():
+    chain, _ = trained(load_instance("wide-3125"), 5)
+    root, picks = chain.root(), chain.sample(np.random.default_rng(0), 20_000)
+    exact, plain = chain.forward(root, None, 0).excess[0], chain.walk(root, picks).excess
+    assert abs(plain.mean() - exact) < 3 * plain.std() / math.sqrt(len(plain))
+    assert plain.std() > 3 * chain.forward(root, picks, 0).excess.std()
+
+
 def test_the_interval_allows_for_a_heavy_tail():
     samples = np.random.default_rng(0).lognormal(0, 1.5, (3000, 200))
     truth = math.exp(1.5**2 / 2)
