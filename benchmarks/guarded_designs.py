@@ -34,6 +34,7 @@ from pegsc.reports.tables import table
 DEFAULT = Path(__file__).resolve().parents[2] / "shared" / "data" / "us-treasury-2016-2025.csv"
 TRAINING, WINDOWS, PATHS = 750, 80, 8192
 MISS = 0.05
+SIZES = tracking.Tracker._sizes
 
 
 def series() -> Iterator[tuple[str, Instance, History, int]]:
@@ -101,6 +102,10 @@ def miss_tracker(model: FlowModel, history: History) -> MissTracker:
     return MissTracker(start.state, start.usual_sd)
 
 
+def downside_sizes(tracker: tracking.Tracker, shocks: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    return SIZES(tracker, 2 * np.minimum(shocks, 0), sd)
+
+
 def designs() -> dict[str, tuple[Policy, AbstractContextManager, str | None]]:
     """Each design's policy, the change that it makes to the code, and the law of its shocks."""
     own = load_policy("guarded")
@@ -108,6 +113,7 @@ def designs() -> dict[str, tuple[Policy, AbstractContextManager, str | None]]:
         "guarded": (own, nullcontext(), None),
         "normal shocks": (own, nullcontext(), "normal"),
         "no error ratio": (own, patch.object(tracking.Tracker, "_sizes", lambda self, shocks, sd: sd * 0 + 1), None),
+        "ratio from outflows": (own, patch.object(tracking.Tracker, "_sizes", downside_sizes), None),
         "ratio from misses": (own, patch("pegsc.policies.situations.eve_of", miss_tracker), None),
         "undamped spread": (own, patch.object(guarded, "RESPONSE", 1.0), None),
         "short sight": (replace(own, kind=replace(own.kind, rule=short_sighted)), nullcontext(), None),

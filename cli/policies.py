@@ -167,12 +167,9 @@ def calibrate(
 ) -> None:
     """Tune a policy to earn the most within a risk limit. Parameters given with --param stay fixed."""
     from .. import policies
-    from ..policies.policy_file import check_policy_path
     from ..reports import policy_data, policy_text
 
     instance, rows = inputs(source, history, history_options, reads=[model], writes=[out])
-    if out:
-        check_policy_path(out)
     with progress() as show:
         result = policies.calibrate(
             instance,

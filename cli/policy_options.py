@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 ISO = ["%Y-%m-%d"]
 _NAMES = (
     "guarded, stochastic, forecast-lp, target, idle, four-band, two-band, linear, quadratic, a moving- twin of "
-    "those four, or a file from calibrate"
+    "those four, or a file from calibrate or solve --cuts"
 )
 
 Source = Annotated[str, typer.Argument(metavar="INSTANCE", help="A TOML file, or a built-in instance's name.")]
@@ -100,8 +100,6 @@ def inputs(
     instance, targets = load_instance(source), [target for target in (*writes, plot) if target]
     refuse_overwriting(targets, [*instance.sources, history, *reads])
     for at, target in enumerate(targets):
-        if target.is_dir():
-            raise InputError(f"{target}: this is a folder. Name a file to write.")
         if target.resolve() in [other.resolve() for other in targets[:at]]:
             raise InputError(f"{target}: two outputs have this name. Give each its own.")
     if plot:

@@ -228,5 +228,13 @@ def _leaks(source: FlowModel | str | None, policies: Sequence[Policy], start: da
 
 
 def _failures(records: Sequence[Record]) -> list[str]:
-    failed = [[each for each in record.calibrations if not each.feasible] for record in records]
-    return [f"{each[0].failure} It was replayed as it stood." for each in failed if each]
+    """The limits not met in calibration. One that no policy could meet is told once."""
+    failed = [each for record in records for each in record.calibrations if not each.feasible]
+    hopeless = [each for each in failed if each.unavoidable_risk > each.limit]
+    own = {each.policy.name: each.failure for each in failed if each.unavoidable_risk <= each.limit}
+    shared = [
+        f"No policy can meet the risk limit of {100 * each.limit:g}% on the flow model: even calling everything back "
+        f"leaves {each.unavoidable_risk:.1%}. The policies were tuned to add next to nothing to that."
+        for each in hopeless[:1]
+    ]
+    return [*shared, *own.values()]

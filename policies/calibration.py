@@ -29,6 +29,8 @@ FEWEST_PATHS = 4096
 USUAL_FLOWS, MAX_FLOWS = 1_250_000, 20_000_000
 """Paths times days: the most that are drawn unless the limit needs more, and the most that are ever held."""
 _SAMPLE_FLOWS, _MORE_FLOWS = 100_000, 350_000
+_FORECAST_FLOWS = 9_000_000
+"""Paths times days times days ahead: about how many forecasts are kept from one candidate to the next."""
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,8 @@ def best_policy(policy: Policy, setting: Setting, aim: Aim, progress: Progress) 
     paths = _path_count(space, pilot, aim)
     if not space.size:
         return policy, paths, 0
-    courses = list(simulated(setting, paths, aim.seed, TUNING, reused=USUAL_FLOWS // setting.days))
+    remembered = max(1, _FORECAST_FLOWS // (setting.days * (2 * setting.lag + 3)))
+    courses = list(simulated(setting, paths, aim.seed, TUNING, reused=remembered))
     doomed = [play(course, safest).bad for course in courses]
     share = _share_allowed(aim.risk, paths, float(np.concatenate(doomed).mean()), bool(policy.kind.few_paths))
     if policy.kind.few_paths:

@@ -35,7 +35,7 @@ def load_policy(source: PolicyLike, /, **parameters: Any) -> Policy:
         policy = _of_function(source)
     elif isinstance(source, str) and source in NAMES:
         policy = _named(source)
-    elif Path(source).suffix.lower() == ".json":
+    elif _holds_json(source):
         from .trained import trained_policy
 
         policy = trained_policy(source)
@@ -77,6 +77,14 @@ def load_policies(sources: Sequence[PolicyLike], parameters: Mapping[str, Any] |
         )
         for at, (policy, own) in enumerate(zip(policies, given, strict=True))
     ]
+
+
+def _holds_json(path: PathLike) -> bool:
+    """Whether a file opens with a brace, as TOML never does. Byte-order marks and UTF-16's zeros are passed over."""
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as file:
+        return file.read(1000).lstrip(b"\0\xef\xbb\xbf\xfe\xff \t\r\n").startswith(b"{")
 
 
 def _named(name: str) -> Policy:

@@ -29,15 +29,11 @@ class Planner:
         core, days = program.core, range(1, tree.days + 1)
         place = {label(row, day): kind for kind, row in enumerate(_ROWS) for day in days}
         kinds = np.array([place[row] for row in core.rows])[copies(program, core.row_stage)]
-        self._rows = np.argsort(kinds, kind="stable").astype(np.int32)
+        self._rows = np.argsort(kinds, kind="stable")
         self._below, self._above = self._solver.lp.below[self._rows], self._solver.lp.above[self._rows]
         self._decisions = [core.column_at[label(decision, 1)] for decision in ("invest", "withdraw")]
         self.node_days = np.repeat(np.arange(tree.days), program.counts)
         """Each node's day, counted from 0."""
-
-    @property
-    def highs(self) -> object:
-        return self._solver.highs
 
     def reprice(self, terms: CashTerms) -> None:
         """Take the rates of terms that have the same delay."""
@@ -64,7 +60,7 @@ class Planner:
         sides = np.concatenate([inflow, abroad[self.node_days], minimum[self.node_days]])
         unit = float(abs(sides).mean()) / TYPICAL_AMOUNT or 1.0
         sides /= unit
-        self._solver.highs.changeRowsBounds(len(sides), self._rows, sides - self._below, sides + self._above)  # type: ignore[attr-defined]
+        highs.set_sides(self._solver.highs, self._rows, sides - self._below, sides + self._above)
         if (status := highs.run(self._solver.highs)) != "optimal":
             raise NoAnswerError(Instance(self._terms, tree=self._tree, name=self._name).explain(status))
         return unit

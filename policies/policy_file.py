@@ -3,14 +3,13 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, PegscWarning
+from ..errors import InputError, PegscWarning, naming
 from ..files.text import PathLike, write_text
 from ..files.toml import read_toml
 from .policy import Policy
-from .setting import Setting, naming
+from .setting import Setting
 
 FORMAT = 1
 _HEADING = "# A pegsc policy. Only `policy` and [parameters] decide: the other tables are a record.\n"
@@ -34,16 +33,9 @@ def read_policy(path: PathLike, names: Sequence[str], named: Callable[[str], Pol
     return replace(policy, name=str(path), tuned_for=top.table("tuned_for").values if "tuned_for" in top else {})
 
 
-def check_policy_path(path: PathLike) -> None:
-    """Refuse a name under which a policy would not be read back. Call it before long work."""
-    if Path(path).suffix.lower() == ".json":
-        raise InputError(f"{path}: a policy file is TOML, and .json is for SDDP's cuts. End the name in .toml.")
-
-
 def write_policy(policy: Policy, result: Mapping[str, Any], path: PathLike, names: Sequence[str]) -> None:
     import tomli_w
 
-    check_policy_path(path)
     if policy.kind.own or policy.kind.name not in names:
         raise InputError(f"{policy.name} is not a built-in policy, so a file cannot hold it. Keep its parameters.")
     content = {"format": FORMAT, "policy": policy.kind.name, "parameters": policy.parameters}

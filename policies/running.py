@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, naming
 from ..flows.arrays import Floats
 from ..instances import Instance
 from .calibration import DEFAULT_RISK, Aim
@@ -18,7 +18,7 @@ from .policy import Policy
 from .readiness import check_risk_use, ready
 from .rolling import day_problem
 from .scores import Progress, quiet, watched
-from .setting import naming, setting_of
+from .setting import setting_of
 from .situations import (
     HistoryLike,
     InstanceLike,

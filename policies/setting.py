@@ -1,14 +1,12 @@
 """All that is fixed before a run begins: the terms, the days, and what is known on their eve."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError, suggest
+from ..errors import InputError, naming, suggest
 from ..flows import FlowModel, History, MinimumRule
 from ..flows.arrays import Floats, frozen
 from ..flows.calendar import Calendar
@@ -129,12 +127,3 @@ def setting_of(instance: Instance, eves: tuple[Eve, ...], timing: str, *, endles
 def check_days(days: int) -> None:
     if not 1 <= days <= MAX_DAYS:
         raise InputError(f"a run must have from 1 to the limit of {MAX_DAYS:,} days, not {days:,}.")
-
-
-@contextmanager
-def naming(name: object) -> Iterator[None]:
-    """Put a file's or a policy's name before an error that does not know it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None

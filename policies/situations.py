@@ -9,7 +9,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from ..errors import InputError, PegscWarning
+from ..errors import InputError, PegscWarning, naming
 from ..files.text import PathLike
 from ..flows import FlowModel, History, load_model, read_history
 from ..flows.arrays import Floats
@@ -18,7 +18,7 @@ from ..flows.fitting import FEWEST_ROWS, KINDS, fit_model
 from ..flows.model import PRESETS
 from ..flows.state import DEFAULT_START, at_rest
 from ..instances import Instance, load_instance
-from .setting import Eve, Setting, check_days, naming, setting_of
+from .setting import Eve, Setting, check_days, setting_of
 from .tracking import Tracker, eve_of
 
 InstanceLike = Instance | PathLike

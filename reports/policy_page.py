@@ -81,7 +81,7 @@ def _draw_worst(runs: Sequence[Run], figure: Figure) -> None:
         policy_plots.draw_cash(axes, [run], titled=False)
         policy_plots.label_days(axes, [run], 2)
         for label, side in zip(axes.get_xticklabels(), ("left", "right"), strict=False):
-            label.set_horizontalalignment(side)  # type: ignore[arg-type]
+            label.set_horizontalalignment(side)
 
 
 def _image(width: float, height: float, draw: Callable[[Figure], None]) -> str:

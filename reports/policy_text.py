@@ -75,13 +75,13 @@ def _estimates(result: Evaluation) -> str:
 
 
 def evaluation_text(result: Evaluation) -> str:
-    basis = f"On {result.paths:,} simulated paths of {result.days:,} days:"
+    basis = f"On {result.paths:,} simulated paths of {counted(result.days, 'day')}:"
     return _paragraphs(_title(result.policy, result.parameters), f"{basis}\n{_estimates(result)}")
 
 
 def calibration_text(result: Calibration) -> str:
     fresh = result.fresh
-    basis = f"On {fresh.paths:,} fresh paths of {fresh.days:,} days:\n{_estimates(fresh)}"
+    basis = f"On {fresh.paths:,} fresh paths of {counted(fresh.days, 'day')}:\n{_estimates(fresh)}"
     search = (
         f"It is the best of {result.candidates:,} candidates." if result.candidates else "There was nothing to tune."
     )
@@ -106,7 +106,8 @@ def backtest_text(result: Backtest) -> str:
         for at, record in enumerate(ranking)
     ]
     header = ("policy", "regret", "+- at 95%", "mean gap", "max gap", "bad windows", "bad days")
-    span = f"{counted(result.windows, 'window')} of {result.days:,} days, from {result.dates[0]} to {result.dates[-1]}."
+    first, last = result.dates[0], result.dates[-1]
+    span = f"{counted(result.windows, 'window')} of {counted(result.days, 'day')}, from {first} to {last}."
     notes = _prose(tuning_sentence(result), unavoidable_sentence(result), *result.notes)
     return _paragraphs(span, table(rows, header), notes)
 
@@ -135,7 +136,7 @@ def decision_text(decision: Decision) -> str:
     close = f"The day closes with {figure(decision.cash)} in cash and {figure(decision.abroad)} abroad."
     aim = ""
     if decision.risk is not None:
-        limit = f"a {100 * decision.risk:g}% risk of a bad day in {decision.days:,} days"
+        limit = f"a {100 * decision.risk:g}% risk of a bad day in {counted(decision.days, 'day')}"
         aim = f", tuned for {limit if decision.risk < 1 else 'no risk limit'}"
     policy = f"Policy {_title(decision.policy.name, decision.policy.parameters)}{aim}."
     return _paragraphs(order, _prose(decision.reason, close), _outlook(decision), policy)
@@ -150,7 +151,9 @@ def _outlook(decision: Decision) -> str:
     listing = table(rows, ("day", "flow", "cash", "5% low", "95% high", "minimum", "abroad", "shortfall"))
     chance = f"The chance of a shortfall by the day that a transfer lands is {percent(decision.shortfall_chance)}."
     errors = f"Recent forecast errors are {decision.error_ratio:.2f} times the size that the model expects."
-    return f"Expected if no further transfer is ordered:\n{listing}\n\n{chance}\n{errors}"
+    within = f"{counted(decision.days, 'day')} is {percent(decision.unavoidable_risk)}"
+    floor = f"Even with everything called back, the chance of one within {within}."
+    return f"Expected if no further transfer is ordered:\n{listing}\n\n{chance}\n{floor}\n{errors}"
 
 
 def frontier_text(result: Frontier) -> str:
@@ -171,7 +174,7 @@ def frontier_text(result: Frontier) -> str:
     moved = [(figure(point.minimum), *row) for point, row in zip(result.minimums, scores(result.minimums), strict=True)]
     aim = f", tuned each time for a limit of {limit_text(first)}" if first.limit not in (None, 1) else ""
     return _paragraphs(
-        f"Over {result.days:,} days, on fresh paths:\n{table(curves, ('policy', 'limit', *header))}",
+        f"Over {counted(result.days, 'day')}, on fresh paths:\n{table(curves, ('policy', 'limit', *header))}",
         f"{printable(first.result.policy)} under other minimums{aim}:\n{table(moved, ('minimum', *header))}",
     )
 

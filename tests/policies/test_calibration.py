@@ -102,10 +102,10 @@ def test_a_functions_float_arguments_are_tuned():
 @pytest.mark.parametrize("name", ["forecast-lp", "stochastic"])
 def test_a_rolling_horizons_buffer_is_tuned_on_few_paths(name):
     policy = load_policy(name, horizon=5, **({"depth": 3} if name == "stochastic" else {}))
-    found = calibrate("bank", policy, "normal", 8, risk=0.2, paths=100)
+    found = calibrate("bank", policy, "normal", 8, risk=0.1, paths=100)
     assert found.parameters["buffer"] > 0 and found.parameters.get("depth") != 2 and "100 paths" in found.notes[0]
-    assert evaluate("bank", found.policy, "normal", 8, paths=150, seed=4).risk < 0.25
-    assert evaluate("bank", policy, "normal", 8, paths=150, seed=4).risk > 0.25
+    tuned, bare = (evaluate("bank", each, "normal", 8, paths=150, seed=4).risk for each in (found.policy, policy))
+    assert tuned < 0.1 < bare
 
 
 def test_a_saved_policy_is_the_one_found_and_can_be_tuned_again(pegsc):
@@ -118,6 +118,11 @@ def test_a_saved_policy_is_the_one_found_and_can_be_tuned_again(pegsc):
     assert (again["utility"], again["risk"]) == (found["utility"], found["risk"])
     looser = pegsc("calibrate", *words, "--policy", "p.toml", "--risk", 0.3).json
     assert looser["parameters"]["balance"] < found["parameters"]["balance"]
+
+
+def test_a_policy_file_is_known_by_its_content_whatever_its_name(tmp_path):
+    (path := tmp_path / "p.json").write_bytes(FIXTURE.read_bytes())
+    assert load_policy(path).parameters == load_policy(FIXTURE).parameters
 
 
 def test_a_format_1_file_opens_and_warns_of_other_terms():

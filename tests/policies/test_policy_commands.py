@@ -36,7 +36,6 @@ LINEAR = "--policy linear --param upper=130 --param lower=90 --param invest=1 --
         ("calibrate bank --policy linear --model normal --risk nan", "above 0"),
         ("calibrate bank --policy linear --model normal --risk 0.0001", "past the limit"),
         ("calibrate bank --policy linear --model normal --paths 400", "--paths 1,600"),
-        ("calibrate bank --policy linear --model normal --out p.json", ".toml"),
         ("backtest bank --history flows.csv", "do not fill a window"),
         ("backtest bank --history flows.csv --from 2020-01-01", "no rows before --from"),
         ("backtest bank --history flows.csv --days 5 --refit 0", "--refit"),
