@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+PANEL = "Model the flows"
+
 _ISO = ["%Y-%m-%d"]
 File = Annotated[Path, typer.Argument(metavar="FILE", help="Daily flows in CSV, TSV or xlsx.")]
 Model = Annotated[
@@ -31,7 +33,7 @@ Holidays = Annotated[
 Plot = Annotated[Path | None, typer.Option(metavar="PNG", help="Draw the result, as .png, .svg or .pdf.")]
 
 
-@app.command()
+@app.command(rich_help_panel=PANEL)
 @with_history_options
 def history(
     file: File,
@@ -52,7 +54,7 @@ def history(
     emit(as_json, flow_data.history_data(found), lambda: flow_text.history_text(found))
 
 
-@app.command()
+@app.command(rich_help_panel=PANEL)
 @with_history_options
 def fit(
     file: File,
@@ -93,7 +95,7 @@ def fit(
         )
 
 
-@app.command()
+@app.command(rich_help_panel=PANEL)
 @with_history_options
 def forecast(
     model: Model,
@@ -128,7 +130,7 @@ def forecast(
     emit(as_json, data, lambda: flow_text.forecast_text(result, levels, at_rest=past is None))
 
 
-@app.command()
+@app.command(rich_help_panel=PANEL)
 @with_history_options
 def simulate(
     model: Model,

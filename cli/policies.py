@@ -39,10 +39,12 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+PANEL = "Decide day by day"
+
 Smps = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a rolling horizon's problem as SMPS files.")]
 
 
-@app.command()
+@app.command(rich_help_panel=PANEL)
 @with_history_options
 def run(
     source: Source,
@@ -100,7 +102,7 @@ def run(
     emit(as_json, policy_data.run_data(result) | {"files": written}, lambda: policy_text.run_text(result))
 
 
-@app.command()
+@app.command(rich_help_panel=PANEL)
 @with_history_options
 def evaluate(
     source: Source,
@@ -142,7 +144,7 @@ def evaluate(
     emit(as_json, policy_data.evaluation_data(result), lambda: policy_text.evaluation_text(result))
 
 
-@app.command()
+@app.command(rich_help_panel=PANEL)
 @with_history_options
 def calibrate(
     source: Source,
@@ -194,7 +196,7 @@ def calibrate(
         raise NoAnswerError(result.failure + (" No policy was saved." if out else ""))
 
 
-@app.command()
+@app.command(rich_help_panel=PANEL)
 @with_history_options
 def backtest(
     source: Source,
@@ -256,7 +258,7 @@ def backtest(
     emit(as_json, policy_data.backtest_data(result), lambda: policy_text.backtest_text(result))
 
 
-@app.command()
+@app.command(rich_help_panel=PANEL)
 @with_history_options
 def decide(
     source: Source,
@@ -289,7 +291,7 @@ def decide(
     emit(as_json, policy_data.decision_data(result) | {"files": written}, lambda: policy_text.decision_text(result))
 
 
-@app.command()
+@app.command(rich_help_panel=PANEL)
 @with_history_options
 def frontier(
     source: Source,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..errors import InputError, PegscWarning
-from ..flows import MinimumRule
+from ..flows import FlowModel, MinimumRule
 from ..instances import Instance
 from .calibration import DEFAULT_RISK, Aim
 from .catalogue import PolicyLike, load_policy
@@ -74,6 +74,11 @@ class Decision:
     shortfall_chance: float | None = None
     unavoidable_risk: float | None = None
     error_ratio: float | None = None
+
+    @property
+    def model(self) -> FlowModel | None:
+        """The flow model behind the forecast."""
+        return self._today.model
 
     def problem(self) -> Instance:
         """The problem that a rolling horizon solved, to solve again, write or check."""

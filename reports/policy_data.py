@@ -62,6 +62,7 @@ def decision_data(decision: Decision) -> Data:
         _fields(decision, "date", "invest", "withdraw", "reason", "cash", "abroad", "minimum")
         | {"policy": decision.policy.name, "parameters": decision.policy.parameters}
         | _fields(decision, "risk", "shortfall_chance", "unavoidable_risk", "error_ratio")
+        | {"model": decision.model and decision.model.kind}
         | {"outlook": [asdict(day) for day in decision.outlook]}
     )
 

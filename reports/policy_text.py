@@ -143,14 +143,18 @@ def decision_text(decision: Decision) -> str:
 
 
 def _outlook(decision: Decision) -> str:
-    if not (days := decision.outlook):
+    if not (days := decision.outlook) or not (model := decision.model):
         return ""
     names = ("flow", "cash", "low", "high", "minimum", "abroad")
     cells = column((getattr(day, name) for name in names for day in days), 5)
     rows = [(day.date, *cells[at :: len(days)], percent(day.shortfall_chance)) for at, day in enumerate(days)]
     listing = table(rows, ("day", "flow", "cash", "5% low", "95% high", "minimum", "abroad", "shortfall"))
     chance = f"The chance of a shortfall by the day that a transfer lands is {percent(decision.shortfall_chance)}."
-    errors = f"Recent forecast errors are {decision.error_ratio:.2f} times the size that the model expects."
+    origin = f"fitted up to {model.fitted_to}" if model.fitted_to else "which was not fitted to this history"
+    errors = _prose(
+        f"The forecast is the {model.kind} model's, {origin}.",
+        f"Its recent errors are {decision.error_ratio:.2f} times the size that it expects.",
+    )
     within = f"{counted(decision.days, 'day')} is {percent(decision.unavoidable_risk)}"
     floor = f"Even with everything called back, the chance of one within {within}."
     return f"Expected if no further transfer is ordered:\n{listing}\n\n{chance}\n{floor}\n{errors}"

@@ -119,6 +119,14 @@ def test_the_command_needs_only_an_instance_and_a_history(pegsc):
     assert found.json["invest"] > 0 and found.json["outlook"][0]["date"] == "2021-03-01"
 
 
+def test_the_decision_says_where_its_forecast_comes_from(pegsc):
+    words = "decide", "bank", "--history", save_history(HISTORY), "--policy", "idle", "--model"
+    assert "sarima model's, which was not fitted to this history" in pegsc(*words, "sarima").out
+    assert pegsc(*words, "sarima", "--json").json["model"] == "sarima"
+    assert pegsc("fit", save_history(HISTORY), "--model", "normal", "--out", "own.toml").status == 0
+    assert "normal model's, fitted up to 2021-02-26" in pegsc(*words, "own.toml").out
+
+
 def test_a_band_decides_on_flows_that_no_model_fits():
     flat = drawn_history(80)
     found = decide("bank", ready("linear"), replace(flat, flows=np.zeros(80)))
