@@ -3,7 +3,8 @@
     python benchmarks/guarded_designs.py [HISTORY]
 
 Every design is fitted and tuned on a series' first rows, and backtested on 30-day windows of the rest. The simulated
-series have 750 rows and then 80 windows. Of the history only the rows before 2021 are used, split after 500 and 750.
+series have 750 rows and then 80 windows. Of the history only the rows before 2021 are used: split after 500 and 750,
+and with every sign reversed, which turns its largest inflows into payments.
 """
 
 import os
@@ -27,6 +28,7 @@ from pegsc.flows.calendar import Calendar
 from pegsc.flows.fitting import fit_model
 from pegsc.instances import Instance, load_instance
 from pegsc.policies import Policy, Today, backtest, guarded, load_policy, tracking
+from pegsc.policies.course import Forecast
 from pegsc.policies.ledger import Transfers
 from pegsc.policies.rolling import rolling_kind
 from pegsc.reports.tables import table
@@ -57,8 +59,9 @@ def series() -> Iterator[tuple[str, Instance, History, int]]:
     for name, values in flows.items():
         yield name, rich, History(dates, values), TRAINING
     if (path := Path(sys.argv[1]) if len(sys.argv) > 1 else DEFAULT).exists():
-        for split in (500, 750):
-            yield f"real-{split}", load_instance("treasury"), read_history(path).before(date(2021, 1, 1)), split
+        real, treasury = read_history(path).before(date(2021, 1, 1)), load_instance("treasury")
+        yield from ((f"real-{split}", treasury, real, split) for split in (500, 750))
+        yield "reversed", treasury, History(real.dates, -real.flows), 500
 
 
 def short_sighted(today: Today, margin: float, slack: float) -> Transfers:
@@ -106,6 +109,10 @@ def downside_sizes(tracker: tracking.Tracker, shocks: np.ndarray, sd: np.ndarray
     return SIZES(tracker, 2 * np.minimum(shocks, 0), sd)
 
 
+def fixed_variance(ahead: Forecast) -> np.ndarray:
+    return np.full_like(ahead.variance.T, ahead.model.sigma**2)
+
+
 def designs() -> dict[str, tuple[Policy, AbstractContextManager, str | None]]:
     """Each design's policy, the change that it makes to the code, and the law of its shocks."""
     own = load_policy("guarded")
@@ -115,6 +122,7 @@ def designs() -> dict[str, tuple[Policy, AbstractContextManager, str | None]]:
         "no error ratio": (own, patch.object(tracking.Tracker, "_sizes", lambda self, shocks, sd: sd * 0 + 1), None),
         "ratio from outflows": (own, patch.object(tracking.Tracker, "_sizes", downside_sizes), None),
         "ratio from misses": (own, patch("pegsc.policies.situations.eve_of", miss_tracker), None),
+        "fixed margins": (own, patch.object(guarded, "steadied", fixed_variance), None),
         "undamped spread": (own, patch.object(guarded, "RESPONSE", 1.0), None),
         "short sight": (replace(own, kind=replace(own.kind, rule=short_sighted)), nullcontext(), None),
         "rolling LP": (rolling_lp(), nullcontext(), None),
