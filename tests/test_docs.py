@@ -8,6 +8,7 @@ Other blocks, such as ```sh, are for commands too slow or too external to run he
 """
 
 import doctest
+import importlib
 import os
 import re
 import shlex
@@ -65,5 +66,16 @@ def test_examples_do_what_the_page_shows(page, pegsc, capfd):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)$", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], name
+
+
+def test_the_public_names_are_those_listed():
+    rows = re.findall(r"^\| `(pegsc\.\w+)` \|(.*?)\|", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M)
+    packages = [importlib.import_module(f"pegsc.{file.parent.name}") for file in ROOT.glob("*/__init__.py")]
+    exported = {package.__name__: set(package.__all__) for package in packages if hasattr(package, "__all__")}
+    assert {package: set(re.findall(r"`(\w+)`", names)) for package, names in rows} == exported

@@ -1,0 +1,82 @@
+"""How far policies fall short of SDDP's bound on the thirty-day problems.
+
+    python benchmarks/shortfall.py
+
+The bound holds for the tree, so every policy is tuned on paths of the tree itself, with no risk limit, and scored
+on fresh ones. A policy's shortfall is that of SDDP's own policy, plus the mean difference between the two on the same
+paths, which is far less noisy than either's utility.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import math
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import lfilter
+
+from pegsc.instances import load_instance
+from pegsc.policies import Policy, load_policy
+from pegsc.policies.catalogue import GROUPS
+from pegsc.policies.course import Course
+from pegsc.policies.hindsight import Hindsight
+from pegsc.policies.ledger import play
+from pegsc.policies.scores import Tally, quiet
+from pegsc.policies.search import search, search_buffer
+from pegsc.policies.situations import simulation_setting
+from pegsc.policies.space import Space, spread_of
+from pegsc.policies.trials import Trials
+from pegsc.reports.tables import table
+from pegsc.solvers import solve
+
+PATHS, FEW_PATHS = 8000, 400
+
+
+def tree_paths(name: str, paths: int, seed: int) -> Course:
+    tree, random = load_instance(name).unbuilt_tree, np.random.default_rng(seed)
+    shocks = [random.choice(level.values[:, 0], paths, p=level.probability) for level in tree.levels]
+    flows = tree.expected[:, None] + lfilter([1, *tree.ma], [1, *np.negative(tree.ar)], shocks, axis=0)
+    return Course(simulation_setting(name, None, tree.days, None, None, "same-day"), flows, reused=True)
+
+
+def tuned(name: str, course: Course) -> Policy:
+    blank = load_policy(name)
+    space = Space(blank.given(blank.kind.cheaper), spread_of(course), float(course.minimum.mean()))
+    trials = Trials(space, [course], [np.zeros(course.paths, dtype=bool)], None, quiet)
+    best = search_buffer(trials) if blank.kind.few_paths else search([trials] * 3, "nelder-mead", 0)
+    return blank.given({knob.name: space.at(best.point).parameters[knob.name] for knob in blank.open_knobs})
+
+
+def compare(name: str, cuts: Path) -> None:
+    solution = solve(name, "sddp", gap=0.01, time_limit=600, cuts=cuts)
+    tuning, fresh = tree_paths(name, PATHS, 1), tree_paths(name, PATHS, 2)
+    trained = play(fresh, load_policy(cuts)).corrected_utility
+    foresight = Hindsight(fresh.setting)(fresh) - trained
+    bands = [tuned(band, tuning) for band in GROUPS["bands"]]
+    band = max(bands, key=lambda policy: play(tuning, policy).corrected_utility.mean())
+    policies = {
+        "guarded": tuned("guarded", tuning),
+        "stochastic": tuned("stochastic", tree_paths(name, FEW_PATHS, 1)),
+        f"best band: {band.name}": band,
+    }
+    own, rows = solution.bound - solution.objective, []
+    differences = {"SDDP's policy": Tally().add(np.zeros(PATHS))}
+    for label, policy in policies.items():
+        course = Course(fresh.setting, fresh.flows[:, :FEW_PATHS]) if policy.kind.few_paths else fresh
+        differences[label] = Tally().add(trained[: course.paths] - play(course, policy).corrected_utility)
+    for label, behind in differences.items():
+        short, error = own + behind.mean, math.hypot(solution.objective_error, behind.error)
+        regret = foresight.mean() + behind.mean
+        shares = f"{short / solution.bound:.1%}", f"{regret:.4f}", f"{short / regret:.0%}"
+        rows.append((label, f"{short:.4f} +- {error:.4f}", *shares))
+    print(f"{name}: bound {solution.bound:.4f}")
+    print(table(rows, ("policy", "short of it, at 95%", "of the bound", "regret", "to be won")), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        for instance in ("month-ar", "month"):
+            compare(instance, Path(folder) / f"{instance}.json")
