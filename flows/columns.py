@@ -52,6 +52,11 @@ def find_columns(rows: list[Row], options: HistoryOptions, path: str) -> Columns
     body = [cells for _, cells in rows[start:]]
     if not (sample := body[:MAX_TITLE_ROWS]):
         raise InputError(f"{path}: there are no rows of data. Give a header, then a date and a flow on each line.")
+    if all(sum(cell != "" for cell in cells) < 2 for _, cells in rows):
+        raise InputError(
+            f"{path}: there is only one column. Give a date and an amount on each row, "
+            "separated by a comma, a semicolon or a tab, and not by spaces."
+        )
     ignored = {"minimum"} if asked.get("minimum") == "none" else set()
     places = {role: _named(header, sample, role, name, path) for role, name in asked.items() if role not in ignored}
     found = {
