@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, PegscWarning, naming
-from ..flows import FlowModel, History
+from ..flows import FlowModel, History, MinimumRule
 from ..flows.outlook import outlook
 from ..models import CashTerms, Problem, cash_results
 from ..models.cash import cash_program, label
@@ -58,6 +58,15 @@ class Instance(Problem):
         if not 1 <= days <= MAX_DAYS:
             raise InputError(f"{self.name}: the flows cover {days:,} days. Give from 1 to the limit of {MAX_DAYS:,}.")
 
+    def warn_of_other_unit(self, model: FlowModel) -> None:
+        """Catch flows in thousands beside balances in millions, and the reverse, which would give a plausible plan."""
+        minimum = self.terms.minimum
+        level = minimum.intercept if isinstance(minimum, MinimumRule) else minimum
+        cash, flow = max(abs(self.terms.opening_cash), np.max(np.abs(level), initial=0)), model.sigma + abs(model.mean)
+        if cash and flow and not cash / 2000 < flow < 30 * (cash + self.terms.opening_abroad):
+            message = f"{self.name}: daily flows of about {flow:.3g} are far from the scale of [cash], {cash:.3g}."
+            warnings.warn(f"{message} Check that both use one unit.", PegscWarning, stacklevel=1)
+
     def scenario_tree(self) -> FlowTree:
         """The tree of flows, grown if need be. Known flows make a tree of one scenario."""
         return self._built
@@ -74,6 +83,7 @@ class Instance(Problem):
                 raise InputError("there are no flows. Add a [flows] table with known, tree or model.")
             if self.rule is None:
                 raise InputError("a flow model needs a [tree] table to grow a tree. Add one with branching = [5, 5].")
+            self.warn_of_other_unit(self.model)
             days, first, start = self.rule.days, self.first, self.start
             ahead = outlook(self.model, days, first=first, history=self.history, start=start, forecast=self.forecast)
             return grow(ahead, self.rule)

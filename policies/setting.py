@@ -121,7 +121,10 @@ def setting_of(instance: Instance, eves: tuple[Eve, ...], timing: str, *, endles
         terms = replace(terms, minimum=eves[-1].minimum[-1])
     if terms.shortfall_penalty is None:
         terms = replace(terms, shortfall_penalty=DEFAULT_PENALTY)
-    return Setting(instance.name, terms, eves, timing, instance.rule, endless)
+    setting = Setting(instance.name, terms, eves, timing, instance.rule, endless)
+    if setting.model:
+        instance.warn_of_other_unit(setting.model)
+    return setting
 
 
 def check_days(days: int) -> None:

@@ -8,6 +8,7 @@ from policy_cases import EVERY, bank, drawn_history, ready, save_history, transf
 from pegsc.errors import PegscWarning
 from pegsc.flows import FlowModel, History, MinimumRule
 from pegsc.policies import backtest, calibrate, decide, evaluate, load_policy, run
+from pegsc.scenario_trees import TreeRule
 
 HISTORY = drawn_history(40, seed=5)
 PLAIN = FlowModel(mean=-2.0, sigma=10.0)
@@ -125,6 +126,16 @@ def test_the_decision_says_where_its_forecast_comes_from(pegsc):
     assert pegsc(*words, "sarima", "--json").json["model"] == "sarima"
     assert pegsc("fit", save_history(HISTORY), "--model", "normal", "--out", "own.toml").status == 0
     assert "normal model's, fitted up to 2021-02-26" in pegsc(*words, "own.toml").out
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_flows_in_another_unit_than_the_balances_are_called_out(unit):
+    history = replace(HISTORY, flows=HISTORY.flows * unit)
+    model = FlowModel(mean=2 * unit, sigma=10 * unit)
+    with pytest.warns(PegscWarning, match="far from the scale"):
+        decide("bank", "idle", history, model)
+    with pytest.warns(PegscWarning, match="far from the scale"):
+        replace(bank(), model=model, history=history, rule=TreeRule([2])).scenario_tree()
 
 
 def test_a_band_decides_on_flows_that_no_model_fits():
