@@ -121,7 +121,7 @@ class Instance(Problem):
             raise InputError(f"{self.name}: only known flows make a network, and this is a tree. Write smps or mps.")
         flows = np.concatenate(self._built.flows)
         with naming(self.name):
-            return cash_network(self.terms, flows, self.name)
+            return cash_network(self.tree_terms, flows, self.name)
 
     def first_stage(self, values: dict[str, float]) -> dict[str, float]:
         return {decision: values[label(decision, 1)] for decision in ("invest", "withdraw")}

@@ -125,5 +125,8 @@ def test_a_history_with_a_minimum_column_overrides_the_instance(pegsc):
     done = pegsc("solve", "own.toml", "--json")
     assert done.json["first_stage"]["invest"] == pytest.approx(100 + 2 - 64)
     assert "64, is used in place of [cash] minimum" in done.err
+    written = pegsc("write", "own.toml", "--format", "dimacs", "--json").json
+    # All that is over 64 earns 1% a day, and day 2 brings the model's mean of 1.9.
+    assert solve("own.min").objective * written["objective_scale"] == approx(0.01 * (38 + 38 + 1.9))
     Path("own.toml").write_text(text + 'minimum_column = "none"\n')
     assert pegsc("solve", "own.toml", "--json").json["first_stage"]["invest"] == pytest.approx(100 + 2 - 1)
