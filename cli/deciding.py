@@ -8,9 +8,9 @@ import typer
 
 from ..errors import InputError
 from .history_options import with_history_options
+from .options import ISO, Plot, day_of, days_of
 from .output import Json, Seed, emit, progress
 from .policy_options import (
-    ISO,
     Method,
     Model,
     MorePolicies,
@@ -18,12 +18,10 @@ from .policy_options import (
     OwnRisk,
     Params,
     Paths,
-    Plot,
     Policies,
     Risk,
     Source,
     Timing,
-    day_of,
     inputs,
     one_policy,
     parameters_of,
@@ -65,7 +63,7 @@ def decide(
     from ..reports import policy_data, policy_text
 
     instance, rows = inputs(source, history, history_options, reads=[])
-    chosen, holidays = one_policy(policy, param), [day.date() for day in holiday or ()]
+    chosen, holidays = one_policy(policy, param), days_of(holiday)
     with progress() as show:
         result = policies.decide(
             instance, chosen, rows, model, risk=risk, days=days, holidays=holidays, seed=seed, progress=show

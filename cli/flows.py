@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ..errors import InputError, NoAnswerError, PegscWarning
-from ..files.text import refuse_overwriting
+from ..errors import NoAnswerError, PegscWarning
 from .history_options import with_history_options
+from .options import ISO, Plot, check_outputs, day_of, days_of, refuse_idle_flags
 from .output import Json, Seed, emit
 
 if TYPE_CHECKING:
@@ -19,18 +19,16 @@ app = typer.Typer()
 
 PANEL = "Model the flows"
 
-_ISO = ["%Y-%m-%d"]
 File = Annotated[Path, typer.Argument(metavar="FILE", help="Daily flows in CSV, TSV or xlsx.")]
 Model = Annotated[
     str, typer.Option("--model", metavar="MODEL", help="normal, sarima, impulse, sarima-impulse, or a file from fit.")
 ]
 Past = Annotated[Path | None, typer.Option(metavar="FILE", help="The flows so far. Without it the model is at rest.")]
 Days = Annotated[int, typer.Option(help="The number of business days.")]
-Start = Annotated[datetime | None, typer.Option(formats=_ISO, metavar="DATE", help="The first day, if no history.")]
+Start = Annotated[datetime | None, typer.Option(formats=ISO, metavar="DATE", help="The first day, if no history.")]
 Holidays = Annotated[
-    list[datetime] | None, typer.Option(formats=_ISO, metavar="DATE", help="A day with no business. May be repeated.")
+    list[datetime] | None, typer.Option(formats=ISO, metavar="DATE", help="A day with no business. May be repeated.")
 ]
-Plot = Annotated[Path | None, typer.Option(metavar="PNG", help="Draw the result, as .png, .svg or .pdf.")]
 
 
 @app.command(rich_help_panel=PANEL)
@@ -46,7 +44,7 @@ def history(
     from ..flows import read_history
     from ..reports import flow_data, flow_text
 
-    _check_outputs([file], out)
+    check_outputs([file], out)
     with warnings.catch_warnings(action="ignore", category=PegscWarning):  # The notes repeat them.
         found = read_history(file, history_options)
     if out:
@@ -79,8 +77,8 @@ def fit(
     from .. import flows
     from ..reports import flow_data, flow_text
 
-    _check_outputs([file], out, plot)
-    past, holidays = flows.read_history(file, history_options), [day.date() for day in holiday or ()]
+    check_outputs([file], out, plot=plot)
+    past, holidays = flows.read_history(file, history_options), days_of(holiday)
     result = flows.fit(past, model, shocks=shocks, holdout=holdout, holidays=holidays, minimum_week=minimum_week)
     if out and result.converged:
         flows.save_model(result.model, out)
@@ -116,9 +114,9 @@ def forecast(
     from .. import flows
     from ..reports import flow_data, flow_text
 
-    _check_outputs([history, Path(model)], out, plot)
+    check_outputs([history, Path(model)], out, plot=plot)
     loaded, past = _model_and_history(model, holiday, history, history_options)
-    result = flows.forecast(loaded, days, history=past, start=start.date() if start else None)
+    result = flows.forecast(loaded, days, history=past, start=day_of(start))
     levels = sorted(set(level or (0.8, 0.95)))
     data = flow_data.forecast_data(result, levels)
     if out:
@@ -149,9 +147,9 @@ def simulate(
     from .. import flows
     from ..reports import flow_data, flow_text
 
-    _check_outputs([history, Path(model)], out)
+    check_outputs([history, Path(model)], out)
     loaded, past = _model_and_history(model, holiday, history, history_options)
-    result = flows.simulate(loaded, days, paths, history=past, start=start.date() if start else None, seed=seed)
+    result = flows.simulate(loaded, days, paths, history=past, start=day_of(start), seed=seed)
     if out:
         flow_data.write_simulation(result, out)
     emit(as_json, flow_data.simulation_data(result), lambda: flow_text.simulation_text(result))
@@ -160,18 +158,8 @@ def simulate(
 def _model_and_history(
     model: str, holidays: list[datetime] | None, history: Path | None, options: "HistoryOptions"
 ) -> "tuple[FlowModel, History | None]":
-    from ..flows import HistoryOptions, load_model, read_history
+    from ..flows import load_model, read_history
 
-    if history is None and options != HistoryOptions():
-        raise InputError("a flag for reading a history was given, but no history. Add --history FILE.")
-    loaded = load_model(model).with_holidays(day.date() for day in holidays or ())
+    refuse_idle_flags(history, options)
+    loaded = load_model(model).with_holidays(days_of(holidays))
     return loaded, None if history is None else read_history(history, options)
-
-
-def _check_outputs(inputs: list[Path | None], out: Path | None, plot: Path | None = None) -> None:
-    """Refuse, before any work, an output that would replace an input or cannot be drawn."""
-    refuse_overwriting((out, plot), inputs)
-    if plot:
-        from ..reports.figures import check_plot_path
-
-        check_plot_path(plot)

@@ -1,21 +1,20 @@
 """The flags that the policy commands share."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from ..errors import InputError
-from ..files.text import refuse_overwriting
+from .options import ISO, check_outputs, refuse_idle_flags
 
 if TYPE_CHECKING:
     from ..flows import History, HistoryOptions
     from ..instances import Instance
     from ..policies import Policy
 
-ISO = ["%Y-%m-%d"]
 _NAMES = (
     "guarded, stochastic, forecast-lp, target, idle, four-band, two-band, linear, quadratic, a moving- twin of "
     "those four, or a file from calibrate or solve --cuts"
@@ -50,11 +49,6 @@ OwnRisk = Annotated[
 ]
 Method = Annotated[Literal["nelder-mead", "descent"], typer.Option(help="The search.")]
 Paths = Annotated[int | None, typer.Option(help="The number of simulated paths. Default: enough for the task.")]
-Plot = Annotated[Path | None, typer.Option(metavar="PNG", help="Draw the result, as .png, .svg or .pdf.")]
-
-
-def day_of(moment: datetime | None) -> date | None:
-    return moment.date() if moment else None
 
 
 def parameters_of(params: Sequence[str] | None) -> dict[str, str]:
@@ -92,18 +86,13 @@ def inputs(
     plot: Path | None = None,
 ) -> "tuple[Instance, History | None]":
     """Read the instance and the history. Refuse, before any work, an output that would cost the user a file."""
-    from ..flows import HistoryOptions, read_history
+    from ..flows import read_history
     from ..instances import load_instance
 
-    if history is None and options != HistoryOptions():
-        raise InputError("a flag for reading a history was given, but no history. Add --history FILE.")
+    refuse_idle_flags(history, options)
     instance, targets = load_instance(source), [target for target in (*writes, plot) if target]
-    refuse_overwriting(targets, [*instance.sources, history, *reads])
+    check_outputs([*instance.sources, history, *reads], *writes, plot=plot)
     for at, target in enumerate(targets):
         if target.resolve() in [other.resolve() for other in targets[:at]]:
             raise InputError(f"{target}: two outputs have this name. Give each its own.")
-    if plot:
-        from ..reports.figures import check_plot_path
-
-        check_plot_path(plot)
     return instance, None if history is None else read_history(history, options)

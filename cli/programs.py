@@ -8,8 +8,8 @@ import typer
 from typer import Argument, Option
 
 from ..errors import InputError, NoAnswerError
-from ..files.text import refuse_overwriting
 from ..reports.tables import table
+from .options import check_outputs
 from .output import Json, Seed, emit, interruptible, progress
 
 app = typer.Typer()
@@ -67,7 +67,7 @@ def tree(
     from ..scenario_trees import write_tree
 
     loaded = load_instance(instance)
-    refuse_overwriting([out, plot], loaded.sources)
+    check_outputs(loaded.sources, out, plot=plot)
     grown = loaded.scenario_tree()
     if plot:
         from ..reports.program_plots import plot_tree
@@ -116,15 +116,11 @@ def solve(
 
     loaded = solvers.load_problem(problem)
     method = chosen_method(loaded, method, cuts)
-    refuse_overwriting([out, plot], loaded.sources)
+    check_outputs(loaded.sources, out, plot=plot)
     if out and method == "sddp":
         raise InputError("--out lists every node, and SDDP builds none. Save its policy with --cuts.")
-    if plot:
-        from ..reports.figures import check_plot_path
-
-        check_plot_path(plot)
-        if method not in ("ph", "sddp"):
-            raise InputError(f"--plot goes with --method ph or sddp, and the method is {method}.")
+    if plot and method not in ("ph", "sddp"):
+        raise InputError(f"--plot goes with --method ph or sddp, and the method is {method}.")
     with progress() if method in ("ph", "sddp") else interruptible() as show:
         found = solvers.solve(
             loaded, method, gap=gap, time_limit=time_limit, ranks=ranks, iterations=iterations, rho=rho,

@@ -7,6 +7,7 @@ import typer
 
 from ..errors import NoAnswerError
 from .history_options import with_history_options
+from .options import Plot, day_of
 from .output import Json, Seed, emit, progress
 from .policy_options import (
     Days,
@@ -18,13 +19,11 @@ from .policy_options import (
     Params,
     Past,
     Paths,
-    Plot,
     Policies,
     Risk,
     Source,
     Start,
     Timing,
-    day_of,
     inputs,
     one_policy,
     parameters_of,
