@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from difflib import get_close_matches
 
 __all__ = ["InputError", "NoAnswerError", "PegscError", "PegscWarning"]
@@ -39,3 +40,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if near:
         return f"Did you mean '{near[0]}'?"
     return f"Choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."
+
+
+def count_text(count: int) -> str:
+    """A count for a message. That of a tree's scenarios can be too long to write out."""
+    return f"{count:,}" if count < 10**30 else f"about {Decimal(count):.2e}"

@@ -1,7 +1,6 @@
 """Dates as people and spreadsheets write them, read a whole column at a time."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import pairwise
@@ -9,7 +8,7 @@ from statistics import median
 
 from ..errors import InputError
 from .tables import Cell, cell_text, quoted
-from .text import PathLike
+from .text import PathLike, unaccented
 
 ORDERS = ("day-first", "month-first", "year-first")
 FIRST_YEAR, LAST_YEAR = 1900, 2199
@@ -151,8 +150,7 @@ def _readings(cell: Cell) -> _Readings:
         return dict.fromkeys(ORDERS, (int(iso[1]), int(iso[2]), int(iso[3])))
     if len(text) > 80:
         return {}
-    text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    text = _TIME.sub("", text.lower().removeprefix("'"))
+    text = _TIME.sub("", unaccented(text).lower().removeprefix("'"))
     if serial := _SERIAL.fullmatch(text):
         return _readings(date(1899, 12, 30) + timedelta(int(serial[1])))
     if packed := re.fullmatch(r"(\d{8})(?:\.0+|t?\d{6}z?)?", text):

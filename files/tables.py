@@ -34,13 +34,11 @@ class Grid:
     """Whether all lines of a text file have one number of cells, empty ones included, as a spreadsheet saves them."""
 
 
-def read_rows(path: PathLike, sheet: str | None = None) -> list[Row]:
-    """A table's rows that are not blank. Cells are trimmed, and empty cells at the end of a row are left off."""
-    return read_grid(path, sheet).rows
-
-
 def read_grid(path: PathLike, sheet: str | None = None) -> Grid:
-    """The rows of `read_rows`, with what was found out about the file. Its content tells its kind, not its name."""
+    """A table's rows that are not blank, and what was found out about the file. Its content tells its kind.
+
+    Cells are trimmed, and empty cells at the end of a row are left off.
+    """
     content = read_bytes(path, MAX_MEGABYTES)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV.")

@@ -3,6 +3,7 @@
 import codecs
 import os
 import secrets
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -92,6 +93,14 @@ def refuse_overwriting(targets: Iterable[PathLike | None], sources: Iterable[Pat
             raise InputError(f"{target}: cannot write it: {folder} is no writable folder. Choose another place.")
         if os.path.exists(target) and any(os.path.samefile(target, source) for source in inputs):
             raise InputError(f"{target}: this file is an input, and would be overwritten. Choose another place.")
+
+
+def unaccented(text: str) -> str:
+    return (
+        text
+        if text.isascii()
+        else "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    )
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..files.toml import Table
 from .arrays import Floats
 from .calendar import Calendar
 from .history import History
@@ -53,3 +54,10 @@ def daily_minimums(
         mean = flows[..., rows].mean(axis=-1, keepdims=True)
         means[..., rows], previous = mean if rule.week == "same" else previous, mean
     return rule.intercept + rule.slope * means[..., len(earlier) :]
+
+
+def minimum_rule(table: Table) -> MinimumRule:
+    """The rule as an instance or a model file states it."""
+    table.allow(("intercept", "slope", "week"))
+    same = "week" in table and table.choice("week", ("previous", "same")) == "same"
+    return MinimumRule(table.number("intercept"), table.number("slope"), "same" if same else "previous")

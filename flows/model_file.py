@@ -10,7 +10,7 @@ from ..errors import InputError, suggest
 from ..files.text import PathLike, write_text
 from ..files.toml import Table, read_toml
 from .calendar import WEEKDAYS, Calendar
-from .minimum import MinimumRule
+from .minimum import minimum_rule
 from .model import PRESETS, FlowModel, Garch, arma_model
 from .shocks import Empirical, Normal, Shocks, StudentT
 
@@ -47,7 +47,7 @@ def load_model(source: PathLike) -> FlowModel:
         calendar=_calendar(table),
         garch=_garch(table.table("garch")) if "garch" in table else None,
         shocks=_shocks(table.table("shocks")) if "shocks" in table else Normal(),
-        minimum=_minimum(table.table("minimum")) if "minimum" in table else None,
+        minimum=minimum_rule(table.table("minimum")) if "minimum" in table else None,
     )
     if "effects" not in table:
         return model
@@ -116,9 +116,3 @@ def _shocks(table: Table) -> Shocks:
             return Empirical(*points)
     table.allow(("distribution",))
     return Normal()
-
-
-def _minimum(table: Table) -> MinimumRule:
-    table.allow(("intercept", "slope", "week"))
-    same = "week" in table and table.choice("week", ("previous", "same")) == "same"
-    return MinimumRule(table.number("intercept"), table.number("slope"), "same" if same else "previous")

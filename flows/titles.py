@@ -1,10 +1,10 @@
 """What a column's title says that the column holds."""
 
 import re
-import unicodedata
 from functools import lru_cache
 
 from ..files.tables import Cell
+from ..files.text import unaccented
 
 ROLES = ("date", "flow", "in", "out", "balance", "minimum")
 
@@ -60,9 +60,7 @@ _OTHER_MEANING = re.compile(
 
 def folded(text: str) -> str:
     """Text in lower case without accents, its words set apart by single spaces."""
-    if not text.isascii():
-        text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+    return " ".join(re.findall(r"[^\W_]+", unaccented(text).casefold()))
 
 
 def words_of(title: Cell) -> frozenset[str]:

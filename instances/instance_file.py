@@ -11,6 +11,7 @@ from ..errors import InputError, suggest
 from ..files.text import PathLike
 from ..files.toml import Table, read_toml
 from ..flows import HistoryOptions, MinimumRule, load_model
+from ..flows.minimum import minimum_rule
 from ..flows.model import PRESETS, inline_model
 from ..models import CashTerms
 from ..models.terms import Daily
@@ -63,12 +64,7 @@ def _daily(table: Table, key: str) -> Daily:
 
 
 def _minimum(cash: Table) -> Daily | MinimumRule:
-    if not isinstance(cash.get("minimum"), dict):
-        return _daily(cash, "minimum")
-    rule = cash.table("minimum")
-    rule.allow(("intercept", "slope", "week"))
-    same = "week" in rule and rule.choice("week", ("previous", "same")) == "same"
-    return MinimumRule(rule.number("intercept"), rule.number("slope"), "same" if same else "previous")
+    return minimum_rule(cash.table("minimum")) if isinstance(cash.get("minimum"), dict) else _daily(cash, "minimum")
 
 
 def _terms(cash: Table) -> CashTerms:

@@ -7,14 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, count_text
 from ..scenario_trees.levels import (
     MAX_NODES,
     MAX_VALUES,
     Floats,
     Indices,
     Level,
-    count_text,
     descendants,
     expand,
     fold,
@@ -124,10 +123,12 @@ class StochasticProgram:
         return replace(self, levels=tuple(levels))
 
     def mean_path(self) -> "StochasticProgram":
-        """The one scenario in which every random number of an expanded program takes its mean."""
+        """The one scenario in which every random number takes its mean."""
+        expanded = self.levels[0].parent is not None
+        chances = reach(self.levels) if expanded else [level.probability for level in self.levels]
         means = [
             Level((chance[chance > 0] @ level.values[chance > 0])[None], np.ones(1), np.zeros(1, dtype=np.intp))
-            for level, chance in zip(self.levels, reach(self.levels), strict=True)
+            for level, chance in zip(self.levels, chances, strict=True)
         ]
         return replace(self, levels=tuple(means))
 

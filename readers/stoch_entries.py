@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, count_text
 from ..models.core import Address
-from ..scenario_trees.levels import MAX_VALUES, Floats, count_text
+from ..scenario_trees.levels import MAX_VALUES, Floats
 from .cards import Card, Section, is_number
 from .core_file import BOUND_CODES, VALUED_BOUNDS, CoreFile, bound_values, described
 from .time_file import Periods

@@ -1,10 +1,12 @@
 """What all plots share: one look, no window, and files written whole."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import InputError
@@ -30,6 +32,12 @@ def styled_figure(width: float, height: float) -> Iterator[Figure]:
         }
     ):
         yield Figure(figsize=(width, height), dpi=120, layout="constrained")
+
+
+def label_rows(axes: Axes, labels: Sequence[object], count: int, first: int = 0) -> None:
+    """Label some of the rows that begin at `first`. Days are drawn by row, so that weekends leave no gaps."""
+    rows = np.unique(np.linspace(0, len(labels) - 1, count).round().astype(int))
+    axes.set_xticks(rows + first, [str(labels[row]) for row in rows])
 
 
 def check_plot_path(path: PathLike) -> None:

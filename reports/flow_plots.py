@@ -1,7 +1,6 @@
 """A fit's diagnostics and a forecast's fan chart."""
 
 from collections.abc import Sequence
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,11 @@ from ..files.text import PathLike
 from ..flows import Fit, Forecast, History
 from ..flows.arrays import Floats
 from ..flows.scoring import Score
-from .figures import BLUE, GREY, ORANGE, RED, plot_file
+from .figures import BLUE, GREY, ORANGE, RED, label_rows, plot_file
 from .tables import figure as shown
 
 _HELD_BACK_DAYS = 120
+_DATES = 7
 
 
 def plot_forecast(forecast: Forecast, levels: Sequence[float], history: History | None, path: PathLike) -> None:
@@ -29,7 +29,7 @@ def plot_forecast(forecast: Forecast, levels: Sequence[float], history: History 
         _fan(axes, days, forecast, levels)
         axes.set(title="Forecast of the daily net flow", xlabel="Business day")
         if forecast.dates:
-            _date_axis(axes, [*(past.dates if past else ()), *forecast.dates], 1 - len(past or ()))
+            label_rows(axes, [*(past.dates if past else ()), *forecast.dates], _DATES, 1 - len(past or ()))
         figure.legend(loc="outside lower center", ncols=5)
 
 
@@ -43,7 +43,7 @@ def plot_fit(fit: Fit, path: PathLike) -> None:
             _held_back(panels["held"], fit.held_back)
         panels["shocks"].plot(fit.shocks, color=BLUE, linewidth=0.5)
         panels["shocks"].set_title("Standardised shocks: their spread should stay even")
-        _date_axis(panels["shocks"], fit.history.dates, 0)
+        label_rows(panels["shocks"], fit.history.dates, _DATES)
         count = len(fit.shocks)
         expected = [fit.model.shocks.quantile((rank + 0.5) / count) for rank in range(count)]
         panels["law"].plot(expected, np.sort(fit.shocks), ".", color=BLUE, markersize=3)
@@ -74,7 +74,7 @@ def _held_back(axes: Axes, score: Score) -> None:
     axes.plot(days.flows, ".", color=RED, markersize=4, label="Seen")
     axes.set_title(f"One-day forecasts of the last {len(days)} held-back days")
     axes.legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 0.97))
-    _date_axis(axes, days.dates, 0)
+    label_rows(axes, days.dates, _DATES)
 
 
 def _correlations(axes: Axes, values: Floats, title: str) -> None:
@@ -83,9 +83,3 @@ def _correlations(axes: Axes, values: Floats, title: str) -> None:
     chance = 1.96 / np.sqrt(len(values))
     axes.axhspan(-chance, chance, color=GREY, alpha=0.2, linewidth=0)
     axes.set(title=title, xlabel="Lag in days (grey: 95% of chance)")
-
-
-def _date_axis(axes: Axes, dates: Sequence[date], first: int) -> None:
-    """Label rows by date, so that weekends leave no gaps."""
-    rows = np.unique(np.linspace(0, len(dates) - 1, 7).round().astype(int))
-    axes.set_xticks(rows + first, [str(dates[row]) for row in rows])

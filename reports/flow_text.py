@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from ..flows import Fit, Forecast, History, Simulation
 from ..flows.arrays import Floats
 from ..flows.calendar import Calendar
-from .tables import figure, printable, table
+from .tables import column, counted, figure, printable, table
 
 _SHOCKS = {"normal": "normal", "t": "Student-t", "empirical": "empirical"}
 _MOST_SIMULATED_DAYS = 30
@@ -61,9 +61,7 @@ def simulation_text(simulation: Simulation) -> str:
     columns = {"Mean": simulation.mean[shown], "SD": simulation.sd[shown]}
     columns |= {"Lowest": flows.min(axis=0), "Highest": flows.max(axis=0)}
     more = f", of which the first {_MOST_SIMULATED_DAYS} are shown" if days > _MOST_SIMULATED_DAYS else ""
-    return (
-        f"{paths:,} path{'s' * (paths > 1)} of {days:,} day{'s' * (days > 1)}{more}\n\n{_by_day(simulation, columns)}"
-    )
+    return f"{counted(paths, 'path')} of {counted(days, 'day')}{more}\n\n{_by_day(simulation, columns)}"
 
 
 def _held_back_text(fit: Fit) -> str:
@@ -83,13 +81,7 @@ def _held_back_text(fit: Fit) -> str:
 
 def _by_day(result: Forecast | Simulation, columns: Mapping[str, Floats]) -> str:
     """A row for each day, with four digits of the largest amount and the same decimals throughout."""
-    largest = max((abs(value) for column in columns.values() for value in column if not math.isnan(value)), default=0)
-    decimals = max(0, 3 - math.floor(math.log10(largest))) if largest else 0
-    rows = [
-        (
-            f"{result.dates[row]:%a} {result.dates[row]}" if result.dates else str(row + 1),
-            *("-" if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values),
-        )
-        for row, values in enumerate(zip(*columns.values(), strict=True))
-    ]
-    return table(rows, ("Day", *columns))
+    cells = column((value for values in columns.values() for value in values), 4)
+    days = len(cells) // len(columns)
+    labels = [f"{result.dates[row]:%a} {result.dates[row]}" if result.dates else str(row + 1) for row in range(days)]
+    return table([(label, *cells[row::days]) for row, label in enumerate(labels)], ("Day", *columns))

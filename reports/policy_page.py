@@ -16,6 +16,7 @@ from ..policies import Backtest, Run
 from ..policies.backtesting import Record
 from . import policy_plots, policy_text
 from .figures import styled_figure
+from .tables import counted
 from .tables import figure as shown
 
 WORST_WINDOWS = 3
@@ -33,7 +34,7 @@ def write_report(result: Backtest, path: PathLike) -> None:
     environment.filters.update(
         amount=partial(shown, digits=4),
         percent=policy_text.percent,
-        counted=policy_text.counted,
+        counted=counted,
         settings=policy_text.settings,
     )
     ranking = result.ranking
@@ -106,5 +107,5 @@ def _terms(result: Backtest) -> dict[str, str]:
         "Fee per unit invested": span(terms.invest_fee),
         "Fee per unit withdrawn": span(terms.withdraw_fee),
         "Penalty per unit and day short": span(terms.shortfall_penalty),
-        "A transfer takes": f"{policy_text.counted(terms.delay, 'day')}, with {result.timing} timing",
+        "A transfer takes": f"{counted(terms.delay, 'day')}, with {result.timing} timing",
     }

@@ -12,10 +12,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from ..files.text import PathLike
 from ..policies import Backtest, Frontier, Run
 from ..policies.frontiers import Point
-from .figures import BLUE, GREEN, GREY, ORANGE, RED, plot_file
-from .policy_text import counted, percent
+from .figures import BLUE, GREEN, GREY, ORANGE, RED, label_rows, plot_file
+from .policy_text import percent
+from .tables import counted, printable
 from .tables import figure as shown
-from .tables import printable
 
 _COLOURS = (BLUE, ORANGE, GREEN, *(colormaps["tab10"](at) for at in (4, 5, 6, 7, 8, 9)))
 _MARKERS = "osD^v"
@@ -64,9 +64,7 @@ def draw_transfers(axes: Axes, runs: Sequence[Run]) -> None:
 
 
 def label_days(axes: Axes, runs: Sequence[Run], count: int = 6) -> None:
-    labels = [str(day) for run in runs for day in run.dates or range(1, len(run.cash) + 1)]
-    places = np.unique(np.linspace(0, len(labels) - 1, count).round().astype(int))
-    axes.set_xticks(places, [labels[place] for place in places])
+    label_rows(axes, [day for run in runs for day in run.dates or range(1, len(run.cash) + 1)], count)
 
 
 def _heading(axes: Axes, title: str) -> None:

@@ -1,12 +1,11 @@
 """The results of policies as text for the terminal."""
 
-import math
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from ..policies import Backtest, Calibration, Decision, Evaluation, Frontier, Run
 from ..policies.frontiers import Point
-from .tables import figure, printable, table
+from .tables import column, counted, figure, printable, table
 
 _DAYS_SHOWN = 40
 
@@ -16,14 +15,6 @@ def percent(share: float | None) -> str:
     if share is None:
         return "-"
     return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
-
-
-def column(values: Iterable[float | None], digits: int = 6) -> list[str]:
-    """Amounts with one number of decimals, which gives the largest `digits` digits."""
-    listed = list(values)
-    largest = max((abs(value) for value in listed if value), default=0)
-    decimals = max(0, digits - 1 - math.floor(math.log10(largest))) if largest else 0
-    return ["-" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in listed]
 
 
 def settings(parameters: Mapping[str, float | str]) -> str:
@@ -110,10 +101,6 @@ def backtest_text(result: Backtest) -> str:
     span = f"{counted(result.windows, 'window')} of {counted(result.days, 'day')}, from {first} to {last}."
     notes = _prose(tuning_sentence(result), unavoidable_sentence(result), *result.notes)
     return _paragraphs(span, table(rows, header), notes)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def tuning_sentence(result: Backtest) -> str:

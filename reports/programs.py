@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import anytree
 
 from ..scenario_trees import FlowTree
-from ..scenario_trees.levels import count_text
-from .tables import figure, table
+from .tables import counted, figure, table
 
 if TYPE_CHECKING:
     from ..solvers import Agreement, Solution, Step, Values
@@ -14,13 +13,9 @@ if TYPE_CHECKING:
 _MOST_NODES, _MOST_DAYS, _MOST_VARIABLES = 60, 12, 20
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count_text(count)} {noun}{'' if count == 1 else 's'}"
-
-
 def tree_text(tree: FlowTree) -> str:
     """A small tree node by node, and a large one day by day."""
-    title = ", ".join(map(_counted, (tree.nodes, tree.scenarios, tree.days), ("node", "scenario", "day")))
+    title = ", ".join(map(counted, (tree.nodes, tree.scenarios, tree.days), ("node", "scenario", "day")))
     if tree.nodes > _MOST_NODES or tree.days > _MOST_DAYS:
         days = tree.summary()
         header = ("day", "nodes", "mean flow", "sd", "lowest", "highest")
@@ -43,7 +38,7 @@ def step_text(step: "Step") -> str:
 
 
 def solution_text(solution: "Solution", cash: bool) -> str:
-    title = f"{solution.status}: {_counted(solution.scenarios, 'scenario')}, method {solution.method}"
+    title = f"{solution.status}: {counted(solution.scenarios, 'scenario')}, method {solution.method}"
     first = list(solution.first_stage.items())
     shown = first if len(first) <= _MOST_VARIABLES else [pair for pair in first if pair[1]][:_MOST_VARIABLES]
     rows = [(f"{name} today" if cash else name, figure(value)) for name, value in shown]
@@ -74,7 +69,7 @@ def agreement_text(agreement: "Agreement") -> str:
         )
     outside = sum(bool(made.agrees) for made in agreement.checks if made.kind == "outside")
     verdict = {
-        True: f"Confirmed by {_counted(outside, 'outside check')}.",
+        True: f"Confirmed by {counted(outside, 'outside check')}.",
         False: "Not confirmed.",
         None: "Not checked.",
     }

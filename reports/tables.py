@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from ..errors import count_text
+
 
 def figure(value: float | None, digits: int = 6) -> str:
     """A number for people: `digits` significant digits, but never fewer than its whole part, and `-` for none."""
@@ -13,6 +15,18 @@ def figure(value: float | None, digits: int = 6) -> str:
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
     text = f"{value:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def column(values: Iterable[float | None], digits: int = 6) -> list[str]:
+    """Amounts with one number of decimals, which gives the largest `digits` digits, and `-` for none."""
+    listed = [math.nan if value is None else value for value in values]
+    largest = max((abs(value) for value in listed if not math.isnan(value)), default=0)
+    decimals = max(0, digits - 1 - math.floor(math.log10(largest))) if largest else 0
+    return ["-" if math.isnan(value) else f"{value:z,.{decimals}f}" for value in listed]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count_text(count)} {noun}{'' if count == 1 else 's'}"
 
 
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), align: str = "") -> str:

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, count_text
+from ..flows.arrays import Floats
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 MAX_NODES = 500_000
@@ -50,10 +49,6 @@ def node_counts(levels: Sequence[Level]) -> list[int]:
     for level in levels:
         counts.append(len(level) * (counts[-1] if level.parent is None else 1))
     return counts[1:]
-
-
-def count_text(count: int) -> str:
-    return f"{count:,}" if count < 10**30 else f"about {Decimal(count):.2e}"
 
 
 def refuse_large(name: str, nodes: int, scenarios: int, remedy: str) -> None:

@@ -2,11 +2,11 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
 
+from ..files.text import unaccented
 from ..models.core import unused_name
 from ..scenario_trees.levels import Floats
 
@@ -43,8 +43,7 @@ def numbers(values: Floats) -> list[str]:
 
 def plain(text: str, allowed: str = r"A-Za-z0-9_.,()\[\]{}<>#+\-/&%@!=:") -> str:
     """Users' text as one word of ASCII that no reader can take for a comment, a quote or a new line."""
-    unaccented = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    return re.sub(f"[^{allowed}]", "_", unaccented)[:_LONGEST_NAME] or "_"
+    return re.sub(f"[^{allowed}]", "_", unaccented(text))[:_LONGEST_NAME] or "_"
 
 
 def safe_names(names: Iterable[str]) -> tuple[str, ...]:
