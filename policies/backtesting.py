@@ -161,11 +161,12 @@ def backtest(
         course = Course(setting, np.column_stack([rows.flows[row : row + days] for row in part]))
         hindsight = Hindsight(setting)(course)
         unavoidable += int(play(course, safest).bad.sum())
+        seasons = None
         for policy, its_runs, its_tunings in zip(blanks, runs, tunings, strict=True):
             warn_of_other_terms(policy, setting)
             if policy.open_knobs:
                 assert flow_model is not None
-                seasons = setting_of(instance, seasons_of(_before(rows, part[0]), flow_model, days), timing)
+                seasons = seasons or setting_of(instance, seasons_of(_before(rows, part[0]), flow_model, days), timing)
                 its_tunings.append(tune(policy, seasons, aim, step))
                 policy = its_tunings[-1].policy
             its_runs += runs_of(policy, play(course, watched(policy, prefixed(step, policy.name))), hindsight)

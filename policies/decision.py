@@ -10,14 +10,13 @@ import numpy as np
 from ..errors import InputError, PegscWarning
 from ..flows import FlowModel, MinimumRule
 from ..instances import Instance
-from .calibration import DEFAULT_RISK, Aim
 from .catalogue import PolicyLike, load_policy
 from .course import Course
-from .ledger import Transfers, play
+from .ledger import play
 from .policy import Policy, money
-from .readiness import RISK_DAYS, check_risk_use, ready
+from .readiness import RISK_DAYS, aim_for, ready
 from .rolling import day_problem
-from .scores import Progress, quiet
+from .scores import Progress, Recorded, quiet
 from .setting import check_days, setting_of
 from .situations import (
     HistoryLike,
@@ -102,8 +101,7 @@ def decide(
     `guarded` with no parameters is first tuned to run a `risk`, by default 5%, of a bad day in `days` days.
     """
     instance, chosen = as_instance(instance), load_policy(policy)
-    aim = Aim(DEFAULT_RISK if risk is None else risk, seed=seed)
-    check_risk_use(chosen, risk)
+    aim = aim_for(chosen, risk, seed)
     check_days(days)
     rows = instance.history if history is None else as_history(history)
     if rows is None:
@@ -114,14 +112,9 @@ def decide(
     eve = with_own_forecast(eve, float(rows.flows[-1]), instance.forecast)
     setting = setting_of(instance, (eve,), "same-day", endless=True)
     limit = aim.risk if chosen.missing else None
-    chosen, todays = ready(chosen, setting, aim, progress, days), []
-
-    def recorded(today: Today) -> Transfers:
-        todays.append(today)
-        return chosen(today)
-
-    course = Course(setting, rows.flows[-1:, None])
-    book, today = play(course, recorded), todays[0]
+    chosen = ready(chosen, setting, aim, progress, days)
+    course, recorded = Course(setting, rows.flows[-1:, None]), Recorded(chosen)
+    book, today = play(course, recorded), recorded.todays[0]
     invest, withdraw, cash, abroad = (
         float(table[0, 0]) + 0.0 for table in (book.invest, book.withdraw, book.cash, book.abroad)
     )

@@ -3,10 +3,10 @@
 from datetime import date
 
 from ..errors import InputError
-from .calibration import DEFAULT_RISK, Aim, best_policy
+from .calibration import best_policy
 from .catalogue import PolicyLike, load_policy
 from .course import FRESH, simulated
-from .readiness import check_risk_use, ready
+from .readiness import aim_for, ready
 from .scores import Evaluation, Progress, prefixed, quiet, scored
 from .situations import HistoryLike, InstanceLike, ModelLike, simulation_setting
 
@@ -34,8 +34,8 @@ def evaluate(
     `guarded` with no parameters is first tuned for `risk`, on other paths. Regret takes a linear program a path:
     `regret=False` leaves it out.
     """
-    chosen, aim = load_policy(policy), Aim(DEFAULT_RISK if risk is None else risk, seed=seed)
-    check_risk_use(chosen, risk)
+    chosen = load_policy(policy)
+    aim = aim_for(chosen, risk, seed)
     count = (chosen.kind.few_paths or DEFAULT_PATHS) if paths is None else paths
     if count < 1 or count * days > MAX_FLOWS:
         raise InputError(

@@ -10,19 +10,19 @@ from .setting import Setting
 
 
 class Hindsight:
-    """Call it with a course of the setting's length and rates, for the optimum of each of its first `paths`."""
+    """Call it with a course of the setting's length and rates, for the optimum of each path."""
 
     def __init__(self, setting: Setting) -> None:
         self._planner = Planner(setting.name, rates_only(setting.terms), FlowTree.path(np.zeros(setting.days)))
 
-    def __call__(self, course: Course, paths: int | None = None) -> Floats:
+    def __call__(self, course: Course) -> Floats:
         terms, days = course.setting.terms, course.setting.days
         cash, abroad = terms.daily("arriving_cash", days), terms.daily("arriving_abroad", days)
         cash[0] += terms.opening_cash
         abroad[0] += terms.opening_abroad
         minimums = np.broadcast_to(course.minimum, course.flows.shape)
-        chosen = zip(course.flows.T[:paths], minimums.T[:paths], strict=True)
-        return np.array([self._planner.utility(cash + flows, abroad, minimum) for flows, minimum in chosen])
+        paths = zip(course.flows.T, minimums.T, strict=True)
+        return np.array([self._planner.utility(cash + flows, abroad, minimum) for flows, minimum in paths])
 
 
 def gap(hindsight: float, corrected_utility: float) -> float | None:

@@ -55,6 +55,11 @@ class Kind:
     def names(self) -> list[str]:
         return [*(knob.name for knob in self.knobs), *self.options]
 
+    @property
+    def ladder(self) -> list[str]:
+        """The knobs of which none may lie above the next."""
+        return [knob.name for knob in self.knobs if knob.shape in ("level", "step")]
+
 
 @dataclass(frozen=True)
 class Policy:
@@ -78,6 +83,9 @@ class Policy:
         """The parameters without which it cannot decide."""
         return [knob.name for knob in self.open_knobs if knob.default is None]
 
+    def with_defaults(self) -> "Policy":
+        return self.given({knob.name: knob.default for knob in self.open_knobs})
+
     def given(self, parameters: Mapping[str, Any]) -> "Policy":
         """The policy with more parameters set. Each is checked, and text is read as a number where one is due."""
         checks = {knob.name: signed if knob.shape == "free" else amount for knob in self.kind.knobs}
@@ -88,7 +96,7 @@ class Policy:
                 hint = suggest(name, checks_all) if checks_all else "It takes none."
                 raise InputError(f"{self.name} has no parameter {name!r}. {hint}")
             values[name] = checks_all[name](f"{self.name}: {name}", value)
-        ladder = [knob.name for knob in self.kind.knobs if knob.shape in ("level", "step")]
+        ladder = self.kind.ladder
         for low, high in pairwise(name for name in ladder if name in values):
             if float(values[low]) > float(values[high]):
                 raise InputError(

@@ -29,7 +29,7 @@ def read_policy(path: PathLike, names: Sequence[str], named: Callable[[str], Pol
         policy = blank.given(parameters)
     if policy.missing:
         raise InputError(f"{path}: [parameters] {policy.missing[0]} is missing. Add it.")
-    policy = policy.given({knob.name: knob.default for knob in policy.open_knobs})
+    policy = policy.with_defaults()
     return replace(policy, name=str(path), tuned_for=top.table("tuned_for").values if "tuned_for" in top else {})
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..errors import InputError
 from ..flows import MinimumRule
-from .calibration import PILOT_PATHS, Aim, best_policy
+from .calibration import DEFAULT_RISK, PILOT_PATHS, Aim, best_policy
 from .course import NO_MODEL, TUNING, simulated
 from .policy import Policy
 from .policy_file import warn_of_other_terms
@@ -18,22 +18,20 @@ RISK_DAYS = 30
 _SETTLING_DAYS = 8
 
 
-def refuse_incomplete(policy: Policy) -> None:
+def aim_for(policy: Policy, risk: float | None, seed: int) -> Aim:
+    """What `ready` is to tune for. It refuses a policy that cannot be made ready, and a risk that would do nothing."""
+    aim = Aim(DEFAULT_RISK if risk is None else risk, seed=seed)
     if policy.missing and not policy.kind.unitless:
         raise InputError(
             f"{policy.name} needs a value for {', '.join(policy.missing)}. "
             f"Give each as --param {policy.missing[0]}=VALUE, or name a file from `pegsc calibrate`."
         )
-
-
-def check_risk_use(policy: Policy, risk: float | None) -> None:
-    """Refuse a risk that would be passed over in silence."""
-    refuse_incomplete(policy)
     if risk is not None and not policy.missing:
         raise InputError(
             f"--risk has no effect on {policy.name}, whose parameters are set. "
             "Leave it out, or tune the policy with `pegsc calibrate --risk`."
         )
+    return aim
 
 
 def ready(policy: Policy, setting: Setting, aim: Aim, progress: Progress, days: int = RISK_DAYS) -> Policy:
@@ -44,7 +42,7 @@ def ready(policy: Policy, setting: Setting, aim: Aim, progress: Progress, days: 
     warn_of_other_terms(policy, setting)
     if policy.missing:
         policy = best_policy(policy, _standing(setting, days), aim, prefixed(progress, f"calibrating {policy.name}"))[0]
-    return policy.given({knob.name: knob.default for knob in policy.open_knobs})
+    return policy.with_defaults()
 
 
 def _standing(setting: Setting, days: int) -> Setting:

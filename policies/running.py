@@ -9,15 +9,14 @@ import numpy as np
 from ..errors import InputError, naming
 from ..flows.arrays import Floats
 from ..instances import Instance
-from .calibration import DEFAULT_RISK, Aim
 from .catalogue import PolicyLike, load_policy
 from .course import Course
 from .hindsight import Hindsight, gap
-from .ledger import Book, Transfers, play
+from .ledger import Book, play
 from .policy import Policy
-from .readiness import check_risk_use, ready
+from .readiness import aim_for, ready
 from .rolling import day_problem
-from .scores import Progress, quiet, watched
+from .scores import Progress, Recorded, quiet, watched
 from .setting import setting_of
 from .situations import (
     HistoryLike,
@@ -120,8 +119,7 @@ def run(
     first tuned for `risk` over 30 days, as in `decide`.
     """
     instance, chosen = as_instance(instance), load_policy(policy)
-    aim = Aim(DEFAULT_RISK if risk is None else risk, seed=seed)
-    check_risk_use(chosen, risk)
+    aim = aim_for(chosen, risk, seed)
     rows = instance.history if history is None else as_history(history)
     start = start or (instance.start if instance.known is not None else None)
     flows, past = known_flows(instance, rows, start, days)
@@ -137,10 +135,6 @@ def run(
     setting = setting_of(instance, (eve,), timing)
     course = Course(setting, flows[:, None])
     hindsight = Hindsight(setting)(course)
-    chosen, todays = ready(chosen, setting, aim, progress), []
-
-    def recorded(today: Today) -> Transfers:
-        todays.append(today)
-        return chosen(today)
-
-    return runs_of(chosen, play(course, watched(recorded, progress)), hindsight, todays)[0]
+    chosen = ready(chosen, setting, aim, progress)
+    recorded = Recorded(chosen)
+    return runs_of(chosen, play(course, watched(recorded, progress)), hindsight, recorded.todays)[0]

@@ -33,6 +33,17 @@ def watched(policy: Decider, progress: Progress) -> Decider:
     return decider
 
 
+class Recorded:
+    """The same policy, which also keeps the days that it was shown."""
+
+    def __init__(self, policy: Decider) -> None:
+        self._policy, self.todays = policy, list[Today]()
+
+    def __call__(self, today: Today) -> Transfers:
+        self.todays.append(today)
+        return self._policy(today)
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """Means over simulated paths. Each `_error` is half the width of a 95% confidence interval.

@@ -42,9 +42,8 @@ class Space:
         return np.array([self._lowest(knob) for knob in knobs]), np.array(highest)
 
     def at(self, point: Floats) -> Policy:
-        kind, values = self.policy.kind, dict(self.policy.parameters)
+        ladder, values = self.policy.kind.ladder, dict(self.policy.parameters)
         places = dict(zip((knob.name for knob in self.policy.open_knobs), np.clip(point, *self.bounds), strict=True))
-        ladder = [knob.name for knob in kind.knobs if knob.shape in ("level", "step")]
         for knob in self.policy.open_knobs:
             place, unit = float(places[knob.name]), self.spread**knob.power
             if knob.shape == "ratio":

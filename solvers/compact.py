@@ -24,7 +24,6 @@ class CompactSolver:
         rhs, cost = stacked(program, "rhs"), weighted_costs(program)
         if len(rows := np.flatnonzero(rhs != self._rhs)):
             lower, upper = rhs[rows] - self.lp.below[rows], rhs[rows] + self.lp.above[rows]
-            # highspy's stubs lack this method.
             highs.set_sides(self.highs, rows, lower, upper)
         if len(columns := np.flatnonzero(cost != self._cost)):
             self.highs.changeColsCost(len(columns), columns.astype(np.int32), cost[columns])

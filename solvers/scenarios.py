@@ -15,10 +15,7 @@ from ..scenario_trees.levels import Indices, lineage, reach
 
 # mpi-sppy greets on standard output as it loads.
 with contextlib.redirect_stdout(io.StringIO()):
-    import mpisppy
     from mpisppy.scenario_tree import ScenarioNode
-
-__all__ = ["Scenarios", "mpisppy"]
 
 
 class Scenarios:
@@ -34,7 +31,8 @@ class Scenarios:
         counts, core = program.counts, program.core
         self.count = counts[cut]
         self.names = [f"scen{at}" for at in range(self.count)]
-        self.probability = reach(program.levels)[cut]
+        self._reach = reach(program.levels)
+        self.probability = self._reach[cut]
         self.above = lineage(program.levels, cut, np.arange(self.count))
         # The last stage of each run of stages with the same nodes, before the cut's own run.
         self.ends = [stage for stage in range(cut) if counts[stage] < counts[stage + 1]] or [0]
@@ -85,10 +83,6 @@ class Scenarios:
             )
             before = chance
         return model
-
-    @cached_property
-    def _reach(self) -> list[np.ndarray]:
-        return reach(self.program.levels)
 
 
 def pyomo_model(lp: LinearProgram, name: str) -> Any:

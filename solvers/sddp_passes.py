@@ -1,13 +1,13 @@
 """The passes of SDDP: forward to measure the policy and find where it errs, and backward to cut there."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..models.extensive import extensive_form
 from ..models.program import StochasticProgram
-from ..scenario_trees.levels import Floats, Indices, Level
+from ..scenario_trees.levels import Floats, Indices
 from . import highs
 from .sddp_batch import batch_stage
 from .sddp_cuts import Cuts, distinct, through
@@ -161,15 +161,7 @@ class Chain:
         """
         if not all(solver.stage.only_sides_vary for solver in self.solvers):
             return "limit"
-        means = [
-            Level(
-                (level.probability @ np.where(level.probability[:, None] > 0, level.values, 0))[None],
-                np.ones(1),
-                np.zeros(1, dtype=np.intp),
-            )
-            for level in self.program.levels
-        ]
-        lp, core = extensive_form(replace(self.program, levels=tuple(means))), self.program.core
+        lp, core = extensive_form(self.program.mean_path()), self.program.core
         model = highs.load(lp)
         if (status := highs.run(model)) != "optimal":
             return status
