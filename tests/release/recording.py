@@ -2,7 +2,8 @@
 
     python tests/release/recording.py COMMIT
 
-Run it with that release installed, and commit the file COMMIT.json that it writes.
+Run it with that release installed, and commit the file COMMIT.json that it writes. It leaves out what
+another release has already pinned, so that nothing runs twice.
 """
 
 import contextlib
@@ -18,14 +19,17 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
+import released_program
+import released_program_204aebd
 import typer
-from released_program import PARTS
 
 from pegsc.cli.main import app, main
 
 HERE = Path(__file__).resolve().parent
 PACKAGES = ("errors", "flows", "instances", "scenario_trees", "models", "readers", "writers", "solvers", "policies")
 BUILT_BY_USERS = ("History", "HistoryOptions", "FlowModel", "MinimumRule", "Instance", "CashTerms", "TreeRule", "Node")
+BUILT_BY_USERS += ("Payment", "Schedule", "Deposit", "RateRule")
+PARTS = {part.__name__: part for part in (*released_program.PARTS, *released_program_204aebd.PARTS)}
 
 
 def lay_files(folder):
@@ -53,10 +57,11 @@ def _cell(text):
 
 def answer_of(line):
     """A command's status, its JSON, the files that it made, and the first rows of its table."""
-    before = set(Path().rglob("*"))
+    before, words = set(Path().rglob("*")), shlex.split(line)[1:]
+    words.insert(words.index("--") if "--" in words else len(words), "--json")
     with contextlib.redirect_stdout(io.StringIO()) as printed:
-        status = main([*shlex.split(line)[1:], "--json"])
-    made = sorted(path.as_posix() for path in set(Path().rglob("*")) - before)
+        status = main(words)
+    made = sorted(path.as_posix() for path in set(Path().rglob("*")) - before if "__pycache__" not in path.parts)
     answer = {"exit": status, "json": json.loads(printed.getvalue() or "null"), "files": made}
     if "out.csv" in made:
         rows = list(csv.DictReader(Path("out.csv").read_text("utf-8").splitlines()))
@@ -98,11 +103,17 @@ def _in_scratch(work, *arguments):
 
 if __name__ == "__main__":
     lines = [line for line in (HERE / "commands.txt").read_text("utf-8").splitlines() if not line.startswith("#")]
+    others = [json.loads(path.read_text("utf-8")) for path in HERE.glob("*.json") if path.stem != sys.argv[1]]
+    pinned = {name for each in others for name in (*each["commands"], *each["program"])}
+
+    def changed(section, now):
+        return {key: item for key, item in now.items() if all(each[section].get(key) != item for each in others)}
+
     record = {
-        "signatures": signatures(),
-        "flags": flags(),
-        "commands": {line: _in_scratch(answer_of, line) for line in lines},
-        "program": {part.__name__: _in_scratch(part) for part in PARTS},
+        "signatures": changed("signatures", signatures()),
+        "flags": changed("flags", flags()),
+        "commands": {line: _in_scratch(answer_of, line) for line in lines if line not in pinned},
+        "program": {name: _in_scratch(part) for name, part in PARTS.items() if name not in pinned},
     }
     sections = (
         f'"{name}": {{\n' + ",\n".join(f"{json.dumps(key)}: {json.dumps(item)}" for key, item in part.items()) + "\n}"

@@ -6,13 +6,21 @@ Every key of an answer must still be there. Text for people may change. Figures 
     fitted      to the precision of an optimiser
     simulated   within twice their 95% error. What a search chose, and how much work it took, may differ
     bounded     each release's bound and value must leave room for the other's optimum
+
+The other marks leave room for better forecasts and solvers. They hold the FACTS of an answer by value, and all else
+only to its keys, columns and types:
+
+    solved      the optimum, by whatever method and plan
+    estimated   the question asked, and not the estimate
+    advised     the day, and what the journal says, and not the advice
+    drafted     the statement's last day and balance, and not what is found in it
+    replayed    the windows, and not the scores
 """
 
 import json
 
 import pytest
 import recording
-import released_program
 from pytest import approx
 
 RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(recording.HERE.glob("*.json"))}
@@ -20,6 +28,14 @@ PROSE = {"message", "reason", "notes", "note", "description", "problems"}
 MAY_GROW = {"instances", "textbook", "files"}
 CHOSEN = {"parameters", "candidates", "paths", "gap", "hindsight"}
 CHANCES = {"shortfall_chance", "unavoidable_risk"}
+FACTS = {
+    "solved": "files rows status objective original_objective cvar scenarios format manifest agree checks",
+    "estimated": "files rows scenarios sample method model risk delay minimum yearly_rate",
+    "advised": "files date policy minimum under_way overdue ladder",
+    "drafted": "last closing_balance",
+    "replayed": "files windows days first last timing",
+}
+MAY_BE_EMPTY = PROSE | {"algorithm", "lands", "danger", "payments"}
 
 
 def recorded(section):
@@ -86,9 +102,40 @@ def assert_kept(then, now, kind, place):
             assert new == old, where
 
 
+def assert_shaped(then, now, place):
+    """Holds keys and types alone. What was null may become anything, and a list may have any length."""
+    if isinstance(then, dict):
+        assert isinstance(now, dict), place
+        for key, old in then.items():
+            assert key in now, f"{place}.{key} is gone"
+            if key == "table":
+                assert old[0].keys() <= now[key][0].keys(), f"{place}.{key}"
+            elif now[key] or key not in MAY_BE_EMPTY:
+                assert_shaped(old, now[key], f"{place}.{key}")
+    elif isinstance(then, list):
+        assert isinstance(now, list) and (now or not then), place
+        for each in now if then else ():
+            assert_shaped(then[0], each, f"{place}[]")
+    elif then is not None:
+        assert type(now) is type(then) or {type(now), type(then)} == {int, float}, place
+
+
+def assert_facts_kept(then, now, kind):
+    names = {"exit", *FACTS[kind].split()}
+    for old, new in ((then, now), (then["json"], now["json"])):
+        facts = {key: item for key, item in old.items() if key in names and item is not None}
+        if "rows" in facts and "format" in facts:
+            del facts["rows"]  # A written model may be formulated anew.
+        assert_kept(facts, new, "exact", "answer")
+        assert_shaped({key: item for key, item in old.items() if key not in (*facts, "json")}, new, "answer")
+
+
 @recorded("commands")
 def test_a_command_answers_as_released(name, then, folder):
     kind, now = name.split()[0], recording.answer_of(name)
+    if kind in FACTS:
+        assert_facts_kept(then, now, kind)
+        return
     assert_kept(then, now, kind, "answer")
     if kind == "bounded":
         old, new = then["json"], now["json"]
@@ -99,7 +146,7 @@ def test_a_command_answers_as_released(name, then, folder):
 
 @recorded("program")
 def test_a_program_written_against_the_release_gets_the_same_figures(name, then, folder):
-    assert_kept(then, recording.plain(getattr(released_program, name)()), "exact", name)
+    assert_kept(then, recording.plain(recording.PARTS[name]()), "exact", name)
 
 
 @recorded("signatures")
@@ -123,3 +170,15 @@ def test_the_comparison_can_fail():
             assert_kept({"utility": 1.0}, now, "exact", "")
     with pytest.raises(AssertionError):
         assert_kept({"risk": 0.1, "risk_error": 0.01}, {"risk": 0.13, "risk_error": 0.01}, "simulated", "")
+
+
+def test_the_comparison_of_facts_frees_the_advice_alone():
+    then = {"exit": 0, "json": {"date": "2025-06-10", "invest": 5.0, "outlook": [{"cash": 1.0}]}}
+
+    def compare(status=0, **changes):
+        assert_facts_kept(then, {"exit": status, "json": then["json"] | changes}, "advised")
+
+    compare(invest=0, outlook=[{"cash": 2.0, "low": 1.0}] * 2, added=True)
+    for change in ({"status": 1}, {"date": "2025-06-11"}, {"invest": None}, {"outlook": []}, {"outlook": [{}]}):
+        with pytest.raises(AssertionError):
+            compare(**change)
