@@ -12,10 +12,11 @@ import typer
 
 from ..errors import InputError, PegscError, PegscWarning
 from ..files.text import reason_of
-from . import buffer, deciding, exchanging, flows, histories, instances, replaying, solving, starting, tuning
-from .history_options import spread_histories
 from .output import discard, remark
+from .programs import exchanging, generating, solving
 from .signals import ending_as_ctrl_c
+from .treasury import buffer, deciding, drafting, flows, histories, replaying, tuning
+from .treasury.history_options import spread_histories
 
 app = typer.Typer(
     help="Keep a treasury's cash above its minimum while spare cash earns interest, "
@@ -25,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (deciding, replaying, tuning, buffer, histories, flows, starting, instances, solving, exchanging):
+for group in (deciding, replaying, tuning, buffer, histories, flows, drafting, generating, solving, exchanging):
     app.add_typer(group.app)
 
 

@@ -1,12 +1,13 @@
 """Flow models: fit, forecast and simulate. The public names of `histories` are exported here too."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..histories.entries import Entry
 from ..histories.history import History
 from ..histories.options import HistoryOptions
 from ..histories.schedule import Payment, Schedule
 from ..histories.schedule_file import read_schedule
+from ..support.lazy import on_first_use
 from .fitting import fit
 from .forecasting import Forecast, forecast
 from .minimum import MinimumRule
@@ -39,13 +40,8 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    """The readers of statements load on first use, since most problems have no history."""
-    if name != "read_history":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from ..histories.reading import read_history
-
-    return read_history
+# Most problems have no history, so the readers of statements load on first use.
+__getattr__ = on_first_use(__name__, {".histories.reading": ("read_history",)})
 
 
 def __dir__() -> list[str]:

@@ -5,12 +5,12 @@ import warnings
 
 import numpy as np
 
-from ..histories.arrays import Floats
 from ..histories.history import History
+from ..scenario_trees.shocks import StudentT
+from ..support.arrays import Floats
 from .estimation.likelihood import log_likelihood
 from .model import FlowModel, decay
 from .results import Diagnostic, Estimated
-from .shocks import StudentT
 
 _UNIT_ROOT = 0.999
 _ROWS_FOR_OUTLIERS = 40

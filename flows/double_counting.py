@@ -8,11 +8,11 @@ from datetime import date
 import numpy as np
 
 from ..errors import PegscWarning
-from ..histories.arrays import Floats
 from ..histories.calendar import Calendar
 from ..histories.history import History
 from ..histories.schedule import Payment, Schedule, unscheduled
 from ..histories.schedule_matches import warn_of_odd_matches
+from ..support.arrays import Floats
 from .model import FlowModel
 from .state import FlowState
 

@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..histories.arrays import Floats
 from ..histories.calendar import WEEKDAYS, Calendar
+from ..support.arrays import Floats
 
 MONTHS = (
     *("january", "february", "march", "april", "may", "june"),

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from datetime import date
 
 from ..errors import InputError
-from ..histories.arrays import Floats
 from ..histories.history import History
 from ..histories.schedule import Due, Schedule, daily_sums
+from ..scenario_trees.shocks import Shocks
+from ..support.arrays import Floats
 from .double_counting import warn_of_double_counting, warn_of_missing_schedule
 from .model import FlowModel
-from .shocks import Shocks
 from .state import FlowState, state_before
 
 

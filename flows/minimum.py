@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 
 from ..files.toml import Table
-from ..histories.arrays import Floats
 from ..histories.calendar import Calendar
 from ..histories.history import History
+from ..support.arrays import Floats
 
 Week = Literal["previous", "same"]
 

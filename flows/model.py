@@ -12,9 +12,9 @@ from ..errors import InputError, suggest
 from ..files.toml import Table
 from ..histories.calendar import Calendar
 from ..histories.holiday_codes import Holiday
+from ..scenario_trees.shocks import Normal, Shocks
 from .effects import CODES, EFFECTS
 from .minimum import MinimumRule
-from .shocks import Normal, Shocks
 
 MAX_LAGS = 400
 

@@ -10,9 +10,9 @@ from ..files.text import PathLike
 from ..files.toml import Table, read_toml
 from ..files.writing import write_text
 from ..histories.calendar import WEEKDAYS, Calendar
+from ..scenario_trees.shocks import Empirical, Normal, Shocks, StudentT
 from .minimum import minimum_rule
 from .model import PRESETS, FlowModel, Garch, arma_model
-from .shocks import Empirical, Normal, Shocks, StudentT
 
 FORMAT = 1
 _KEYS = (

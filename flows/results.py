@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..histories.arrays import Floats
 from ..histories.history import History
+from ..support.arrays import Floats
 from .model import FlowModel
 from .scoring import Score
 

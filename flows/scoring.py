@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..histories.arrays import Floats
 from ..histories.history import History
+from ..support.arrays import Floats
 from .model import FlowModel
 from .state import before_history
 

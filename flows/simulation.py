@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 
 from ..errors import InputError
-from ..histories.arrays import Floats
 from ..histories.history import History
 from ..histories.schedule import Due, Schedule, daily_sums
+from ..support.arrays import Floats
 from .forecasting import days_ahead
 from .minimum import daily_minimums
 from .model import FlowModel

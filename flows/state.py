@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, PegscWarning
-from ..histories.arrays import Floats, frozen
 from ..histories.calendar import Calendar, worked_weekdays
 from ..histories.history import History
 from ..histories.schedule import unscheduled
 from ..histories.spacing import require_daily
+from ..scenario_trees.lags import bounded, carry, forecast_sd, paired
+from ..support.arrays import Floats, frozen
 from .effects import LOOK_BACK, total_effects
-from .lags import bounded, carry, forecast_sd, paired
 from .model import FlowModel, decay
 
 DEFAULT_START = date(2005, 1, 24)

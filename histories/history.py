@@ -9,7 +9,7 @@ from operator import attrgetter, lt
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Floats, frozen
+from ..support.arrays import Floats, frozen
 from .calendar import Calendar, worked_weekdays
 from .entries import Entry
 from .options import HistoryOptions

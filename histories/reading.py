@@ -13,8 +13,8 @@ import numpy as np
 
 from ..errors import InputError, PegscWarning
 from ..files.text import PathLike
+from ..support.arrays import Floats
 from .accounts import NoSuchAccountError, of_one_account
-from .arrays import Floats
 from .calendar import calendar_of
 from .entries import Entry, searchable
 from .folders import history_files

@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from ..errors import InputError, suggest
-from .arrays import Floats
+from ..support.arrays import Floats
 from .calendar import Calendar
 from .entries import searchable
 from .history import History

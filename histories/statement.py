@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats
+from ..support.arrays import Floats
 from .entries import Entry
 from .notes import Notes, listed, money, some
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..models.terms import CashTerms, Deposit
+from ..models.cash.terms import CashTerms, Deposit
 from .horizon import first_day
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ _NEVER_SAID = ("cash_name", "abroad_name")
 
 def no_optimum(instance: "Instance", status: str) -> str | None:
     """The reason for a status of `infeasible` or `unbounded`, where the terms show it."""
-    from ..models.cash_results import first_shortfall
+    from ..models.cash.results import first_shortfall
 
     name, terms = instance.name, instance.tree_terms
     if status == "unbounded" and terms.shortfall_penalty is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import PegscWarning
 from ..files.toml import Table
-from ..models.terms import CashTerms, Daily
+from ..models.cash.terms import CashTerms, Daily
 from ..scenario_trees import FlowTree, RateRule
 
 FIXED_FEES = {"invest_fee": "invest_fixed_fee", "withdraw_fee": "withdraw_fixed_fee"}

@@ -1,24 +1,66 @@
 """The members of a family of instances: one instance over other days, branches and seeds."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, naming
-from ..flows import FlowModel, MinimumRule, Simulation, simulate
+from ..errors import InputError, PegscWarning, naming
+from ..flows import FlowModel, MinimumRule, Simulation, load_model, simulate
 from ..flows.outlook import after_day_one, outlook_after
-from ..histories.arrays import Floats
-from ..models.terms import CashTerms, Daily, Deposit
+from ..models.cash.terms import CashTerms, Daily, Deposit
+from ..models.family import MAX_MEMBERS, FamilyRequest, Member
 from ..scenario_trees import TreeRule
+from ..support.arrays import Floats
 from . import horizon
-from .instance import Instance
+
+if TYPE_CHECKING:
+    from .instance import Instance
 
 _FLOW_DIGITS, _RATE_DIGITS = 5, 6
 
 
-def own_days(instance: Instance) -> int | None:
+def members_of(base: "Instance", asked: FamilyRequest) -> list[Member]:
+    formats, days, branches, seeds = asked.formats, asked.days, asked.branches, asked.seeds
+    if (model := asked.model) is not None:
+        base = replace(base, known=None, tree=None, model=model if isinstance(model, FlowModel) else load_model(model))
+    if base.model is None and (branches or seeds):
+        flag = "--branches" if branches else "--seeds"
+        raise InputError(f"{base.name}: {flag} needs a flow model to draw from. Give --model, or [flows] model.")
+    if not (days := days or [count for count in [own_days(base)] if count]):
+        raise InputError(f"{base.name}: nothing says how many days to plan. Give --days.")
+    if not 1 <= min(days) <= max(days) <= horizon.MAX_DAYS:
+        raise InputError(f"--days must be from 1 to the limit of {horizon.MAX_DAYS:,}.")
+    if (count := len(days) * max(len(branches), 1) * max(len(seeds), 1)) > MAX_MEMBERS:
+        raise InputError(f"a family of {count:,} members passes the limit of {MAX_MEMBERS:,}. Ask for fewer.")
+
+    def member(length: int, width: int | None, seed: int | None, own: tuple[str, ...]) -> Member:
+        marks = "".join(f"-{mark}{n}" for mark, n in (("d", length), ("b", width), ("s", seed)) if n is not None)
+        if own != ("dimacs",):
+            return Member(asked.stem + marks, length, seed, own, partial(tree_member, base, length, width, seed))
+        # Drawn flows or rounded rates make the network another problem than the same member in other formats.
+        kind = "-path" if base.model or base.terms.needs_dates else ""
+        return Member(asked.stem + kind + marks, length, seed, own, partial(path_member, base, length, seed))
+
+    members = []
+    drawn: list[int | None] = [0] if base.model else [None]
+    if trees := tuple(format for format in formats if format != "dimacs"):
+        own: list[int | None] = drawn if base.first is None and base.history is None else [None]
+        widths: Sequence[int | None] = branches or [None]
+        members += [member(*at, trees) for at in product(days, widths, seeds or own)]
+    elif branches:
+        warnings.warn("--branches is not used, since a DIMACS file holds one path.", PegscWarning, stacklevel=3)
+    if "dimacs" in formats:
+        members += [member(count, None, seed, ("dimacs",)) for count, seed in product(days, seeds or drawn)]
+    return members
+
+
+def own_days(instance: "Instance") -> int | None:
     """The days that the instance itself plans, if it says."""
     if instance.known is not None:
         return len(instance.known)
@@ -26,7 +68,7 @@ def own_days(instance: Instance) -> int | None:
     return source.days if source else None
 
 
-def tree_member(instance: Instance, days: int, branches: int | None, seed: int | None) -> Instance:
+def tree_member(instance: "Instance", days: int, branches: int | None, seed: int | None) -> "Instance":
     """The instance over so many days, with so many children to a node. A seed draws day 1's flow."""
     if instance.model is None:
         return _shortened(instance, days)
@@ -45,7 +87,7 @@ def tree_member(instance: Instance, days: int, branches: int | None, seed: int |
         return replace(member, first=float(_rounded(_drawn(member, 1, seed).flows[0], instance.model)[0]))
 
 
-def path_member(instance: Instance, days: int, seed: int | None) -> Instance:
+def path_member(instance: "Instance", days: int, seed: int | None) -> "Instance":
     """The instance on known flows, which a seed draws. They and yearly rates are rounded, so that DIMACS is exact."""
     if instance.model is None:
         member = _shortened(instance, days)
@@ -64,12 +106,12 @@ def path_member(instance: Instance, days: int, seed: int | None) -> Instance:
     if drawn.minimum is not None and isinstance(terms.minimum, MinimumRule):
         terms = replace(terms, minimum=tuple(_rounded(drawn.minimum[0], instance.model).tolist()))
     terms = replace(_whole(terms, instance.terms), holidays=(), as_of=None)
-    return Instance(
+    return type(instance)(
         terms, tuple(_rounded(flows, instance.model).tolist()), name=instance.name, sources=instance.sources
     )
 
 
-def _shortened(instance: Instance, days: int) -> Instance:
+def _shortened(instance: "Instance", days: int) -> "Instance":
     if (most := own_days(instance)) is None or (instance.known is None and instance.tree is None):
         raise InputError(f"{instance.name}: there are no flows. Give --model, or [flows] with known, tree or model.")
     if days > most:
@@ -87,7 +129,7 @@ def _stretched(branching: Sequence[int], count: int) -> list[int]:
     return [*branching, *[branching[-1] if branching else 1] * count][:count]
 
 
-def _before_day_one(instance: Instance) -> Instance:
+def _before_day_one(instance: "Instance") -> "Instance":
     """The instance whose day 1 is not yet in its history, so that it can be drawn."""
     if not (history := instance.history) or instance.first is not None:
         return replace(instance, first=0.0)
@@ -96,7 +138,7 @@ def _before_day_one(instance: Instance) -> Instance:
     return replace(instance, history=history[:-1], start=None, first=0.0)
 
 
-def _drawn(instance: Instance, days: int, seed: int, scheduled: bool = False) -> Simulation:
+def _drawn(instance: "Instance", days: int, seed: int, scheduled: bool = False) -> Simulation:
     assert instance.model is not None
     model, start = horizon.model_and_start(instance, instance.model)
     model = replace(model, minimum=rule if isinstance(rule := instance.terms.minimum, MinimumRule) else None)

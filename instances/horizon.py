@@ -12,7 +12,7 @@ from ..flows import FlowModel
 from ..flows.double_counting import warn_of_double_counting, warn_of_missing_schedule
 from ..flows.outlook import after_day_one, outlook_after
 from ..histories.schedule import Due
-from ..models.terms import NEEDS_DATES, CashTerms
+from ..models.cash.terms import NEEDS_DATES, CashTerms
 from ..scenario_trees import FlowTree
 from ..scenario_trees.growth import GrownTree, grow
 from ..scenario_trees.rates import with_rates
@@ -20,6 +20,7 @@ from ..scenario_trees.rates import with_rates
 if TYPE_CHECKING:
     from .instance import Instance
 
+MAX_DAYS = 10_000
 _SCHEDULE_NEEDS_DATES = "[flows] schedule needs dates, to place its payments. Give [flows] start, or a history."
 
 

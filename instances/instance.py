@@ -2,10 +2,11 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +15,17 @@ from ..files.text import PathLike
 from ..flows import FlowModel, History, HistoryOptions, MinimumRule, Schedule
 from ..histories.calendar import Calendar, calendar_of
 from ..models import CashTerms, Problem
-from ..models.cash_network import cash_network
+from ..models.cash.network import cash_network
+from ..models.family import FamilyRequest, Member
 from ..models.network import Network
-from ..models.problem import Plan
+from ..models.problem import TreeSolution
 from ..models.program import StochasticProgram
 from ..scenario_trees import FlowTree, RateRule, TreeRule
 from ..scenario_trees.growth import GrownTree
 from ..scenario_trees.levels import MAX_NODES, node_counts
-from . import describing, horizon, paths
-
-MAX_DAYS = 10_000
+from ..support.arrays import Floats
+from . import describing, family, horizon, paths
+from .horizon import MAX_DAYS
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,8 @@ class Instance(Problem):
     journal: Path | None = None
     history_options: HistoryOptions = HistoryOptions()
     rates: RateRule | None = None
+
+    objective_name = "expected utility"
 
     def __post_init__(self) -> None:
         given = [key for key in ("known", "tree", "model") if getattr(self, key) is not None]
@@ -140,7 +144,7 @@ class Instance(Problem):
         return paths.over(self, history, start, days)
 
     def _program(self, tree: FlowTree | GrownTree) -> StochasticProgram:
-        from ..models.cash import cash_program
+        from ..models.cash.model import cash_program
 
         terms = self.tree_terms
         if isinstance(tree, GrownTree) and tree.rates_persist:
@@ -184,18 +188,67 @@ class Instance(Problem):
         with naming(self.name):
             return cash_network(path.terms, np.array(path.known), self.name)
 
+    def one_scenario(self, number: int, name: str) -> "Instance":
+        return replace(self.along(number - 1), name=name)
+
+    def on_history(
+        self, files: Sequence[PathLike], options: HistoryOptions, start: date | None, days: int | None, stem: str
+    ) -> "Instance":
+        history = self.read_history(files, options) if files else self.history
+        if history is None:
+            raise InputError(f"{self.name}: --from and --days choose days of a history. Add --history FILE.")
+        part, first = self.over(history, start, days), history.row(start) if start else 0
+        return replace(part, name=f"{stem}-{history.dates[first]}-{len(part.known or ())}d")
+
+    def members(self, asked: FamilyRequest) -> list[Member]:
+        return family.members_of(self, asked)
+
+    def known_feasible(self) -> bool | None:
+        """Sampled paths might never meet the one scenario in which a hard minimum fails, but it can be worked out."""
+        from ..models.cash.results import first_shortfall
+
+        if self.terms.shortfall_penalty is not None or first_shortfall(self.tree_terms, self.unbuilt_tree) is None:
+            return True
+        # Interest that joins the balance might yet make up what is short.
+        return None if self.terms.compound else False
+
+    def integer_reason(self) -> str:
+        return f"{self.tree_terms.integer_keys[0]} makes each transfer a yes or no"
+
+    def node_names(self) -> Sequence[Sequence[str]]:
+        return self._built.names
+
+    def minimum_rows(self) -> Sequence[str]:
+        from ..models.cash.model import label
+
+        return [label("security", day + 1) for day in range(self.unbuilt_tree.days)]
+
+    def shortfalls(self, program: StochasticProgram, values: Floats) -> list[tuple[int | None, float]]:
+        from ..models.cash.results import short_days
+
+        return short_days(program, values)
+
+    def policy_context(self) -> dict[str, Any] | None:
+        if not isinstance(tree := self.unbuilt_tree, GrownTree):
+            return None
+        return {"terms": asdict(self.tree_terms), "expected": tree.expected.tolist(), "ar": tree.ar, "ma": tree.ma}
+
+    def decision_label(self, name: str) -> str:
+        verb, _, days = name.partition("_")
+        return f"{verb} today for {int(days):,} day{'s' * (days != '1')}" if days.isdigit() else f"{name} today"
+
     def first_stage(self, values: dict[str, float]) -> dict[str, float]:
-        from ..models.cash_results import first_stage
+        from ..models.cash.results import first_stage
 
         return first_stage(self.terms, values)
 
-    def breakdown(self, plan: Plan) -> dict[str, float]:
-        from ..models.cash_results import breakdown
+    def breakdown(self, plan: TreeSolution) -> dict[str, float]:
+        from ..models.cash.results import breakdown
 
         return breakdown(self.tree_terms, self._built if self.unbuilt_tree.columns else None, plan)
 
-    def plan_table(self, plan: Plan) -> tuple[list[str], Iterator[Sequence[object]]]:
-        from ..models.cash_results import plan_table
+    def plan_table(self, plan: TreeSolution) -> tuple[list[str], Iterator[Sequence[object]]]:
+        from ..models.cash.results import plan_table
 
         return plan_table(self.tree_terms, self._built, plan)
 

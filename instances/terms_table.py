@@ -7,7 +7,7 @@ from typing import Any
 
 from ..files.toml import Table
 from ..flows.minimum import MinimumRule, minimum_rule
-from ..models.terms import CashTerms, Daily, Deposit
+from ..models.cash.terms import CashTerms, Daily, Deposit
 from .doubts import FIXED_FEES, doubt, doubt_daily_rate, doubt_fees, doubt_yearly_rate
 
 CASH_KEYS = [field.name for field in fields(CashTerms) if field.name != "deposits"]

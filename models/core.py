@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenario_trees.levels import Floats, Indices
+from ..support.arrays import Floats, Indices
 
 Kind = Literal["rhs", "lower", "upper", "cost", "matrix"]
 KINDS: tuple[Kind, ...] = ("rhs", "lower", "upper", "cost", "matrix")

@@ -1,6 +1,6 @@
-"""The laws that a stage's random numbers follow: listed outcomes, SciPy's distributions, and mixtures of them.
+"""The distributions that a stage's random numbers follow: listed outcomes, SciPy's distributions, and mixtures of them.
 
-Every law turns `dimensions` uniform numbers into `width` values. A stage is a tuple of independent laws.
+Each turns `dimensions` uniform numbers into `width` values. A stage is a tuple of independent distributions.
 """
 
 import math
@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, PegscWarning
-from ..scenario_trees.levels import Floats, Level
+from ..scenario_trees.levels import Level
+from ..support.arrays import Floats
 
-SMPS_LAWS = {
+SMPS_DISTRIBUTIONS = {
     "NORMAL": ("mean", "variance"),
     "UNIFORM": ("lower end", "upper end"),
     "GAMMA": ("scale", "shape"),
@@ -63,7 +64,7 @@ class Outcomes:
         return self.values[self._order[[0, -1]]]
 
     def parts(self, share: float) -> "list[Part]":
-        """The law's common part, and then its parts that are rarer than `share`, each with its probability.
+        """The distribution's common part, and then its parts that are rarer than `share`, each with its probability.
 
         Of many rare outcomes, those furthest from the usual stand alone, and the rest stay with the common ones.
         """
@@ -81,7 +82,7 @@ class Outcomes:
         return self.values[:0]
 
     def changed(self, shift: Any, factor: Any) -> "Outcomes":
-        """The law of shift + factor * value."""
+        """The distribution of shift + factor * value."""
         return Outcomes(shift + factor * self.values, self.probability)
 
     @cached_property
@@ -97,7 +98,7 @@ class Outcomes:
 
 
 @dataclass(frozen=True, eq=False)
-class Distribution:
+class ScipyDistribution:
     """shift + factor * X, where X follows a SciPy distribution between its quantiles `low` and `high`."""
 
     scipy: Any
@@ -119,7 +120,7 @@ class Distribution:
         whole = np.isfinite(exact) & [[self.low == 0], [self.high == 1]]
         return np.sort(np.where(whole, exact, self.quantiles(np.array([[0.0], [1.0]]))), axis=0)
 
-    def trimmed(self, tail: float) -> "Distribution":
+    def trimmed(self, tail: float) -> "ScipyDistribution":
         """Without this much of each tail that never ends."""
         endless = np.isinf(self.scipy.support())
         return replace(self, low=tail * float(endless[0]), high=1 - tail * float(endless[1]))
@@ -139,8 +140,8 @@ class Distribution:
         start, length = self.low, self.high - self.low
         return [(b - a, replace(self, low=start + a * length, high=start + b * length)) for a, b in spans]
 
-    def changed(self, shift: Any, factor: Any) -> "Outcomes | Distribution":
-        """The law of shift + factor * value."""
+    def changed(self, shift: Any, factor: Any) -> "Outcomes | ScipyDistribution":
+        """The distribution of shift + factor * value."""
         shift, factor = float(np.squeeze(shift)), float(np.squeeze(factor))
         if not factor:
             return Outcomes(np.array([[shift]]), np.ones(1))
@@ -149,20 +150,20 @@ class Distribution:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """One of several cases is drawn, and then its own independent laws."""
+    """One of several cases is drawn, and then its own independent distributions."""
 
-    cases: "tuple[tuple[Law, ...], ...]"
+    cases: "tuple[tuple[Distribution, ...], ...]"
     probability: Floats
 
     count = None
 
     @property
     def width(self) -> int:
-        return sum(law.width for law in self.cases[0])
+        return sum(distribution.width for distribution in self.cases[0])
 
     @property
     def dimensions(self) -> int:
-        return 1 + max(sum(law.dimensions for law in case) for case in self.cases)
+        return 1 + max(sum(distribution.dimensions for distribution in case) for case in self.cases)
 
     def quantiles(self, shares: Floats) -> Floats:
         drawn, values = self._choice.quantiles(shares)[:, 0], np.empty((len(shares), self.width))
@@ -171,7 +172,7 @@ class Mixture:
         return values
 
     def ends(self) -> Floats:
-        every = np.vstack([np.hstack([law.ends() for law in case]) for case in self.cases])
+        every = np.vstack([np.hstack([distribution.ends() for distribution in case]) for case in self.cases])
         return Outcomes(every, np.ones(len(every))).ends()
 
     def parts(self, share: float) -> "list[Part]":
@@ -179,17 +180,19 @@ class Mixture:
         chances = self.probability / self.probability.sum()
         common, rare = [], list[Part]()
         for chance, case in zip(chances.tolist(), self.cases, strict=True):
-            (weight, laws), *others = _strata(case, share)
+            (weight, distributions), *others = _strata(case, share)
             if chance >= min(share, chances.max()):
-                common.append((chance * weight, laws))
+                common.append((chance * weight, distributions))
             else:
-                others.append((weight, laws))
-            rare += [(chance * weight, Mixture((laws,), np.ones(1))) for weight, laws in others]
+                others.append((weight, distributions))
+            rare += [(chance * weight, Mixture((distributions,), np.ones(1))) for weight, distributions in others]
         weights, cases = zip(*common, strict=True)
         return [(sum(weights), Mixture(cases, np.array(weights))), *rare]
 
     def trimmed(self, tail: float) -> "Mixture":
-        return replace(self, cases=tuple(tuple(law.trimmed(tail) for law in case) for case in self.cases))
+        return replace(
+            self, cases=tuple(tuple(distribution.trimmed(tail) for distribution in case) for case in self.cases)
+        )
 
     def beyond(self) -> Floats:
         return np.vstack([far_outcomes(case) for case in self.cases])
@@ -199,74 +202,76 @@ class Mixture:
         return Outcomes(np.arange(len(self.cases), dtype=float)[:, None], self.probability)
 
 
-Law = Outcomes | Distribution | Mixture
-Part = tuple[float, Law]
+Distribution = Outcomes | ScipyDistribution | Mixture
+Part = tuple[float, Distribution]
 
 
-def joint_quantiles(laws: Sequence[Law], shares: Floats) -> Floats:
-    """The values of independent laws side by side, with a row for each row of `shares`."""
+def joint_quantiles(distributions: Sequence[Distribution], shares: Floats) -> Floats:
+    """The values of independent distributions side by side, with a row for each row of `shares`."""
     values, used = [np.empty((len(shares), 0))], 0
-    for law in laws:
-        values.append(law.quantiles(shares[:, used : used + law.dimensions]))
-        used += law.dimensions
+    for distribution in distributions:
+        values.append(distribution.quantiles(shares[:, used : used + distribution.dimensions]))
+        used += distribution.dimensions
     return np.hstack(values)
 
 
-def median(laws: Sequence[Law]) -> Floats:
-    return joint_quantiles(laws, np.full((1, sum(law.dimensions for law in laws)), 0.5))
+def median(distributions: Sequence[Distribution]) -> Floats:
+    return joint_quantiles(
+        distributions, np.full((1, sum(distribution.dimensions for distribution in distributions)), 0.5)
+    )
 
 
-def one_at_a_time(laws: Sequence[Law], values: Sequence[Floats]) -> Floats:
-    """Outcomes in which one law takes a row of its `values`, and all the others their medians."""
-    table, row, column = np.tile(median(laws), (sum(map(len, values)), 1)), 0, 0
-    for law, own in zip(laws, values, strict=True):
-        table[row : row + len(own), column : column + law.width] = own
-        row, column = row + len(own), column + law.width
+def one_at_a_time(distributions: Sequence[Distribution], values: Sequence[Floats]) -> Floats:
+    """Outcomes in which one distribution takes a row of its `values`, and all the others their medians."""
+    table, row, column = np.tile(median(distributions), (sum(map(len, values)), 1)), 0, 0
+    for distribution, own in zip(distributions, values, strict=True):
+        table[row : row + len(own), column : column + distribution.width] = own
+        row, column = row + len(own), column + distribution.width
     return table
 
 
-def far_outcomes(laws: Sequence[Law]) -> Floats:
+def far_outcomes(distributions: Sequence[Distribution]) -> Floats:
     """An outcome far out along each tail that never ends."""
-    return one_at_a_time(laws, [law.beyond() for law in laws])
+    return one_at_a_time(distributions, [distribution.beyond() for distribution in distributions])
 
 
-def _strata(laws: Sequence[Law], share: float) -> list[tuple[float, tuple[Law, ...]]]:
-    """Independent laws split by the first of them that is in a rare part. In the first stratum none is."""
-    weight, common, found = 1.0, tuple[Law, ...](), []
-    for at, law in enumerate(laws):
-        (chance, usual), *rare = law.parts(share)
-        found += [(weight * odds, (*common, part, *laws[at + 1 :])) for odds, part in rare]
+def _strata(distributions: Sequence[Distribution], share: float) -> list[tuple[float, tuple[Distribution, ...]]]:
+    """Independent distributions split by the first of them that is in a rare part. In the first stratum none is."""
+    weight, common, found = 1.0, tuple[Distribution, ...](), []
+    for at, distribution in enumerate(distributions):
+        (chance, usual), *rare = distribution.parts(share)
+        found += [(weight * odds, (*common, part, *distributions[at + 1 :])) for odds, part in rare]
         weight, common = weight * chance, (*common, usual)
     return [(weight, common), *found]
 
 
-def smps_law(name: str, first: float, second: float) -> Outcomes | Distribution:
-    """One of SMPS_LAWS, from its two numbers. Raises ValueError, which says what is wrong with them."""
+def smps_distribution(name: str, first: float, second: float) -> Outcomes | ScipyDistribution:
+    """One of SMPS_DISTRIBUTIONS, from its two numbers. Raises ValueError, which says what is wrong with them."""
     from scipy import stats
 
-    meanings = SMPS_LAWS[name]
+    meanings = SMPS_DISTRIBUTIONS[name]
     for meaning, number in zip(meanings, (first, second), strict=True):
         if not abs(number) < 1e20:
             raise ValueError(f"the {meaning} of {name} must be finite")
         if name in ("GAMMA", "BETA") and number <= 0:
             raise ValueError(f"the {meaning} of {name} must be above 0, not {number:g}")
     if name == "GAMMA":
-        return Distribution(stats.gamma(second, scale=first))
+        return ScipyDistribution(stats.gamma(second, scale=first))
     if name == "BETA":
-        return Distribution(stats.beta(first, second))
+        return ScipyDistribution(stats.beta(first, second))
     if name == "UNIFORM":
         if second < first:
             raise ValueError(f"UNIFORM takes its lower end first, but {first:g} is above {second:g}")
-        return Distribution(stats.uniform()).changed(first, second - first)
+        return ScipyDistribution(stats.uniform()).changed(first, second - first)
     if second < 0:
         raise ValueError(f"the {meanings[1]} of {name} must be 0 or more, not {second:g}")
     if name == "NORMAL":
-        return Distribution(stats.norm()).changed(first, math.sqrt(second))
+        return ScipyDistribution(stats.norm()).changed(first, math.sqrt(second))
     if first + 9 * math.sqrt(second) > math.log(1e20):
         raise ValueError("LOGNORM takes the mean and the variance of the logarithm, and these give values past 1e20")
     if not second:
         return Outcomes(np.array([[math.exp(first)]]), np.ones(1))
-    return Distribution(stats.lognorm(math.sqrt(second), scale=math.exp(first)))
+    return ScipyDistribution(stats.lognorm(math.sqrt(second), scale=math.exp(first)))
 
 
 def is_distribution(value: object) -> bool:
@@ -274,8 +279,8 @@ def is_distribution(value: object) -> bool:
     return any(hasattr(value, name) for name in ("ppf", "icdf", "rvs"))
 
 
-def scipy_law(value: Any, place: str) -> Outcomes | Distribution:
-    """The law of a number, or of a SciPy distribution of one number. `place` begins a message."""
+def scipy_distribution(value: Any, place: str) -> Outcomes | ScipyDistribution:
+    """The distribution of a number, or of a SciPy distribution of one number. `place` begins a message."""
     if not is_distribution(value):
         return Outcomes(np.array([[value]], dtype=float), np.ones(1))
     if not (hasattr(value, "ppf") or hasattr(value, "icdf")):
@@ -294,12 +299,14 @@ def scipy_law(value: Any, place: str) -> Outcomes | Distribution:
     if not math.isfinite(variance):
         message = f"{place} follows a distribution with no finite variance, so a sample's interval may be too narrow."
         warnings.warn(message, PegscWarning, stacklevel=2)
-    return Distribution(value)
+    return ScipyDistribution(value)
 
 
-def stage_laws(nodes: Sequence[Sequence[Any]], probability: Floats, places: Sequence[str]) -> tuple[Law, ...]:
-    """The laws of a stage whose nodes each give a number or a SciPy distribution for every one of `places`."""
+def stage_distributions(
+    nodes: Sequence[Sequence[Any]], probability: Floats, places: Sequence[str]
+) -> tuple[Distribution, ...]:
+    """The distributions of a stage whose nodes each give a number or a SciPy distribution for every one of `places`."""
     if not any(is_distribution(value) for node in nodes for value in node):
         return (Outcomes(np.array(nodes, dtype=float).reshape(len(nodes), -1), probability),)
-    cases = tuple(tuple(map(scipy_law, node, places)) for node in nodes)
+    cases = tuple(tuple(map(scipy_distribution, node, places)) for node in nodes)
     return cases[0] if len(cases) == 1 else (Mixture(cases, probability),)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenario_trees.levels import Floats, Indices, lineage, reach
+from ..scenario_trees.levels import lineage, reach
+from ..support.arrays import Floats, Indices
 from .core import KINDS, Kind
 from .program import StochasticProgram
 

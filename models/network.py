@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..scenario_trees.levels import Floats, Indices, certain
+from ..scenario_trees.levels import certain
+from ..support.arrays import Floats, Indices
 from .core import Core
 from .program import StochasticProgram
 
@@ -54,7 +55,7 @@ class Network:
             names.append(name if seen[name] == 1 else f"{name}{mark}{seen[name]}")
         return names
 
-    def has_free_lunch(self) -> bool:
+    def has_negative_cycle(self) -> bool:
         """Whether some cycle of arcs without a capacity has a negative cost (by Bellman and Ford's test)."""
         free = np.isinf(self.capacity)
         tail, head, cost = self.tail[free], self.head[free], self.cost[free]

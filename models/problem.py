@@ -1,13 +1,18 @@
 """What solvers and writers need to know of any problem, beyond its program."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..scenario_trees.levels import Floats, reach
+from ..errors import InputError, count_text
+from ..files.text import PathLike
+from ..scenario_trees.levels import reach
+from ..support.arrays import Floats
+from .family import FamilyRequest, Member
 from .network import Network
 from .program import StochasticProgram
 
@@ -15,7 +20,7 @@ DIMACS_SOLUTIONS = (".sol", ".flow", ".out", ".min", ".dimacs")
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class TreeSolution:
     """The value of every column at every node of an expanded program: one table a stage, with a row a node."""
 
     program: StochasticProgram
@@ -30,7 +35,10 @@ class Plan:
 
 
 class Problem:
-    """Anything that can be solved, written and checked: an instance, a Pyomo model, or SMPS or DIMACS files."""
+    """Anything that can be solved, written and checked: an instance, a Pyomo model, or SMPS or DIMACS files.
+
+    What only one kind of problem knows, it offers by overriding a method here. The toolkit never asks for its kind.
+    """
 
     name: str
     sources: tuple[Path, ...] = ()
@@ -41,6 +49,8 @@ class Problem:
     kept_probabilities: bool = False
     """Whether probabilities that do not sum to one were taken as written."""
     rescaled_probabilities: bool = False
+    objective_name: str | None = None
+    """What its users call the expected objective, if they have a word for it."""
 
     def program(self) -> StochasticProgram:
         """The program in its smallest exact form, which is independent stages where the problem has them."""
@@ -70,11 +80,58 @@ class Problem:
     def network(self) -> Network:
         raise InputError(f"{self.name}: this is not a minimum-cost-flow problem. Write it as smps or mps.")
 
+    def one_scenario(self, number: int, name: str) -> "Problem":
+        """The deterministic problem of one scenario, counted from 1 as in a written stoch file."""
+        program = self.tree_program()
+        if not 1 <= number <= program.scenarios:
+            raise InputError(f"{self.name}: there is no such scenario. The tree has {count_text(program.scenarios)}.")
+        return ProgramProblem(replace(program.subtree(program.stages - 1, number - 1, number), name=name), self.sources)
+
+    def on_history(
+        self, files: Sequence[PathLike], options: Any, start: date | None, days: int | None, stem: str
+    ) -> "Problem":
+        """The deterministic problem of some days of a history, which `options` say how to read. `stem` names it."""
+        raise InputError(f"{self.name}: a history's flows need an instance's terms. Name an instance file.")
+
+    def members(self, asked: FamilyRequest) -> list[Member]:
+        """The family that `generate` writes."""
+        raise InputError(f"{self.name}: only a cash instance has a family.")
+
+    def known_feasible(self) -> bool | None:
+        """Whether a policy is feasible in every scenario, where the problem can tell without being solved."""
+        return None
+
+    def integer_reason(self) -> str:
+        """Why a mixed-integer problem is one, in its user's words."""
+        core = self.program().core
+        return f"{core.columns[core.integer.argmax()]} is an integer"
+
+    def node_names(self) -> Sequence[Sequence[str]] | None:
+        """The names of each stage's nodes, if they have any."""
+        return None
+
+    def minimum_rows(self) -> Sequence[str]:
+        """The rows that hold a minimum, whose price `Solution.minimum_cost` gives."""
+        return ()
+
+    def shortfalls(self, program: StochasticProgram, values: Floats) -> list[tuple[int | None, float]] | None:
+        """Where the mean path's solution `values` can be followed in any scenario: each one's first stage under the
+        minimum, and its largest shortfall."""
+        return None
+
+    def policy_context(self) -> dict[str, Any] | None:
+        """What a cuts file must record beside the cuts, for them to serve as this kind of problem's policy."""
+        return None
+
+    def decision_label(self, name: str) -> str:
+        """How a key of `first_stage` is printed."""
+        return name
+
     def first_stage(self, values: dict[str, float]) -> dict[str, float]:
         """The first decision as its user names it, from the values of the first stage's columns."""
         return values
 
-    def breakdown(self, plan: Plan) -> dict[str, float]:
+    def breakdown(self, plan: TreeSolution) -> dict[str, float]:
         """Figures that explain a plan's value."""
         return {}
 
@@ -88,7 +145,7 @@ class Problem:
         """Comment lines that state the problem's terms in a written file."""
         return []
 
-    def solution_text(self, plan: Plan, objective: float, suffix: str) -> str | None:
+    def solution_text(self, plan: TreeSolution, objective: float, suffix: str) -> str | None:
         """The solution in the format of the problem's own field, if a file with this suffix asks for that."""
         return None
 
@@ -96,7 +153,7 @@ class Problem:
         """Comment lines that say what the names in a written file mean."""
         return []
 
-    def plan_table(self, plan: Plan) -> tuple[list[str], Iterator[Sequence[object]]]:
+    def plan_table(self, plan: TreeSolution) -> tuple[list[str], Iterator[Sequence[object]]]:
         """The header and the rows of a table of every node's decisions."""
 
         def rows() -> Iterator[Sequence[object]]:
@@ -140,13 +197,13 @@ class NetworkProblem(ProgramProblem):
     def first_stage(self, values: dict[str, float]) -> dict[str, float]:
         return dict(zip(self._network.arc_names("{}->{}", "#"), values.values(), strict=True))
 
-    def plan_table(self, plan: Plan) -> tuple[list[str], Iterator[Sequence[object]]]:
+    def plan_table(self, plan: TreeSolution) -> tuple[list[str], Iterator[Sequence[object]]]:
         (header, rows), network = super().plan_table(plan), self._network
         arcs = zip(network.arc_names("{}->{}", "#"), network.tail.tolist(), network.head.tolist(), strict=True)
         named = zip(rows, arcs, strict=True)
         return [*header, "tail", "head"], ((*row[:4], arc, row[5], at + 1, to + 1) for row, (arc, at, to) in named)
 
-    def solution_text(self, plan: Plan, objective: float, suffix: str) -> str | None:
+    def solution_text(self, plan: TreeSolution, objective: float, suffix: str) -> str | None:
         if suffix.lower() not in DIMACS_SOLUTIONS:
             return None
         network, flows = self._network, [_denoised(flow) for flow in plan.values[0][0].tolist()]

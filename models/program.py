@@ -8,19 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, count_text
-from ..scenario_trees.levels import (
-    MAX_NODES,
-    MAX_VALUES,
-    Floats,
-    Indices,
-    Level,
-    descendants,
-    expand,
-    fold,
-    lineage,
-    node_counts,
-    reach,
-)
+from ..scenario_trees.levels import MAX_NODES, MAX_VALUES, Level, descendants, expand, fold, lineage, node_counts, reach
+from ..support.arrays import Floats, Indices
 from .core import Address, Column, Core, Kind, Row, assemble, disassemble
 
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..errors import InputError, PegscWarning, suggest
 from ..scenario_trees import Node
-from ..scenario_trees.levels import Floats, Indices, Level
+from ..scenario_trees.levels import Level
 from ..scenario_trees.nodes import by_level, normalised
-from .distributions import is_distribution, stage_laws
+from ..support.arrays import Floats, Indices
+from .distributions import is_distribution, stage_distributions
 from .problem import Problem, ProgramProblem
 from .sampling import problem_of
 
@@ -90,11 +91,11 @@ def _with_distributions(name: str, compiled: Any, levels: Levels, tables: list[l
         raise InputError(f"{name}: distributions need independent stages. Give `tree` as a list of outcomes for each.")
     if any(map(is_distribution, tables[0][0])):
         raise InputError(f"{name}: the root node sets a distribution, but the first stage must be certain.")
-    laws = [
-        stage_laws(table, chance, [f"{name}: the Param {param.name}" for param in params])
+    distributions = [
+        stage_distributions(table, chance, [f"{name}: the Param {param.name}" for param in params])
         for table, (_, chance, _), params in zip(tables, levels, compiled.random, strict=True)
     ]
-    return problem_of(laws, partial(compiled.program, name, fixed={}))
+    return problem_of(distributions, partial(compiled.program, name, fixed={}))
 
 
 def _independent(stages: Sequence[Sequence[Node]], name: str) -> Levels:

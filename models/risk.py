@@ -17,12 +17,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..errors import InputError, PegscWarning
-from ..scenario_trees.levels import Floats, reach
+from ..scenario_trees.levels import reach
+from ..support.arrays import Floats
 from .core import Address, Column, Row, unused_name
 from .network import Network
-from .problem import Plan, Problem
+from .problem import Problem, TreeSolution
 from .program import StochasticProgram
-from .sampling import UnlistedProblem
+from .sampling import ImplicitProblem
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,8 @@ def with_cvar(problem: Problem, aversion: Aversion | None) -> Problem:
         return problem
     if problem.kept_probabilities:
         raise InputError(f"{problem.name}: --cvar needs probabilities that sum to 1. Leave out --keep-probabilities.")
-    if isinstance(problem, UnlistedProblem):
-        return _AverseUnlisted(problem, aversion)
+    if isinstance(problem, ImplicitProblem):
+        return _AverseImplicit(problem, aversion)
     if problem.program().scenarios == 1:
         message = f"{problem.name}: --cvar changes nothing, since there is only one scenario."
         warnings.warn(message, PegscWarning, stacklevel=2)
@@ -127,7 +128,7 @@ class AverseProblem(Problem):
 
     def __init__(self, original: Problem, aversion: Aversion) -> None:
         self.name, self.sources, self.original, self.aversion = original.name, original.sources, original, aversion
-        self.original_scale = original.original_scale
+        self.original_scale, self.objective_name = original.original_scale, original.objective_name
 
     @cached_property
     def _program(self) -> StochasticProgram:
@@ -145,7 +146,7 @@ class AverseProblem(Problem):
     def dependence(self) -> str | None:
         return self.original.dependence()
 
-    def solution_text(self, plan: Plan, objective: float, suffix: str) -> str | None:
+    def solution_text(self, plan: TreeSolution, objective: float, suffix: str) -> str | None:
         return self.original.solution_text(self._own(plan), objective, suffix)
 
     def network(self) -> Network:
@@ -154,11 +155,26 @@ class AverseProblem(Problem):
     def first_stage(self, values: dict[str, float]) -> dict[str, float]:
         return self.original.first_stage(_without_threshold(values) if self._program.stages > 1 else values)
 
-    def breakdown(self, plan: Plan) -> dict[str, float]:
+    def breakdown(self, plan: TreeSolution) -> dict[str, float]:
         return self.original.breakdown(self._own(plan))
 
-    def plan_table(self, plan: Plan) -> tuple[list[str], Iterator[Sequence[object]]]:
+    def plan_table(self, plan: TreeSolution) -> tuple[list[str], Iterator[Sequence[object]]]:
         return self.original.plan_table(self._own(plan))
+
+    def known_feasible(self) -> bool | None:
+        return self.original.known_feasible()
+
+    def integer_reason(self) -> str:
+        return self.original.integer_reason()
+
+    def node_names(self) -> Sequence[Sequence[str]] | None:
+        return self.original.node_names()
+
+    def minimum_rows(self) -> Sequence[str]:
+        return self.original.minimum_rows()
+
+    def decision_label(self, name: str) -> str:
+        return self.original.decision_label(name)
 
     def explain(self, status: str) -> str:
         return self.original.explain(status)
@@ -170,24 +186,24 @@ class AverseProblem(Problem):
         added = "VAR is the total at which the worst scenarios start, and RISKt makes OVERt the total so far less that."
         return [*self.original.legend(), added]
 
-    def mean_and_cvar(self, plan: Plan) -> tuple[float, float]:
+    def mean_and_cvar(self, plan: TreeSolution) -> tuple[float, float]:
         """Of the plan's scenario totals, in the problem's own sense."""
         own = self._own(plan)
         totals, chances, sign = scenario_costs(own), reach(own.program.levels)[-1], float(own.program.sign)
         return sign * float(chances @ totals) + 0.0, sign * self.aversion.tail_mean(totals, chances) + 0.0
 
-    def _own(self, plan: Plan) -> Plan:
+    def _own(self, plan: TreeSolution) -> TreeSolution:
         values = [table[:, :-1] for table in plan.values] if plan.program.stages > 1 else plan.values
         program = self.original.tree_program()
         if len(program.core.columns) != sum(table.shape[1] for table in values):
             program = self.original.program().expanded()
-        return Plan(program, values)
+        return TreeSolution(program, values)
 
 
-class _AverseUnlisted(UnlistedProblem):
-    def __init__(self, original: UnlistedProblem, aversion: Aversion) -> None:
+class _AverseImplicit(ImplicitProblem):
+    def __init__(self, original: ImplicitProblem, aversion: Aversion) -> None:
         change = partial(averse_program, aversion=aversion, unit=_cost_unit(original.outline()))
-        super().__init__(original.unlisted.transformed(change), original.sources)
+        super().__init__(original.implicit.transformed(change), original.sources)
         self.original = original
 
     def first_stage(self, values: dict[str, float]) -> dict[str, float]:
@@ -198,7 +214,7 @@ def _without_threshold(values: dict[str, float]) -> dict[str, float]:
     return dict(list(values.items())[:-1])
 
 
-def scenario_costs(plan: Plan) -> Floats:
+def scenario_costs(plan: TreeSolution) -> Floats:
     """What a plan costs in each scenario, from the first stage to the last."""
     totals = np.zeros(1)
     for stage, (level, values) in enumerate(zip(plan.program.levels, plan.values, strict=True)):

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..scenario_trees.levels import Floats
-from .balancing import Scale, balance
+from ..support.arrays import Floats
 from .core import KINDS, Core, Kind
+from .equilibration import Scale, equilibrate
 from .extensive import LinearProgram
 from .program import StochasticProgram
 
@@ -82,9 +82,11 @@ def _typical_amount(core: Core, sizes: dict[Kind, Floats]) -> float:
     return float(max(min(typical, _GAP * under_a_gap.min(initial=np.inf)), largest / _WIDEST_SPAN))
 
 
-def balanced_units(program: StochasticProgram, weighted: bool = True, base: float = 2.0, costs: bool = False) -> Units:
+def equilibrated_units(
+    program: StochasticProgram, weighted: bool = True, base: float = 2.0, costs: bool = False
+) -> Units:
     """A unit for each row and column, each a power of `base`. Those near the usual amount take that one."""
-    core, scale = program.core, balance(_typical_form(program), costs)
+    core, scale = program.core, equilibrate(_typical_form(program), costs)
 
     def rounded(units: Floats) -> Floats:
         return base ** np.round(np.log(units) / np.log(base))
@@ -128,7 +130,7 @@ def _better(program: StochasticProgram, units: Units, weighted: bool, base: floa
     """These units, unless they strain a solver and those by row and column do so much less."""
     if not (strain := _strain(program, units, weighted)):
         return units
-    others = (balanced_units(program, weighted, base, costs) for costs in (False, True))
+    others = (equilibrated_units(program, weighted, base, costs) for costs in (False, True))
     best = min(others, key=lambda other: _strain(program, other, weighted))
     return best if _strain(program, best, weighted) <= strain / 2 else units
 
@@ -138,7 +140,7 @@ def units_to_try(program: StochasticProgram, weighted: bool = True) -> Iterator[
     natural = natural_units(program, weighted)
     yield (first := _better(program, natural, weighted, 2.0))
     tried = [first]
-    for units in (*(balanced_units(program, weighted, costs=costs) for costs in (False, True)), natural):
+    for units in (*(equilibrated_units(program, weighted, costs=costs) for costs in (False, True)), natural):
         if units not in tried:
             tried.append(units)
             yield units

@@ -8,7 +8,7 @@ from .tasks.buffers import Buffer, buffer
 from .tasks.evaluation import evaluate
 from .tasks.frontiers import Frontier, frontier
 from .tasks.morning.decision import Decision, decide
-from .tasks.morning.starting import draft_instance
+from .tasks.morning.drafting import draft_instance
 from .tasks.running import Run, compare, run
 from .tasks.tuning.calibration import Calibration, calibrate
 

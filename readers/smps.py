@@ -71,11 +71,13 @@ def _read(name: str, files: list[Path], probabilities: Probabilities, fixed: boo
             for level, stage in zip(levels, random, strict=True)
         ]
         return ProgramProblem(_program(name, core, periods, random, probabilities, signed))
-    random, laws = independent_laws(sections, core, periods, probabilities)
-    for stage, addresses in zip(laws, random, strict=True):
+    random, distributions = independent_laws(sections, core, periods, probabilities)
+    for stage, addresses in zip(distributions, random, strict=True):
         factors = (_factor(core, address) for address in addresses)
-        stage[:] = [law.changed(0.0, np.array(list(islice(factors, law.width)))) for law in stage]
-    return problem_of(laws, partial(_program, name, core, periods, random, probabilities), direct=True)
+        stage[:] = [
+            distribution.changed(0.0, np.array(list(islice(factors, distribution.width)))) for distribution in stage
+        ]
+    return problem_of(distributions, partial(_program, name, core, periods, random, probabilities), direct=True)
 
 
 def stoch_sections(path: Path, fixed: bool) -> list[Section]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ..errors import PegscWarning
 from ..models.core import Address
-from ..models.distributions import SMPS_LAWS, Distribution, Outcomes, smps_law
+from ..models.distributions import SMPS_DISTRIBUTIONS, Outcomes, ScipyDistribution, smps_distribution
 from .cards import Card, Section
 from .core_file import CoreFile, described
 from .stoch_entries import (
@@ -30,7 +30,7 @@ class _Block:
     period: str | None
     chances: list[float] = field(default_factory=list)
     outcomes: list[Changes] = field(default_factory=list)
-    law: Outcomes | Distribution | None = None
+    distribution: Outcomes | ScipyDistribution | None = None
 
     def open_outcome(self, card: Card, period: str | None, chance: str) -> Changes:
         if None not in (period, self.period) and period != self.period:
@@ -43,14 +43,14 @@ class _Block:
 
 def independent_laws(
     sections: list[Section], core: CoreFile, periods: Periods, probabilities: Probabilities
-) -> tuple[list[list[Address]], list[list[Outcomes | Distribution]]]:
-    """For each stage, the numbers revealed in it, and the independent laws that they follow."""
+) -> tuple[list[list[Address]], list[list[Outcomes | ScipyDistribution]]]:
+    """For each stage, the numbers revealed in it, and the independent distributions that they follow."""
     blocks: dict[object, _Block] = {}
     for section in sections:
-        read = _continuous if SMPS_LAWS.keys() & section.options else _elements
+        read = _continuous if SMPS_DISTRIBUTIONS.keys() & section.options else _elements
         (read if section.keyword == "INDEP" else _blocks)(section, EntryReader.of(section, core, periods), blocks)
     addresses: list[list[Address]] = [[] for _ in periods.names]
-    laws: list[list[Outcomes | Distribution]] = [[] for _ in periods.names]
+    distributions: list[list[Outcomes | ScipyDistribution]] = [[] for _ in periods.names]
     owner: dict[Address, _Block] = {}
     for block in blocks.values():
         refuse_many_values(core, len(block.outcomes) * len(block.outcomes[0]))
@@ -63,20 +63,22 @@ def independent_laws(
         if own:
             stage = _stage(block, own, periods)
             addresses[stage] += own
-            laws[stage].append(block.law or Outcomes(table, chances if stage else chances / chances.sum()))
-    return addresses, laws
+            distributions[stage].append(
+                block.distribution or Outcomes(table, chances if stage else chances / chances.sum())
+            )
+    return addresses, distributions
 
 
 def _continuous(section: Section, reader: EntryReader, blocks: dict[object, _Block]) -> None:
     """Each line gives one number its own distribution, which ADD and MULTIPLY apply to the core's value."""
-    name = next(option for option in section.options if option in SMPS_LAWS)
-    first, second = (meaning.replace(" ", "-") for meaning in SMPS_LAWS[name])
+    name = next(option for option in section.options if option in SMPS_DISTRIBUTIONS)
+    first, second = (meaning.replace(" ", "-") for meaning in SMPS_DISTRIBUTIONS[name])
     for card in section.cards:
         size = 4 if reader.is_bound(card) else 3
         card = with_period(card, size, 1, reader.periods.names)
         card.expect([size + 1, size + 2], f"column row {first} [period] {second}")
         try:
-            law = smps_law(name, card.number(card.fields[size - 1]), card.number(card.fields[-1]))
+            distribution = smps_distribution(name, card.number(card.fields[size - 1]), card.number(card.fields[-1]))
         except ValueError as error:
             raise card.error(f"{error}.") from None
         at_0, at_1 = (reader.changes(card._replace(fields=[*card.fields[: size - 1], value])) for value in "01")
@@ -85,7 +87,7 @@ def _continuous(section: Section, reader: EntryReader, blocks: dict[object, _Blo
         for address, shift in at_0.items():
             period = card.fields[size] if len(card.fields) == size + 2 else None
             factor = at_1[address] if reader.mode == "MULTIPLY" else 1.0
-            block = _Block(described(address), card, period, [1.0], [at_0], law.changed(shift, factor))
+            block = _Block(described(address), card, period, [1.0], [at_0], distribution.changed(shift, factor))
             blocks.setdefault((name, reader.mode, *card.fields), block)
 
 
@@ -127,6 +129,6 @@ def _stage(block: _Block, addresses: list[Address], periods: Periods) -> int:
         raise block.card.error(
             f"{described(earliest)} is needed in period {periods.name(needed)}, but revealed only in {block.period}."
         )
-    if stage == 0 and (len(block.outcomes) > 1 or isinstance(block.law, Distribution)):
+    if stage == 0 and (len(block.outcomes) > 1 or isinstance(block.distribution, ScipyDistribution)):
         raise block.card.error(f"{block.title} is random in the first period, which must be certain.")
     return stage

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..errors import InputError, PegscWarning, count_text
 from ..models.core import Address
-from ..models.distributions import SMPS_LAWS
-from ..scenario_trees.levels import MAX_VALUES, Floats
+from ..models.distributions import SMPS_DISTRIBUTIONS
+from ..scenario_trees.levels import MAX_VALUES
 from ..scenario_trees.nodes import normalised
+from ..support.arrays import Floats
 from .cards import Card, Section, is_number
 from .core_file import BOUND_CODES, VALUED_BOUNDS, CoreFile, bound_values, described
 from .time_file import Periods
@@ -31,7 +32,7 @@ class EntryReader:
 
     @classmethod
     def of(cls, section: Section, core: CoreFile, periods: Periods) -> "EntryReader":
-        known = ("DISCRETE", *(SMPS_LAWS if section.keyword == "INDEP" else ()))
+        known = ("DISCRETE", *(SMPS_DISTRIBUTIONS if section.keyword == "INDEP" else ()))
         for option in section.options:
             if option not in (*known, *_MODES):
                 raise section.header.error(

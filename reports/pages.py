@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from .policy_text import percent
+from .policies.text import percent
 from .tables import counted
 
 _KINDS = {"png": ("png", {"Software": None}), "svg": ("svg+xml", {"Date": None, "Creator": None})}

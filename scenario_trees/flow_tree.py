@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError, suggest
-from .levels import Floats, Level, lineage, reach
+from ..support.arrays import Floats
+from .levels import Level, lineage, reach
 from .nodes import Node
 
 NODE_TERMS = ("interest_rate", "invest_fee", "withdraw_fee", "minimum")

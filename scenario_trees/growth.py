@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError, suggest
-from ..flows.lags import psi_weights
-from ..flows.outlook import Outlook
-from ..flows.shocks import Shocks
+from ..support.arrays import Floats
 from .flow_tree import FlowTree
-from .levels import Floats, Level, certain, expand, node_counts, refuse_large
+from .lags import psi_weights
+from .levels import Level, certain, expand, node_counts, refuse_large
+from .outlook import Outlook
+from .shocks import Shocks
 
 MAX_BRANCHES = 1000
 MAX_GROWN_DAYS = 1000

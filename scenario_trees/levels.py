@@ -5,12 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError, count_text
-from ..histories.arrays import Floats
-
-Indices = NDArray[np.intp]
+from ..support.arrays import Floats, Indices
 
 MAX_NODES = 500_000
 MAX_VALUES = 50_000_000

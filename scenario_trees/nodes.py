@@ -9,7 +9,8 @@ import anytree
 import numpy as np
 
 from ..errors import InputError, PegscWarning
-from .levels import Floats, Indices, refuse_large
+from ..support.arrays import Floats, Indices
+from .levels import refuse_large
 
 
 class Node(anytree.NodeMixin):

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..flows.outlook import Outlook
+from ..support.arrays import Floats
 from .growth import GrownTree, RatePath, TreeRule, grow
-from .levels import Floats, product
+from .levels import product
+from .outlook import Outlook
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,17 @@
 """Optimising a problem, valuing its uncertainty, and having outside solvers check it."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..support.lazy import on_first_use
 
 if TYPE_CHECKING:
     from .checking.comparing import Agreement, Check, check
+    from .evpi_vss import Values, value
     from .families import Family, generate
     from .problems import load_problem
-    from .solution import Solution, Step
+    from .runtime.outcome import Step
+    from .solution import Solution
     from .solving import solve
-    from .valuing import Values, value
 
 __all__ = [
     "Agreement",
@@ -25,22 +27,19 @@ __all__ = [
     "value",
 ]
 
-_HOMES = {
-    "checking.comparing": ("Agreement", "Check", "check"),
-    "families": ("Family", "generate"),
-    "problems": ("load_problem",),
-    "solution": ("Solution", "Step"),
-    "solving": ("solve",),
-    "valuing": ("Values", "value"),
-}
-
-
-def __getattr__(name: str) -> Any:
-    """Names load on first use, so that the table of methods can be read without NumPy."""
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f".{home}", __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+# The table of methods can then be read without NumPy.
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "checking.comparing": ("Agreement", "Check", "check"),
+        "evpi_vss": ("Values", "value"),
+        "families": ("Family", "generate"),
+        "problems": ("load_problem",),
+        "runtime.outcome": ("Step",),
+        "solution": ("Solution",),
+        "solving": ("solve",),
+    },
+)
 
 
 def __dir__() -> list[str]:

@@ -11,12 +11,11 @@ from ..files.text import PathLike
 from ..models import Problem
 from ..models.program import StochasticProgram
 from ..models.risk import aversion_of, with_cvar
-from ..models.sampling import UnlistedProblem, sampled
-from .deadline import OutOfTime, deadline
-from .duals import cause_of_integers
+from ..models.sampling import ImplicitProblem, sampled
 from .methods import METHODS, Method, advice, method_named, refuse_options
-from .ranks import MAX_RANKS
-from .settings import DEFAULT_GAP, Settings
+from .runtime.clock import OutOfTime, deadline
+from .runtime.ranks import MAX_RANKS
+from .runtime.task import DEFAULT_GAP, Settings
 
 DEFAULT_SAMPLE = 100
 SECONDS_TO_FINISH = 2.0
@@ -94,9 +93,9 @@ def choose(load: Callable[[], Problem], request: Request) -> Choice | None:
 
 def _choice(problem: Problem, request: Request) -> Choice:
     name, size, reason = request.method, request.sample, None
-    if isinstance(problem, UnlistedProblem) and size is None:
+    if isinstance(problem, ImplicitProblem) and size is None:
         if name is None:
-            name, reason = "sample" if problem.unlisted.stages == 2 else "sddp", problem.excess()
+            name, reason = "sample" if problem.implicit.stages == 2 else "sddp", problem.excess()
         size = DEFAULT_SAMPLE if name == "sddp" else None
     if size is not None:
         problem = sampled(problem, size, request.settings.seed, keep_listed=request.sample is None)
@@ -104,8 +103,8 @@ def _choice(problem: Problem, request: Request) -> Choice:
     if name is None:
         name, reason = _by_shape(problem, request)
     method = method_named(name)
-    if obstacle := method.obstacle(problem):
-        raise InputError(f"{problem.name}: {obstacle}. {advice(problem, name)}")
+    if unsupported_reason := method.unsupported_reason(problem):
+        raise InputError(f"{problem.name}: {unsupported_reason}. {advice(problem, name)}")
     refuse_options(method, request.options)
     _refuse_outputs(problem, request.wanted)
     choice = Choice(problem, method, reason, size)
@@ -137,7 +136,7 @@ def fallback(choice: Choice, request: Request) -> Choice | None:
 
 def _serves(name: str, problem: Problem, request: Request) -> bool:
     method = METHODS[name]
-    return set(request.options) <= set(method.options) and not method.obstacle(problem)
+    return set(request.options) <= set(method.options) and not method.unsupported_reason(problem)
 
 
 def _by_shape(problem: Problem, request: Request) -> tuple[str, str]:
@@ -148,7 +147,7 @@ def _by_shape(problem: Problem, request: Request) -> tuple[str, str]:
         return "benders", "it has two stages and many scenarios"
     if problem.expandable():
         return "compact", BUILDABLE
-    return "compact" if METHODS["sddp"].obstacle(problem) else "sddp", "its tree is too large to build"
+    return "compact" if METHODS["sddp"].unsupported_reason(problem) else "sddp", "its tree is too large to build"
 
 
 def _suits_benders(program: StochasticProgram) -> bool:
@@ -161,5 +160,5 @@ def _refuse_outputs(problem: Problem, wanted: tuple[str, ...]) -> None:
     if "out" in wanted and not problem.expandable():
         raise InputError(f"{problem.name}: --out lists every node, and there are too many. Use --json for the first.")
     if "duals" in wanted and problem.program().core.integer.any():
-        cause = cause_of_integers(problem)
+        cause = problem.integer_reason()
         raise InputError(f"{problem.name}: {cause}, and such a program has no duals. Leave out --duals.")

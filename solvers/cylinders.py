@@ -20,7 +20,7 @@ from ..models.extensive import copies, owners
 from ..models.program import StochasticProgram
 from ..models.scaling import TYPICAL_AMOUNT, Units, decimal_units, in_units, natural_units
 from .problems import load_problem
-from .scenarios import Scenarios
+from .runtime.mpisppy_scenarios import Scenarios
 
 
 class _Prepared(NamedTuple):

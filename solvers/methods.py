@@ -1,6 +1,6 @@
 """The table of methods. A new one is a module with `solve(task) -> Outcome`, and a line here.
 
-The module may also have `obstacle(problem) -> str | None`, which says why it cannot take a problem, without advice.
+The module may also have `unsupported_reason(problem) -> str | None`, which says why it cannot take a problem.
 Nothing heavy is imported until a method is used, since the command's help is made from the table.
 """
 
@@ -14,8 +14,8 @@ from ..errors import InputError, suggest
 if TYPE_CHECKING:
     from ..models import Problem
     from ..models.program import StochasticProgram
-    from .settings import Task
-    from .solution import Outcome
+    from .runtime.outcome import Outcome
+    from .runtime.task import Task
 
 Form = Literal["tree", "stages", "own"]
 """The program that a method takes: every node listed, independent stages, or whichever the problem has."""
@@ -38,22 +38,22 @@ class Method:
 
     def program(self, problem: "Problem") -> "StochasticProgram":
         """Of a problem that cannot be listed, a small sample that gives the names and the sizes of the numbers."""
-        from ..models.sampling import UnlistedProblem
+        from ..models.sampling import ImplicitProblem
 
-        own = problem.outline if isinstance(problem, UnlistedProblem) else problem.program
+        own = problem.outline if isinstance(problem, ImplicitProblem) else problem.program
         return {"tree": problem.tree_program, "stages": problem.independent_program, "own": own}[self.form]()
 
     def solve(self, task: "Task") -> "Outcome":
         return import_module(f".{self.module}", __package__).solve(task)
 
-    def obstacle(self, problem: "Problem") -> str | None:
+    def unsupported_reason(self, problem: "Problem") -> str | None:
         """Why the method does not apply, if that can be told before solving."""
         from ..models.problem import ProgramProblem
-        from ..models.sampling import UnlistedProblem
+        from ..models.sampling import ImplicitProblem
 
         if problem.kept_probabilities and "keep-probabilities" not in self.options:
             return f"its probabilities do not sum to 1, and --method {self.name} does not take --keep-probabilities"
-        if isinstance(problem, UnlistedProblem):
+        if isinstance(problem, ImplicitProblem):
             if self.form == "tree":
                 return problem.excess()
             problem = problem if self.form == "own" else ProgramProblem(problem.outline())
@@ -61,7 +61,7 @@ class Method:
             return problem.program().excess()
         if self.form == "stages" and (cause := problem.dependence()):
             return f"the tree is dependent: {cause}, and this needs independent stages"
-        own = getattr(import_module(f".{self.module}", __package__), "obstacle", None)
+        own = getattr(import_module(f".{self.module}", __package__), "unsupported_reason", None)
         return own(problem) if own else None
 
 
@@ -70,13 +70,13 @@ _STEPS = ("ranks", "iterations", "plot")
 METHODS = {
     method.name: method
     for method in (
-        Method("compact", "one LP in HiGHS", "compact", "tree", ("out", "duals", "keep-probabilities")),
-        Method("ef", "mpi-sppy's extensive form", "ef", "tree", ("out", "duals")),
-        Method("ph", "progressive hedging", "ph.starting", "tree", (*_STEPS, "out", "rho", "bundles")),
+        Method("compact", "one LP in HiGHS", "extensive.compact", "tree", ("out", "duals", "keep-probabilities")),
+        Method("ef", "mpi-sppy's extensive form", "extensive.ef", "tree", ("out", "duals")),
+        Method("ph", "progressive hedging", "ph.method", "tree", (*_STEPS, "out", "rho", "bundles")),
         Method(
             "sddp",
             "for independent stages, without building the tree",
-            "sddp.starting",
+            "sddp.method",
             "stages",
             (*_STEPS, "cuts", "seed"),
         ),
@@ -110,7 +110,9 @@ def refuse_options(method: Method, given: Iterable[str]) -> None:
 
 def advice(problem: "Problem", failed: str) -> str:
     """The end of a message about a method that failed: the others that apply to the problem, or that none does."""
-    names = [method.name for method in METHODS.values() if method.name != failed and not method.obstacle(problem)]
+    names = [
+        method.name for method in METHODS.values() if method.name != failed and not method.unsupported_reason(problem)
+    ]
     return f"Use --method {_either(names)}." if names else "No other method takes it: make the problem smaller."
 
 

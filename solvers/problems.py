@@ -4,7 +4,9 @@ import os
 import re
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from ..errors import InputError, PegscWarning, suggest
 from ..files.text import PathLike
@@ -39,14 +41,17 @@ def load_problem(source: Problem | PathLike, *, keep_probabilities: bool = False
     return problem
 
 
+def cash_side() -> ModuleType:
+    """The toolkit's one door to cash instances. It opens only when a name may be one."""
+    return import_module("..instances", __package__)
+
+
 def _model_file(source: PathLike) -> Path | None:
     """With no flags for a model, a built-in problem goes before a module of its name."""
     if str(source) in TEXTBOOK or not (file := model_file(source)):
         return None
     if str(source).isidentifier():
-        from ..instances import builtin_instances
-
-        return None if str(source) in builtin_instances() else file
+        return None if str(source) in cash_side().builtin_instances() else file
     return file
 
 
@@ -68,13 +73,11 @@ def _named(source: PathLike) -> Problem:
         if re.search(r"^ROWS\s*$", text, re.M):
             return read_smps(source)
 
-    from ..instances import builtin_instances, load_instance
-
-    names = [*builtin_instances(), *TEXTBOOK]
+    names = [*cash_side().builtin_instances(), *TEXTBOOK]
     if os.path.isdir(path) and str(source) not in names:
         raise InputError(f"{source}: this is a folder. Name the instance, .smps or DIMACS file in it.")
     if not os.path.exists(path) and not path.suffix and str(source) not in names:
         raise InputError(f"{str(source)!r} is neither a file nor a built-in problem. {suggest(str(source), names)}")
     if not os.path.exists(path) and path.suffix.lower() != ".toml" and re.fullmatch(r"\w+(\.\w+)+", str(source)):
         raise InputError(f"{source}: there is no such file, and no module of that name with a model. Check the name.")
-    return load_instance(source)
+    return cash_side().load_instance(source)

@@ -1,81 +1,22 @@
 """The one result type of every method."""
 
-import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal, NamedTuple, NoReturn
+from typing import NoReturn
 
 from ..errors import InputError, NoAnswerError
 from ..files.text import PathLike
 from ..files.writing import refuse_overwriting, write_csv, write_text
 from ..models import Problem
-from ..models.extensive import copies
-from ..models.problem import Plan
+from ..models.problem import TreeSolution
 from ..models.program import StochasticProgram
 from ..models.risk import AverseProblem
-from ..models.sampling import UnlistedProblem
-from ..models.scaling import Units
-from ..scenario_trees.levels import Floats
+from ..models.sampling import ImplicitProblem
 from .duals import HEADER, Duals
 from .methods import METHODS, Method, refuse_options
-
-Status = Literal["optimal", "within-gap", "limit", "infeasible", "unbounded"]
-
-
-class Step(NamedTuple):
-    """How far an iterative method has come. A figure that is not known yet is None."""
-
-    iteration: int
-    seconds: float
-    bound: float | None
-    objective: float | None
-    objective_error: float | None = None
-
-    @property
-    def gap(self) -> float | None:
-        return relative_gap(self.bound, self.objective, self.objective_error)
-
-
-Progress = Callable[[Step], None]
-
-
-def relative_gap(bound: float | None, objective: float | None, error: float | None = None) -> float | None:
-    """The distance from the bound to the far end of the objective's interval, over the smaller of the two in size."""
-    if bound is None or objective is None:
-        return None
-    distance, size = abs(objective - bound) + (error or 0.0), min(abs(objective), abs(bound))
-    return 0.0 if distance <= 1e-12 * size else distance / size if size else math.inf
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What a method found for a scaled program, which it minimised.
-
-    `values` has a table of column values for each stage of `program`, or for the first alone.
-    `interval` holds the optimum at 95%, where a method can only estimate it. `duals` are those of the extensive
-    form's rows. `proven` says that the verifier's own solve gave all this, and `unverified` that a `limit` is
-    all that is left of an answer which failed its test.
-    """
-
-    status: Status
-    objective: float | None = None
-    bound: float | None = None
-    values: list[Floats] | None = None
-    objective_error: float | None = None
-    steps: tuple[Step, ...] = ()
-    message: str | None = None
-    interval: tuple[float, float] | None = None
-    duals: Floats | None = None
-    proven: bool = False
-    unverified: bool = False
-
-
-def finished(objective: float, bound: float, values: list[Floats], steps: tuple[Step, ...] = ()) -> Outcome:
-    """The outcome of a method that reached its gap. The verifier judges whether what is left is only rounding."""
-    closed = objective - bound <= 1e-8 * max(1.0, abs(objective))
-    return Outcome("optimal" if closed else "within-gap", objective, bound, values, steps=steps)
+from .runtime.outcome import Outcome, Status, Step, relative_gap, scaled_figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +41,7 @@ class Solution:
     steps: tuple[Step, ...]
     message: str | None
     _problem: Problem = field(repr=False)
-    _plan: Plan | None = field(repr=False)
+    _plan: TreeSolution | None = field(repr=False)
     interval: tuple[float, float] | None = None
     sample: int | None = None
     mean: float | None = None
@@ -156,7 +97,7 @@ class Solution:
         """
         return self._all_duals().minimum_cost(None if time_limit is None else time.time() + time_limit)
 
-    def _whole_plan(self) -> Plan:
+    def _whole_plan(self) -> TreeSolution:
         if self._plan is None:
             self._refuse("out", "the tree is too large for a plan of every node.")
         return self._plan
@@ -172,57 +113,25 @@ class Solution:
         raise InputError(f"{self._problem.name}: {otherwise}") if self.acceptable else NoAnswerError(self.message)
 
 
-def _times(value: float | None, factor: float) -> float | None:
-    return None if value is None or not math.isfinite(value) else float(value * factor) + 0.0
-
-
-def restored_step(step: Step, program: StochasticProgram, units: Units) -> Step:
-    """A step of a scaled program in the problem's own sense and units. A value that beats the bound is no value."""
-    bound, objective, error = step.bound, step.objective, step.objective_error
-    if bound is not None and objective is not None and math.isfinite(bound) and bound > objective:
-        near = bound - objective <= 2 * (error or 0.0) + 1e-6 * abs(bound)
-        objective, error = (bound, error) if near else (None, None)
-    signed = program.sign * units.objective
-    return step._replace(
-        bound=_times(bound, signed), objective=_times(objective, signed), objective_error=_times(error, units.objective)
-    )
-
-
-def restored(outcome: Outcome, program: StochasticProgram, units: Units) -> Outcome:
-    """An outcome in the units of `program`, and still of a minimisation. Only its steps get their own sense."""
-    core, unit, values, duals = program.core, units.objective, outcome.values, outcome.duals
-    if values is not None:
-        columns = units.of_columns(core.columns)
-        values = [table * columns[core.stage_columns(stage)] for stage, table in enumerate(values)]
-    if duals is not None:
-        duals = duals * (unit / units.of_rows(core.rows))[copies(program, core.row_stage)]
-    return replace(
-        outcome,
-        objective=_times(outcome.objective, unit),
-        bound=_times(outcome.bound, unit),
-        objective_error=_times(outcome.objective_error, unit),
-        interval=outcome.interval and (outcome.interval[0] * unit, outcome.interval[1] * unit),
-        values=values,
-        duals=duals,
-        steps=tuple(restored_step(step, program, units) for step in outcome.steps),
-    )
-
-
 def solution_of(outcome: Outcome, problem: Problem, program: StochasticProgram, method: Method) -> Solution:
     """A verified outcome in the problem's own terms."""
     plan, first_stage, sign, values = None, {}, program.sign, outcome.values
     if values is not None:
         columns = program.core.columns[program.core.stage_columns(0)]
         first_stage = problem.first_stage(dict(zip(columns, values[0][0].tolist(), strict=True)))
-        plan = Plan(program.expanded(), values) if "out" in method.options and len(values) == program.stages else None
+        plan = (
+            TreeSolution(program.expanded(), values)
+            if "out" in method.options and len(values) == program.stages
+            else None
+        )
     mean, cvar = problem.mean_and_cvar(plan) if plan and isinstance(problem, AverseProblem) else (None, None)
     ends = sorted(float(sign * end) + 0.0 for end in outcome.interval or ())
     found = Solution(
         status=outcome.status,
         method=method.name,
-        scenarios=problem.unlisted.scenarios if isinstance(problem, UnlistedProblem) else program.scenarios,
-        objective=_times(outcome.objective, sign),
-        bound=_times(outcome.bound, sign),
+        scenarios=problem.implicit.scenarios if isinstance(problem, ImplicitProblem) else program.scenarios,
+        objective=scaled_figure(outcome.objective, sign),
+        bound=scaled_figure(outcome.bound, sign),
         objective_error=outcome.objective_error,
         first_stage=first_stage,
         breakdown=problem.breakdown(plan) if plan else {},

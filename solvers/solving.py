@@ -8,18 +8,19 @@ from ..errors import PegscError
 from ..files.text import PathLike
 from ..models import Problem
 from ..models.risk import AverseProblem
-from ..models.sampling import UnlistedProblem
+from ..models.sampling import ImplicitProblem
 from ..models.scaling import units_to_try
 from .choosing import SECONDS_TO_FINISH, Choice, Request, choose, fallback
-from .compact import algorithm
-from .deadline import OutOfTime, deadline
+from .extensive.compact import algorithm
 from .methods import advice
 from .problems import load_problem
-from .processes import one_thread
-from .settings import Task, Unsuited, Unverified
-from .solution import Outcome, Progress, Solution, Step, restored_step, solution_of, unsolved
-from .verifying.answers import verified
+from .runtime.clock import OutOfTime, deadline
+from .runtime.outcome import Outcome, Progress, Step, restored_step
+from .runtime.processes import one_thread
+from .runtime.task import Task, Unsuited, Unverified
+from .solution import Solution, solution_of, unsolved
 from .verifying.bounds import AGREEMENT
+from .verifying.outcomes import verified
 from .verifying.spans import wide_numbers
 
 _ALMOST_ALL = 1 - 1e-5
@@ -84,7 +85,7 @@ def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solu
         if progress:
             progress(steps[-1])
 
-    listed, program, outcome = not isinstance(problem, UnlistedProblem), None, Outcome("limit")
+    listed, program, outcome = not isinstance(problem, ImplicitProblem), None, Outcome("limit")
     try:
         with deadline(settings.until, SECONDS_TO_FINISH + (3 if method.iterative else 1)):
             program = method.program(problem)

@@ -25,10 +25,15 @@ class Outcome:
         return json.loads(self.out)
 
 
-@pytest.fixture
-def pegsc(capfd, tmp_path, monkeypatch):
-    """Runs the command in this process, in an empty folder: pegsc("solve", "six-day", "--json").json"""
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    """Every test runs in an empty folder of its own, so that none can write into the checkout."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def pegsc(capfd):
+    """Runs the command in this process: pegsc("solve", "six-day", "--json").json"""
 
     def run(*words):
         capfd.readouterr()

@@ -122,7 +122,7 @@ def verdicts(problem, methods=tuple(METHODS), iterations=30):
     """For each of the methods that applies: `right`, `unsure`, or else what is wrong with its answer."""
     program = problem.tree_program()
     truth, found = exact_minimum(extensive_form(program)), {}
-    for method in (METHODS[name] for name in methods if not METHODS[name].obstacle(problem)):
+    for method in (METHODS[name] for name in methods if not METHODS[name].unsupported_reason(problem)):
         options = {"iterations": iterations} if "iterations" in method.options else {}
         try:
             with warnings.catch_warnings(action="ignore"):

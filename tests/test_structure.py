@@ -8,10 +8,12 @@ from collections import Counter
 import pytest
 from conftest import ROOT
 
-LAYERS = "errors files histories flows scenario_trees models instances writers,readers solvers policies reports cli"
+LAYERS = """errors support files scenario_trees models writers,readers solvers
+            histories flows models/cash instances policies reports cli"""
 HEIGHT = {folder: height for height, layer in enumerate(LAYERS.split()) for folder in layer.split(",")}
+CASH_SIDE = ("histories", "flows", "models/cash", "instances", "policies")
 POLICY_PARTS = ["ledger", "rules", "tasks"]
-SOURCES = [file for folder in HEIGHT for file in (ROOT / folder).rglob("*.py")]
+SOURCES = sorted({file for folder in HEIGHT for file in (ROOT / folder).rglob("*.py")})
 MOST_MODULES = 20
 HEAVY = {"numpy", "scipy", "pandas", "pyomo", "highspy", "mpisppy", "mpi4py", "matplotlib", "statsmodels", "arch"}
 
@@ -19,20 +21,27 @@ HEAVY = {"numpy", "scipy", "pandas", "pyomo", "highspy", "mpisppy", "mpi4py", "m
 def loaded_by(*words):
     script = "import sys; from pegsc.cli.main import main; assert main(sys.argv[1:]) == 0; print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True, check=True)
-    return HEAVY & set(done.stdout.splitlines()[-1].split())
+    return set(done.stdout.splitlines()[-1].split())
 
 
 @pytest.mark.parametrize("words", ["--help", "--version", "solve --help"])
 def test_help_loads_no_heavy_library(words):
-    assert loaded_by(*words.split()) == set()
+    assert HEAVY & loaded_by(*words.split()) == set()
 
 
 def test_the_default_solve_loads_only_what_it_uses():
-    assert {"highspy"} <= loaded_by("solve", "six-day") <= {"numpy", "scipy", "pyomo", "highspy"}
+    assert {"highspy"} <= HEAVY & loaded_by("solve", "six-day") <= {"numpy", "scipy", "pyomo", "highspy"}
+
+
+@pytest.mark.parametrize("method", ["compact", "benders", "sddp"])
+def test_solving_an_smps_file_loads_nothing_of_the_cash_side(method):
+    loaded = loaded_by("solve", str(ROOT / "tests/solvers/verifying/programs/rescaled.cor"), "--method", method)
+    packages = tuple(f"pegsc.{folder.replace('/', '.')}" for folder in CASH_SIDE)
+    assert [name for name in loaded if name.startswith(packages)] == []
 
 
 def test_every_package_has_a_layer():
-    assert {file.parent.name for file in ROOT.glob("*/__init__.py")} == set(HEIGHT)
+    assert {file.parent.name for file in ROOT.glob("*/__init__.py")} == set(HEIGHT) - {"models/cash"}
 
 
 def imports(file):
@@ -50,10 +59,16 @@ def imports(file):
                 yield (*base, name.name) if inner.is_dir() or inner.with_suffix(".py").exists() else base
 
 
-@pytest.mark.parametrize("folder", HEIGHT)
-def test_a_folder_imports_only_from_those_below_it(folder):
-    for file in (ROOT / folder).rglob("*.py"):
-        for other, *_ in imports(file):
+def layer_of(parts):
+    return "models/cash" if parts[:2] == ("models", "cash") else parts[0]
+
+
+def test_a_folder_imports_only_from_those_below_it():
+    """The cash side lies above the whole toolkit, so the toolkit imports nothing of it."""
+    assert max(HEIGHT[folder] for folder in ("solvers", "readers", "writers")) < min(map(HEIGHT.get, CASH_SIDE))
+    for file in SOURCES:
+        folder = layer_of(file.relative_to(ROOT).parts)
+        for other in map(layer_of, imports(file)):
             assert other == folder or HEIGHT[other] < HEIGHT[folder], f"{file} imports {other}"
 
 
@@ -69,9 +84,8 @@ def test_a_part_of_policies_imports_only_from_those_before_it(part):
     assert used and used <= {(each,) for each in allowed}
 
 
-@pytest.mark.parametrize("folder", ["files", "histories", "flows", "scenario_trees", "policies"])
-def test_a_folder_has_no_circle_of_imports(folder):
-    files = {file.relative_to(ROOT).with_suffix("").parts: file for file in (ROOT / folder).rglob("*.py")}
+def test_there_is_no_circle_of_imports():
+    files = {file.relative_to(ROOT).with_suffix("").parts: file for file in SOURCES}
     graph = {module[:-1] if module[-1] == "__init__" else module: set(imports(file)) for module, file in files.items()}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(files)
 

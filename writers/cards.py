@@ -9,7 +9,7 @@ import numpy as np
 
 from ..files.text import unaccented
 from ..models.core import Core
-from ..scenario_trees.levels import Floats
+from ..support.arrays import Floats
 
 NAME_WIDTH, NUMBER_WIDTH = 8, 12
 OBJECTIVE, RHS, RANGES, BOUNDS = "OBJ", "RHS1", "RNG", "BND"

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, PegscWarning
 from ..models.network import Network
 from ..models.scaling import Units
-from ..scenario_trees.levels import Floats
+from ..support.arrays import Floats
 
 # Solvers read numbers as doubles and total the cost in 64 bits.
 _MOST_DIGITS, _LARGEST_TOTAL = 14, 9e18
@@ -113,7 +113,7 @@ def _without_idle_capacities(network: Network) -> Network:
     """Remove huge capacities that stand for no limit and cannot bind, since they would leave no digits for the rest."""
     huge = np.isfinite(network.capacity) & (network.capacity >= 10**_MOST_DIGITS)
     freed = replace(network, capacity=np.where(huge, np.inf, network.capacity))
-    idle = huge.any() and _most_flow(freed) < network.capacity[huge].min() and not freed.has_free_lunch()
+    idle = huge.any() and _most_flow(freed) < network.capacity[huge].min() and not freed.has_negative_cycle()
     return freed if idle else network
 
 

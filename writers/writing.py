@@ -116,7 +116,7 @@ def _scales(units: Units, sign: float) -> tuple[float, float]:
 
 def _network_draft(problem: Problem, style: _Style) -> _Draft:
     network = problem.network()
-    if network.has_free_lunch():
+    if network.has_negative_cycle():
         raise NoAnswerError(f"{problem.explain('unbounded')} A DIMACS file's finite capacities would hide that.")
     if style.unscaled:
         whole = dimacs.as_it_is(network, style.digits)

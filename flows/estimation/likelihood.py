@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...histories.arrays import Floats
+from ...support.arrays import Floats
 from ..results import Estimate
 
 _BACKCAST_DAYS, _BACKCAST_DECAY = 75, 0.94

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.sparse import csc_array, hstack
 
 from ...errors import InputError, naming
-from ...histories.arrays import Floats
 from ...histories.calendar import WEEKDAYS, Calendar
 from ...histories.history import History
+from ...support.arrays import Floats
 from ..effects import CODES, DAYS_OF_MONTH, EFFECTS, FORTNIGHT, effect_days, fortnight_places
 from ..minimum import MinimumRule, Week, weeks
 from ..model import FlowModel, decay

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError
-from ...histories.arrays import Floats
+from ...support.arrays import Floats
 from ..model import FlowModel
 from ..results import Estimate, Estimated
 

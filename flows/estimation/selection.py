@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.sparse import csc_array
 
-from ...histories.arrays import Floats
+from ...support.arrays import Floats
 
 MIN_OCCURRENCES = 3
 MAX_TERMS = 80

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ...histories.arrays import Floats
 from ...histories.history import History
+from ...scenario_trees.shocks import Empirical, StudentT
+from ...support.arrays import Floats
 from ..model import Garch
 from ..results import Estimate, Estimated
-from ..shocks import Empirical, StudentT
 from ..state import before_history
 from .likelihood import Sizes, with_arch, without_arch
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...files.cells import Cell, Row, cell_at, cell_text
+from ...support.arrays import Floats
 from ..accounts import NoSuchAccountError, accounts_like, several_accounts
-from ..arrays import Floats
 from ..notes import Notes, named
 from .chains import Chain, orders
 from .columns import Columns

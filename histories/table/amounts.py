@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...files.cells import cell_at
-from ..arrays import Floats
+from ...support.arrays import Floats
 from ..notes import listed
 from .directions import Directed, by_column, by_suffix
 from .sheet import Sheet

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from ...files.cells import Cell
-from ..arrays import Floats
+from ...support.arrays import Floats
 from ..statement import Rows, same
 from .sheet import Sheet
 from .titles import folded

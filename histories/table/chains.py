@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ...support.arrays import Floats
 from ..statement import Check, Rows, check_steps
 
 Marks = NDArray[np.bool_]

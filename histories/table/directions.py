@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...files.cells import Cell, cell_at, cell_text, quoted
 from ...files.numbers import parse_numbers
-from ..arrays import Floats
+from ...support.arrays import Floats
 from ..entries import searchable
 from ..notes import named
 from .sheet import Sheet

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...files.cells import Cell, cell_at
 from ...files.dates import ORDERS, is_date, parse_dates
 from ...files.numbers import number_or_nan
-from ..arrays import Floats
+from ...support.arrays import Floats
 from ..entries import searchable
 from ..options import HistoryOptions
 

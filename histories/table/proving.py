@@ -7,8 +7,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...files.cells import cell_at, cell_text
+from ...support.arrays import Floats
 from ..accounts import several_accounts
-from ..arrays import Floats
 from ..notes import listed, money, named
 from ..statement import Balance, same, slack_of, unexplained
 from .accounts import interleaved

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from ...files.cells import Cell
-from ..arrays import Floats
+from ...support.arrays import Floats
 from .chains import Chain, Trial
 from .directions import Directed, lack_signs, word_signs
 from .sheet import Sheet, codes_of

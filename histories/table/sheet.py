@@ -12,7 +12,7 @@ import numpy as np
 from ...files.cells import Cell, Row, cell_at
 from ...files.dates import is_date
 from ...files.numbers import is_dash, is_number, number_or_nan, parse_numbers
-from ..arrays import Floats
+from ...support.arrays import Floats
 from ..notes import Notes, listed
 from ..statement import Rows
 from .columns import MAX_TITLE_ROWS, Columns

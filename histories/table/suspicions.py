@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...files.cells import cell_at, cell_text
-from ..arrays import Floats
+from ...support.arrays import Floats
 from ..notes import listed, named
 from .chains import Marks
 from .columns import MAX_TITLE_ROWS, numeric_columns

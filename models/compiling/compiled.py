@@ -11,7 +11,8 @@ import pyomo.core as pyo
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...scenario_trees.levels import Floats, Level, expand, lineage, node_counts, refuse_large
+from ...scenario_trees.levels import Level, expand, lineage, node_counts, refuse_large
+from ...support.arrays import Floats
 from ..core import Column, Core, assemble
 from ..program import StochasticProgram
 from .components import bounds, members, only_objective, refuse_unhandled

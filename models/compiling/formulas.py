@@ -12,7 +12,7 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from ...errors import InputError
-from ...scenario_trees.levels import Floats
+from ...support.arrays import Floats
 
 Terms = list[tuple[Any, Any]]
 """Variables with their coefficients."""

@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from ...errors import InputError, naming
-from ...scenario_trees.levels import Floats
+from ...support.arrays import Floats
 from ..core import Address
 from .components import bounds, only_objective, refuse_unhandled
 from .formulas import not_linear

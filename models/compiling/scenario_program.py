@@ -12,8 +12,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ...errors import InputError, PegscWarning, naming
-from ...scenario_trees.levels import Floats, Indices, Level
+from ...scenario_trees.levels import Level
 from ...scenario_trees.nodes import normalised
+from ...support.arrays import Floats, Indices
 from ..core import Address, assemble
 from ..problem import ProgramProblem
 from ..program import StochasticProgram

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...scenario_trees.levels import Floats, Indices
+from ...support.arrays import Floats, Indices
 from ..core import Address, Column, Core, Row, unused_name
 from ..program import linking_columns
 

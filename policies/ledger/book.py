@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...histories.arrays import Floats
+from ...support.arrays import Floats
 from .orders import Orders, Transfers, enter
 from .scenarios import Scenarios
 from .today import Today

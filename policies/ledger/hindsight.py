@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import NoAnswerError, PegscWarning, naming
-from ...histories.arrays import Floats
 from ...instances import Instance
 from ...models import CashTerms
 from ...scenario_trees import FlowTree
+from ...support.arrays import Floats
 from .book import play
 from .known_plans import known_planner
 from .orders import Orders
@@ -91,7 +91,7 @@ class Hindsight:
 
     def _searched(self, terms: CashTerms, flows: Floats, bound: float, orders: Orders, path: int) -> float:
         """The mixed-integer program's optimum, or where that takes too long, the least bound that is proven."""
-        from ...models.cash import cash_program
+        from ...models.cash.model import cash_program
         from ...models.extensive import extensive_form
         from .planner import verified
 
@@ -123,7 +123,7 @@ def _no_orders(scenarios: Scenarios) -> Orders:
 
 def _enter(orders: Orders, paths: np.ndarray | int, columns: dict[str, int], plans: Floats) -> None:
     """Copy the decisions out of plans that have a row for each of the cash program's `columns`."""
-    from ...models.cash import label
+    from ...models.cash.model import label
 
     for day in range(1, len(orders.invest) + 1):
         tables = {label("invest", day): orders.invest, label("withdraw", day): orders.withdraw}

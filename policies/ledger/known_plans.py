@@ -17,8 +17,8 @@ from math import inf
 
 import numpy as np
 
-from ...histories.arrays import Floats
 from ...models import CashTerms
+from ...support.arrays import Floats
 
 MAX_DAYS_WITH_FEES = 20_000
 _STATES = 500_000

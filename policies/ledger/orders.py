@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...histories.arrays import Floats
+from ...support.arrays import Floats
 from .scenarios import Scenarios
 from .today import Today
 

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ...flows import History, MinimumRule
-from ...flows.lags import psi_weights
 from ...flows.minimum import daily_minimums
 from ...flows.state import at_rest
-from ...histories.arrays import Floats
 from ...histories.calendar import Calendar
 from ...histories.schedule import Due, Schedule
+from ...scenario_trees.lags import psi_weights
+from ...support.arrays import Floats
 from .tracking import Tracker
 
 

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from ...errors import NoAnswerError
-from ...histories.arrays import Floats
 from ...instances import Instance
 from ...models import CashTerms
-from ...models.cash import cash_program, label
+from ...models.cash.model import cash_program, label
 from ...models.extensive import LinearProgram, copies
 from ...models.scaling import TYPICAL_AMOUNT, Units, in_units, natural_units
 from ...scenario_trees import FlowTree
-from ...solvers import highs
-from ...solvers.compact import CompactSolver
-from ...solvers.settings import Unverified
+from ...solvers.extensive.compact import CompactSolver
+from ...solvers.runtime import highs
+from ...solvers.runtime.task import Unverified
 from ...solvers.verifying.bounds import AGREEMENT, dual_bound
+from ...solvers.verifying.feasibility import TOLERANCE, row_errors, snapped
 from ...solvers.verifying.integers import solve_verified
 from ...solvers.verifying.linear import Answer
-from ...solvers.verifying.plans import TOLERANCE, row_errors, snapped
+from ...support.arrays import Floats
 
 _ROWS = ("cash_balance", "abroad_balance", "security")
 _NOISE = 1e-12 * TYPICAL_AMOUNT

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...flows import FlowModel, MinimumRule
-from ...histories.arrays import Floats
+from ...support.arrays import Floats
 from .period import Period
 from .tracking import Tracker
 from .treasury import Treasury

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...histories.arrays import Floats
+from ...support.arrays import Floats
 from .book import Decider, play
 from .hindsight import Hindsight, gap
 from .orders import Transfers

@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from ...flows import FlowModel
-from ...histories.arrays import Floats, frozen
 from ...histories.schedule import Due
 from ...models import CashTerms
 from ...scenario_trees import TreeRule
+from ...support.arrays import Floats, frozen
 from .scenarios import Forecast, Scenarios
 from .treasury import Treasury
 

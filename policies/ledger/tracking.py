@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from ...flows import FlowModel, History
-from ...flows.shocks import Shocks
 from ...flows.state import FlowState, after_history, before_history
-from ...histories.arrays import Floats
+from ...scenario_trees.shocks import Shocks
+from ...support.arrays import Floats
 
 MEMORY = 125
 """The mean age, in business days, of what a tracker remembers: about half a year."""

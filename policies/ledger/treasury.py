@@ -7,13 +7,13 @@ import numpy as np
 
 from ...errors import InputError, naming, suggest
 from ...flows import FlowModel, MinimumRule
-from ...histories.arrays import Floats
 from ...instances import Instance
 from ...instances.horizon import warn_of_long_deposits
 from ...instances.instance import MAX_DAYS
 from ...models import CashTerms
-from ...models.terms import NEEDS_DATES
+from ...models.cash.terms import NEEDS_DATES
 from ...scenario_trees import TreeRule
+from ...support.arrays import Floats
 from .period import Period
 
 DEFAULT_PENALTY = 0.002

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from ...errors import InputError
-from ...histories.arrays import Floats
-from ...models.terms import Daily
+from ...models.cash.terms import Daily
+from ...support.arrays import Floats
 from ..ledger import Parameter, Rule, Today, Transfers, money
 from ..ledger.policy import amounts
 

@@ -13,12 +13,12 @@ from ...files.text import PathLike
 from ..ledger import Parameter, Policy, Rule, Transfers
 from .bands import BANDS
 from .baselines import IDLE, TARGET
-from .following import following_policy, holds_plan
 from .foresight import HINDSIGHT
 from .guarded import GUARDED
 from .miller_orr import MILLER_ORR
 from .policy_file import read_policy
 from .rolling import FORECAST_LP, STOCHASTIC
+from .tree_policy import following_policy, holds_plan
 
 PolicyLike = Policy | PathLike | Callable[..., Transfers]
 
@@ -41,7 +41,7 @@ def load_policy(source: PolicyLike, /, **parameters: Any) -> Policy:
     elif source == HINDSIGHT.name and not os.path.isfile(HINDSIGHT.name):
         policy = Policy(HINDSIGHT.name, HINDSIGHT)
     elif _head(source).lstrip().startswith(b"{"):
-        from .trained import trained_policy
+        from .sddp_policy import trained_policy
 
         policy = trained_policy(source)
     elif holds_plan(source, _head(source)):

@@ -11,7 +11,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...histories.arrays import Floats
+from ...support.arrays import Floats
 from ..ledger import Today, money
 from .projection import projection, running
 

@@ -23,7 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...flows import FlowModel
-from ...histories.arrays import Floats
+from ...support.arrays import Floats
 from ..ledger import Parameter, Rule, Today, Transfers, money
 from ..ledger.policy import amount
 from .deposits import placements, placing_reason

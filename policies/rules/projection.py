@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...flows.lags import psi_weights
-from ...histories.arrays import Floats
+from ...scenario_trees.lags import psi_weights
+from ...support.arrays import Floats
 from ..ledger import Today
 from ..ledger.scenarios import Forecast
 

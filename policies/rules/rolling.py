@@ -11,14 +11,14 @@ import numpy as np
 
 from ...errors import InputError, NoAnswerError, suggest
 from ...flows import FlowModel
-from ...flows.lags import forecast_sd
 from ...flows.outlook import Outlook
-from ...histories.arrays import Floats
 from ...instances import Instance
 from ...models import CashTerms
 from ...scenario_trees import FlowTree, TreeRule
 from ...scenario_trees.growth import MAX_BRANCHES, grow
+from ...scenario_trees.lags import forecast_sd
 from ...scenario_trees.levels import refuse_large
+from ...support.arrays import Floats
 from ..ledger import Parameter, Policy, Rule, Today, Transfers, money
 from ..ledger.policy import amount, whole
 from .deposits import RESERVE, placements, placing_reason

@@ -12,10 +12,10 @@ from ...flows import FlowModel, History, MinimumRule
 from ...flows.fitting import FEWEST_ROWS, fit_model
 from ...flows.simulation import path_blocks, usual_flow
 from ...flows.state import FlowState, after_history, at_rest
-from ...histories.arrays import Floats
 from ...histories.schedule import unscheduled
 from ...instances import Instance
 from ...instances.horizon import first_day
+from ...support.arrays import Floats
 from .inputs import HistoryLike, InstanceLike, ModelLike, as_instance, chosen_model, history_of
 
 DEFAULT_RISK, LEAST_RISK = 0.01, 1e-4

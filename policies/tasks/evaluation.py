@@ -5,7 +5,7 @@ from datetime import date
 from ...errors import InputError
 from ..ledger import FRESH, Evaluation, Progress, prefixed, quiet, scored, simulated
 from ..rules.catalogue import PolicyLike, load_policy
-from ..rules.suiting import suited
+from ..rules.defaults import suited
 from .inputs import HistoryLike, InstanceLike, ModelLike, simulated_treasury
 from .tuning.calibration import best_policy
 from .tuning.on_the_spot import aim_for, with_all_parameters

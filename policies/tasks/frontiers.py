@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...flows import MinimumRule
 from ..ledger import FRESH, TUNING, Evaluation, Policy, Progress, Treasury, prefixed, quiet, scored, simulated
 from ..rules.catalogue import PolicyLike, load_policies
-from ..rules.suiting import suited
+from ..rules.defaults import suited
 from .inputs import HistoryLike, InstanceLike, ModelLike, simulated_treasury
 from .tuning.calibration import DEFAULT_RISK, PILOT_PATHS, Aim, best_policy
 from .tuning.space import spread_of

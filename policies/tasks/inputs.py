@@ -16,11 +16,11 @@ from ...flows.double_counting import warn_of_double_counting, warn_of_missing_sc
 from ...flows.fitting import FEWEST_ROWS, KINDS, fit_model
 from ...flows.model import PRESETS
 from ...flows.state import DEFAULT_START, at_rest
-from ...histories.arrays import Floats
 from ...histories.calendar import Calendar
 from ...histories.schedule import Schedule
 from ...histories.spacing import require_daily
 from ...instances import Instance, load_instance
+from ...support.arrays import Floats
 from ..ledger import Period, Treasury, check_days, treasury_of
 from ..ledger.tracking import Tracker, tracker_before
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import InputError, naming
 from ...flows import History
-from ...histories.arrays import Floats
 from ...instances import Instance
+from ...support.arrays import Floats
 from ..ledger import Book, Hindsight, Policy, Progress, Scenarios, Today, gap, quiet, treasury_of
 from ..rules.catalogue import PolicyLike, load_policies, load_policy
 from ..rules.foresight import replayed

@@ -2,7 +2,7 @@
 
 from ...files.text import PathLike
 from ...policies.tasks.backtesting.results import Backtest, Record
-from ..policy_data import SCORES, Data, calibration_data, fields, run_days, write_rows
+from ..policies.data import SCORES, Data, calibration_data, fields, run_days, write_rows
 
 
 def backtest_data(result: Backtest) -> Data:

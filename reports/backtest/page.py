@@ -12,10 +12,10 @@ from ...files.writing import write_text
 from ...flows import MinimumRule
 from ...policies import Run
 from ...policies.tasks.backtesting.results import Backtest, Record
-from .. import policy_plots
 from ..figures import styled_figure
 from ..pages import embedded, template
-from ..policy_text import settings
+from ..policies import plots
+from ..policies.text import settings
 from ..tables import alike, counted
 from ..tables import figure as shown
 from . import text
@@ -36,7 +36,7 @@ def write_report(result: Backtest, path: PathLike) -> None:
         safest=min(contenders, key=lambda record: record.bad_windows),
         close=_too_close(contenders),
         yearly=text.yearly_sentence(result, safe or contenders[0]),
-        scatter=_image(9, 4.4, lambda figure: policy_plots.draw_gap_against_risk(figure, result)),
+        scatter=_image(9, 4.4, lambda figure: plots.draw_gap_against_risk(figure, result)),
         sections=[_section(record) for record in result.ranking],
         terms=_terms(result),
         tuning=text.tuning_sentence(result),
@@ -62,15 +62,15 @@ def _section(record: Record) -> dict[str, object]:
 
 def _draw_days(runs: Sequence[Run], figure: Figure) -> None:
     cash, transfers = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    policy_plots.draw_cash(cash, runs)
-    policy_plots.draw_transfers(transfers, runs)
-    policy_plots.label_days(transfers, runs)
+    plots.draw_cash(cash, runs)
+    plots.draw_transfers(transfers, runs)
+    plots.label_days(transfers, runs)
 
 
 def _draw_worst(runs: Sequence[Run], figure: Figure) -> None:
     for axes, run in zip(figure.subplots(1, len(runs), sharey=True, squeeze=False)[0], runs, strict=True):
-        policy_plots.draw_cash(axes, [run], titled=False)
-        policy_plots.label_days(axes, [run], 2)
+        plots.draw_cash(axes, [run], titled=False)
+        plots.label_days(axes, [run], 2)
         for label, side in zip(axes.get_xticklabels(), ("left", "right"), strict=False):
             label.set_horizontalalignment(side)
 

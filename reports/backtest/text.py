@@ -1,7 +1,7 @@
 """A backtest as text for the terminal, and the sentences that its page shares."""
 
 from ...policies.tasks.backtesting.results import Backtest, Gain, Record
-from ..policy_text import paragraphs, percent, prose
+from ..policies.text import paragraphs, percent, prose
 from ..tables import column, counted, figure, table
 
 _WINDOWS_SHOWN = 60

@@ -3,9 +3,9 @@
 import shlex
 from dataclasses import asdict
 
-from ...policies.tasks.morning.starting import Draft
-from ..policy_data import Data, fields
-from ..policy_text import paragraphs, prose
+from ...policies.tasks.morning.drafting import Draft
+from ..policies.data import Data, fields
+from ..policies.text import paragraphs, prose
 from ..tables import counted, printable, table
 
 

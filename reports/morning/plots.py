@@ -12,9 +12,9 @@ from matplotlib.ticker import FuncFormatter
 
 from ...errors import InputError
 from ...files.text import PathLike
-from ...histories.arrays import Floats
 from ...policies import Decision
 from ...policies.tasks.morning.track_record import PastWeek
+from ...support.arrays import Floats
 from ..figures import BLUE, GREEN, GREY, ORANGE, RED, plot_file
 from ..tables import printable
 from .wording import Wording, short_date

@@ -4,8 +4,8 @@ from dataclasses import asdict
 
 from ...policies import Decision
 from ...policies.tasks.morning.matching import Transfer
-from ..policy_data import Data, fields
-from ..policy_text import paragraphs, percent, prose, title
+from ..policies.data import Data, fields
+from ..policies.text import paragraphs, percent, prose, title
 from ..tables import column, counted, printable, table
 from .wording import Wording
 

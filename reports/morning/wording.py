@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...models import CashTerms
 from ...policies import Decision
 from ...policies.tasks.morning.matching import Transfer
-from ..policy_text import percent
+from ..policies.text import percent
 from ..tables import counted
 
 _ENOUGH_DAYS = 200

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...scenario_trees.levels import Floats, Indices
+from ...support.arrays import Floats, Indices
 from .blocks import Block, summing
 
 FAR = 1e8

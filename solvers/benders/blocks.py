@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...models.extensive import LinearProgram
-from ...scenario_trees.levels import Floats, Indices
+from ...support.arrays import Floats, Indices
 
 INFINITE = 1e20
 

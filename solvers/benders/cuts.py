@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ...scenario_trees.levels import Floats, Indices
+from ...support.arrays import Floats, Indices
 from ..verifying.bounds import dual_bound
-from ..verifying.plans import EPSILON, TIGHT, TOLERANCE
-from .answers import Multipliers
+from ..verifying.feasibility import EPSILON, TIGHT, TOLERANCE
 from .blocks import Block, summing
+from .subproblem_results import Multipliers
 
 DUAL_TOLERANCE = 1e-11
 _NUMBERS_AT_ONCE = 200_000

@@ -9,15 +9,15 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.extensive import LinearProgram
-from ...scenario_trees.levels import Floats, Indices
-from .. import highs
-from ..settings import Unverified
+from ...support.arrays import Floats, Indices
+from ..runtime import highs
+from ..runtime.task import Unverified
 from ..verifying.bounds import dual_bound, meets, proves_infeasible
+from ..verifying.feasibility import TOLERANCE, feasibility_error, shortened, tidied
 from ..verifying.linear import Answer, solve_linear
-from ..verifying.plans import TOLERANCE, plan_error, shortened, tidied
-from .answers import Halt
 from .cuts import DUAL_TOLERANCE
-from .sharing import Clock
+from .distributed import Clock
+from .subproblem_results import Halt
 
 _QUICK: dict[str, Any] = {
     "presolve": "off",
@@ -146,7 +146,7 @@ class Master:
     def _rounded(self, trial: Trial, relaxed: LinearProgram) -> Trial:
         """Without the values that only rounding keeps from zero, which would fill the second stage with their like."""
         x = np.where(abs(trial.x) < _SPECK, 0.0, trial.x).clip(relaxed.lower, relaxed.upper)
-        if (x == trial.x).all() or plan_error(relaxed, x) > TOLERANCE / 10:
+        if (x == trial.x).all() or feasibility_error(relaxed, x) > TOLERANCE / 10:
             return trial
         walls, other = self.table[self.owner < 0], self.trial(x)
         inside = (walls[:, 0] + walls[:, 1:] @ x <= TOLERANCE / 100 * (abs(walls[:, 1:]) @ abs(x))).all()

@@ -7,30 +7,33 @@ import numpy as np
 
 from ...errors import PegscError, count_text
 from ...models import Problem
-from ...models.sampling import UnlistedProblem
+from ...models.sampling import ImplicitProblem
 from ...models.scaling import Units
-from ...scenario_trees.levels import MAX_VALUES, Floats
-from ..ranks import run_job, team_size
-from ..settings import INTERRUPTED, Settings, Task, Team
-from ..solution import Outcome, Step
-from .descent import EXACT, Aim
+from ...scenario_trees.levels import MAX_VALUES
+from ...support.arrays import Floats
+from ..runtime.outcome import Outcome, Step
+from ..runtime.ranks import run_job, team_size
+from ..runtime.task import INTERRUPTED, Settings, Task, Team
+from .l_shaped import EXACT, Aim
 from .search import Found, minimise
-from .stages import Separated, TwoStages, two_stages
+from .two_stage import Separated, TwoStages, two_stages
 
 MAX_OUTCOMES = 5_000_000
 
 
-def obstacle(problem: Problem) -> str | None:
+def unsupported_reason(problem: Problem) -> str | None:
     if reason := wrong_shape(problem):
         return reason
-    if not isinstance(problem, UnlistedProblem):
+    if not isinstance(problem, ImplicitProblem):
         return None
-    if problem.unlisted.scenarios is None or problem.unlisted.build:
+    if problem.implicit.scenarios is None or problem.implicit.build:
         return problem.excess()
-    parts = Separated(problem.unlisted, Units())
+    parts = Separated(problem.implicit, Units())
     counts = [parts.count(block) or 0 for block in parts.blocks]
     values = sum(
-        count * law.width for count, block in zip(counts, parts.blocks, strict=True) for law in parts.laws(block)
+        count * distribution.width
+        for count, block in zip(counts, parts.blocks, strict=True)
+        for distribution in parts.distributions(block)
     )
     if sum(counts) > MAX_OUTCOMES or values > MAX_VALUES:
         return f"its second stage has {count_text(sum(counts))} distinct outcomes, too many to solve one by one"
@@ -39,7 +42,7 @@ def obstacle(problem: Problem) -> str | None:
 
 def wrong_shape(problem: Problem) -> str | None:
     """Why a problem is not one of two stages with continuous recourse, if it is not."""
-    program = problem.unlisted.typical if isinstance(problem, UnlistedProblem) else problem.program()
+    program = problem.implicit.typical if isinstance(problem, ImplicitProblem) else problem.program()
     if program.stages != 2:
         return f"it has {program.stages} stage{'s' * (program.stages > 1)}, and this method takes two"
     if (whole := program.core.integer & (program.core.column_stage == 1)).any():
@@ -48,8 +51,8 @@ def wrong_shape(problem: Problem) -> str | None:
 
 
 def solve(task: Task) -> Outcome:
-    if isinstance(task.problem, UnlistedProblem):
-        stages, whole = Separated(task.problem.unlisted, task.units).whole(), False
+    if isinstance(task.problem, ImplicitProblem):
+        stages, whole = Separated(task.problem.implicit, task.units).whole(), False
     else:
         stages, whole = two_stages(task.scaled), task.program.expandable
     team_size(task.ranks)

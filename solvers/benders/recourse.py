@@ -10,15 +10,15 @@ from scipy import sparse
 
 from ...errors import InputError
 from ...models.extensive import LinearProgram
-from ...scenario_trees.levels import Floats, Indices
-from ..settings import Unverified
+from ...support.arrays import Floats, Indices
+from ..runtime.task import Unverified
 from ..verifying.bounds import AGREEMENT
-from ..verifying.plans import TOLERANCE, row_errors
+from ..verifying.feasibility import TOLERANCE, row_errors
 from . import cuts
-from .answers import Answers, Multipliers, Tick
 from .blocks import Block
-from .one_by_one import OneByOne, Verdict, verdict
-from .together import Together
+from .bunching import Together
+from .highs_subproblems import OneByOne, Verdict, verdict
+from .subproblem_results import Answers, Multipliers, Tick
 
 _FEWEST_TOGETHER, _MOST_ROWS_TOGETHER = 12, 100
 

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...scenario_trees.levels import Floats
-from ..settings import Team, Unverified
-from ..solution import Status
+from ...support.arrays import Floats
+from ..runtime.outcome import Status
+from ..runtime.task import Team, Unverified
 from ..verifying.bounds import AGREEMENT
+from ..verifying.feasibility import TOLERANCE, feasibility_error
 from ..verifying.linear import solve_linear
-from ..verifying.plans import TOLERANCE, plan_error
-from .answers import Halt
-from .branching import branch
-from .descent import Aim, Descent
+from .branch_and_cut import branch
+from .distributed import Clock, Plans, SecondStage
+from .l_shaped import Aim, Descent
 from .recourse import Endless
-from .sharing import Clock, Plans, SecondStage
-from .stages import TwoStages
+from .subproblem_results import Halt
+from .two_stage import TwoStages
 
 
 class Found(NamedTuple):
@@ -121,7 +121,7 @@ def _tested(descent: Descent) -> Found:
         return planless
     plans = descent.second.plans(keep_columns=descent.aim.keep_columns)
     value = float(first.cost @ x) + plans.cost
-    if math.isinf(value) or plan_error(first, x) > TOLERANCE:
+    if math.isinf(value) or feasibility_error(first, x) > TOLERANCE:
         return planless
     descent.terms = float(abs(first.cost) @ abs(x)) + plans.terms
     if bound > value and (bound == math.inf or not descent.closed(value, bound, AGREEMENT)):

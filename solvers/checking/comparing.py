@@ -18,8 +18,8 @@ from ...readers.sources import suffix_of
 from ...writers import FORMATS, write
 from ...writers.smps import states_paths
 from ...writers.writing import file_stem
-from ..deadline import OutOfTime, deadline
 from ..problems import load_problem
+from ..runtime.clock import OutOfTime, deadline
 from ..solving import solve
 from .manifests import Member, checksum, is_manifest, read_manifest
 from .outside import SECONDS_EACH, SOLVERS, Clock
@@ -133,7 +133,7 @@ def _formats(problem: Problem) -> list[str]:
         "smps": program.stages > 1 and states_paths(program),
         "smps-indep": program.scenarios > 1 and program.independent() is not None,
         "mps": True,
-        "dimacs": network is not None and not network.has_free_lunch(),
+        "dimacs": network is not None and not network.has_negative_cycle(),
     }
     return [name for name in FORMATS if applies[name]]
 

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
-from ..processes import child
+from ..runtime.processes import child
 
 NOT_CHECKED, FAILED = "not checked", "failed"
 SECONDS_EACH = 60.0

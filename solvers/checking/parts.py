@@ -2,20 +2,16 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING
+from typing import Any
 
-from ...errors import InputError, PegscWarning, count_text
+from ...errors import InputError, PegscWarning
 from ...files.text import PathLike
 from ...models import Problem
-from ...models.problem import ProgramProblem
 from ...models.risk import Aversion, with_cvar
 from ...models.sampling import sampled
 from ...writers.writing import file_stem
-
-if TYPE_CHECKING:
-    from ...histories.options import HistoryOptions
 
 
 @dataclass(frozen=True)
@@ -26,7 +22,7 @@ class Part:
     seed: int | None
     scenario: int | None
     statements: Sequence[PathLike]
-    options: "HistoryOptions"
+    options: Any
     start: date | None
     days: int | None
     aversion: Aversion | None
@@ -52,9 +48,11 @@ class Part:
         if self.sample is not None:
             problem = sampled(problem, self.sample, self.seed or 0)
         elif self.scenario is not None:
-            problem = _one_scenario(problem, self.scenario)
+            problem = problem.one_scenario(self.scenario, f"{file_stem(problem, 'mps')}-s{self.scenario}")
         elif self.dated:
-            problem = self._stretch(problem)
+            problem = problem.on_history(
+                self.statements, self.options, self.start, self.days, file_stem(problem, "mps")
+            )
         return with_cvar(problem, self.aversion)
 
     def to_check(self, problem: Problem) -> Problem:
@@ -62,31 +60,6 @@ class Part:
             _warn(f"{problem.name}: the flags change the problem, so solvers get our files and not its own bytes.")
         return self.of(problem)
 
-    def _stretch(self, problem: Problem) -> Problem:
-        """An instance's terms on some days of a history, its own by default."""
-        from ...instances import Instance
-
-        if not isinstance(problem, Instance):
-            raise InputError(f"{problem.name}: a history's flows need an instance's terms. Name an instance file.")
-        history = problem.read_history(self.statements, self.options) if self.statements else problem.history
-        if history is None:
-            raise InputError(f"{problem.name}: --from and --days choose days of a history. Add --history FILE.")
-        part, first = problem.over(history, self.start, self.days), history.row(self.start) if self.start else 0
-        return replace(part, name=f"{file_stem(problem, 'mps')}-{history.dates[first]}-{len(part.known or ())}d")
-
 
 def _warn(message: str) -> None:
     warnings.warn(message, PegscWarning, stacklevel=1)
-
-
-def _one_scenario(problem: Problem, number: int) -> Problem:
-    """Scenarios count from 1, as in a written stoch file."""
-    from ...instances import Instance
-
-    name = f"{file_stem(problem, 'mps')}-s{number}"
-    if isinstance(problem, Instance):
-        return replace(problem.along(number - 1), name=name)
-    program = problem.tree_program()
-    if not 1 <= number <= program.scenarios:
-        raise InputError(f"{problem.name}: there is no such scenario. The tree has {count_text(program.scenarios)}.")
-    return ProgramProblem(replace(program.subtree(program.stages - 1, number - 1, number), name=name), problem.sources)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...readers.sources import is_zipped, source_bytes
-from .obstacles import likely_cause, obstacle
+from .limitations import likely_cause, unsupported_reason
 from .outside import FAILED, NOT_CHECKED, PEGSC, Clock, OutsideSolver, Verdict
 from .reading_back import read_back
 from .results import Check
@@ -26,7 +26,9 @@ def run_checks(
     queues: dict[OutsideSolver, list[int]] = {solver: [] for solver in (*solvers, PEGSC)}
     for at, subject in enumerate(subjects):
         for solver in (solver for solver in solvers if subject.format in solver.formats):
-            if reason := solver.absence or (obstacle(solver, subject) if clock.left() > 0 else clock.lateness):
+            if reason := solver.absence or (
+                unsupported_reason(solver, subject) if clock.left() > 0 else clock.lateness
+            ):
                 verdicts[at, solver] = Verdict(NOT_CHECKED, note=reason)
             else:
                 queues[solver].append(at)

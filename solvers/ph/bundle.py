@@ -11,16 +11,15 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.extensive import LinearProgram, copies, extensive_form
-from ...scenario_trees.levels import Floats, Indices
-from .. import highs
-from ..clock import Clock
-from ..deadline import OutOfTime
-from ..scenarios import Scenarios
-from ..settings import Unverified
-from ..solution import Status
+from ...support.arrays import Floats, Indices
+from ..runtime import highs
+from ..runtime.clock import Clock, OutOfTime
+from ..runtime.mpisppy_scenarios import Scenarios
+from ..runtime.outcome import Status
+from ..runtime.task import Unverified
 from ..verifying.integers import Unfinished, solve_verified
 from ..verifying.linear import Answer
-from ..verifying.refining import refined
+from ..verifying.refinement import refined
 
 
 class Offer(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from mpisppy.convergers.converger import Converger
 from mpisppy.opt.ph import PH
 
-from ..deadline import OutOfTime, deadline
+from ..runtime.clock import OutOfTime, deadline
 from .search import Search
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...scenario_trees.levels import Floats
-from ..settings import Settings, Unverified
-from ..solution import Outcome, Step, relative_gap
+from ...support.arrays import Floats
+from ..runtime.outcome import Outcome, Step, relative_gap
+from ..runtime.task import Settings, Unverified
 from ..verifying.bounds import AGREEMENT
-from .blending import MOST_ROWS, Blend
 from .bundle import Offer
+from .dantzig_wolfe import MOST_ROWS, Blend
 from .subproblems import Subproblems
 
 _IMBALANCE, _RHO_STEP, _RHO_RANGE = 5.0, 1.5, 1e3

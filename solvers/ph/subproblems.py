@@ -8,13 +8,13 @@ import math
 import numpy as np
 
 from ...models.extensive import by_stage
-from ...scenario_trees.levels import Floats
-from ..clock import Clock
-from ..scenarios import Scenarios
-from ..settings import Team
-from ..verifying.plans import EPSILON, shortened
+from ...support.arrays import Floats
+from ..runtime.clock import Clock
+from ..runtime.mpisppy_scenarios import Scenarios
+from ..runtime.task import Team
+from ..verifying.feasibility import EPSILON, shortened
 from .bundle import Bundle, Offer
-from .split import Split
+from .bundling import Split
 
 _ROUNDS, _NEAR = 30, 1e-8
 

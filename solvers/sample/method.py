@@ -11,34 +11,35 @@ import numpy as np
 
 from ...errors import PegscError, PegscWarning
 from ...models.distributions import UNDRAWN_TAIL
-from ...models.sampling import UnlistedProblem, UnlistedProgram
+from ...models.sampling import ImplicitProblem, ImplicitProgram
 from ...models.scaling import Units
-from ...scenario_trees.levels import MAX_VALUES, Floats
-from ..benders.answers import Halt
-from ..benders.descent import EXACT, Aim
+from ...scenario_trees.levels import MAX_VALUES
+from ...support.arrays import Floats
+from ..benders.l_shaped import EXACT, Aim
 from ..benders.method import wrong_shape
 from ..benders.recourse import Endless
 from ..benders.search import minimise
-from ..benders.stages import TwoStages
-from ..ranks import run_job, team_size
-from ..settings import INTERRUPTED, Settings, Task, Team
-from ..solution import Outcome, Step, relative_gap
+from ..benders.subproblem_results import Halt
+from ..benders.two_stage import TwoStages
+from ..runtime.outcome import Outcome, Step, relative_gap
+from ..runtime.ranks import run_job, team_size
+from ..runtime.task import INTERRUPTED, Settings, Task, Team
 from ..verifying.bounds import AGREEMENT
-from .drawing import Sampler
 from .rounds import FRESH, REPLICATES, Round, Rounds
-from .valuing import Estimate
+from .saa_bounds import Estimate
+from .stratified import Sampler
 
 DEFAULT_SECONDS = 3600.0
 FIRST_SIZE, LARGEST_SIZE = 32, 2**16
 NEGLIGIBLE_TAIL = 1e-6
 _UNBOUNDED_ROUNDS, _HASTY_REPLICATES = 4, 4
 
-obstacle = wrong_shape
+unsupported_reason = wrong_shape
 
 
 def solve(task: Task) -> Outcome:
     problem = task.problem
-    program = problem.unlisted if isinstance(problem, UnlistedProblem) else UnlistedProgram.of(task.program)
+    program = problem.implicit if isinstance(problem, ImplicitProblem) else ImplicitProgram.of(task.program)
     team_size(task.ranks)
     settings = task.settings
     if settings.time_limit is None and settings.iterations is None:
@@ -53,7 +54,7 @@ def solve(task: Task) -> Outcome:
 
 
 def _sample(
-    program: UnlistedProgram, units: Units, settings: Settings, team: Team
+    program: ImplicitProgram, units: Units, settings: Settings, team: Team
 ) -> tuple[Outcome, list[str]] | PegscError:
     """One rank's work. An error is returned, since all ranks meet it together and none need be ended by force."""
     growth = _Growth(Sampler(program, units), settings, team)
@@ -83,7 +84,7 @@ class _Growth:
 
     def _grow(self) -> Outcome:
         size, unbounded = FIRST_SIZE, 0
-        width = sum(law.width for law in self.rounds.sampler.laws)
+        width = sum(distribution.width for distribution in self.rounds.sampler.distributions)
         largest = 2 ** int(math.log2(np.clip(MAX_VALUES / (4 * FRESH * max(width, 1)), FIRST_SIZE, LARGEST_SIZE)))
         while not (reason := self._reason()):
             sampler = self.rounds.sampler

@@ -12,19 +12,19 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ...errors import PegscError
-from ...scenario_trees.levels import Floats
-from ..benders.answers import Halt
+from ...support.arrays import Floats
 from ..benders.blocks import distinct
-from ..benders.descent import Aim
+from ..benders.distributed import Clock, SecondStage
+from ..benders.l_shaped import Aim
 from ..benders.recourse import Endless
 from ..benders.search import minimise
-from ..benders.sharing import Clock, SecondStage
-from ..benders.stages import TwoStages
-from ..settings import Settings, Team
-from ..solution import Status
-from ..verifying.plans import TOLERANCE, plan_error
-from .drawing import Sample, Sampler
-from .valuing import Estimate, Replicate, estimate, lower_replicate, upper_replicate
+from ..benders.subproblem_results import Halt
+from ..benders.two_stage import TwoStages
+from ..runtime.outcome import Status
+from ..runtime.task import Settings, Team
+from ..verifying.feasibility import TOLERANCE, feasibility_error
+from .saa_bounds import Estimate, Replicate, estimate, lower_replicate, upper_replicate
+from .stratified import Sample, Sampler
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -115,7 +115,7 @@ class Rounds:
         stages = self.sampler.draw(2 * size, self._random(_CHOOSING, 0)).stages
         table = np.array([np.mean(plans, axis=0), *plans, *([] if start is None else [start])])
         table[0] = np.where((table[1:] == table[1]).all(axis=0), table[1], table[0])
-        candidates = [x for x in table[distinct(table)[0]] if plan_error(stages.first, x) <= TOLERANCE]
+        candidates = [x for x in table[distinct(table)[0]] if feasibility_error(stages.first, x) <= TOLERANCE]
         second = self.second_stage(stages)
 
         def cost(x: Floats) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...scenario_trees.levels import Floats, Indices
+from ...support.arrays import Floats, Indices
 from .envelope import highest
 
 IDLE_SOLVES_PER_CUT = 4

@@ -13,7 +13,7 @@ from ...files.text import PathLike, read_text
 from ...files.writing import write_text
 from ...models.program import StochasticProgram
 from ...models.scaling import Units
-from ...scenario_trees.levels import Floats
+from ...support.arrays import Floats
 from .cuts import Cuts
 
 KIND, FORMAT = "pegsc cuts", 1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...scenario_trees.levels import Floats
+from ...support.arrays import Floats
 from .cuts import CANCELLED, product
 from .stages import Stage
 

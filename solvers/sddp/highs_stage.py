@@ -12,11 +12,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.extensive import LinearProgram, with_row_columns
-from ...scenario_trees.levels import Floats, Indices
-from .. import highs
-from ..clock import NO_LIMIT, Clock
-from ..deadline import OutOfTime
-from ..settings import Unverified
+from ...support.arrays import Floats, Indices
+from ..runtime import highs
+from ..runtime.clock import NO_LIMIT, Clock, OutOfTime
+from ..runtime.task import Unverified
 from ..verifying.linear import Answer, solve_linear
 from .cuts import CLEARANCE, Cuts
 from .proofs import proven_wall, tested, with_cuts

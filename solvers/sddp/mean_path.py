@@ -5,10 +5,10 @@ from contextlib import suppress
 import numpy as np
 
 from ...models.extensive import extensive_form
-from ...scenario_trees.levels import Floats
-from ..clock import NO_LIMIT, Clock
-from ..settings import Unverified
-from ..solution import Status
+from ...support.arrays import Floats
+from ..runtime.clock import NO_LIMIT, Clock
+from ..runtime.outcome import Status
+from ..runtime.task import Unverified
 from ..verifying.linear import solve_linear
 from .cuts import through
 from .passes import Chain

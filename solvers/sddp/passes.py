@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.program import StochasticProgram
-from ...scenario_trees.levels import Floats, Indices
-from ..clock import NO_LIMIT, Clock
+from ...support.arrays import Floats, Indices
+from ..runtime.clock import NO_LIMIT, Clock
 from .cuts import Cuts, alike, distinct, height, product, through, worth_adding
 from .paths import Paths, draw
 from .stage_solver import StageSolver

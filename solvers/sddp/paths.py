@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...scenario_trees.levels import Floats, Indices
+from ...support.arrays import Floats, Indices
 from .stages import Stage
 
 _SHARES = np.array([0.4, 0.52, 0.08])

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.extensive import LinearProgram
-from ...scenario_trees.levels import Floats
+from ...support.arrays import Floats
 from ..verifying.bounds import dual_bound
-from ..verifying.plans import TIGHT, TOLERANCE, row_errors, snapped
+from ..verifying.feasibility import TIGHT, TOLERANCE, row_errors, snapped
 from .cuts import CANCELLED, CLEARANCE
 from .stages import Solved, Stage
 

@@ -8,15 +8,15 @@ from dataclasses import replace
 from functools import partial
 
 from ...models.extensive import extensive_form
-from ..clock import Clock
-from ..settings import Settings, Team, Unverified
-from ..solution import Outcome, Status, Step, relative_gap
+from ...support.intervals import FEWEST_PATHS
+from ..runtime.clock import Clock
+from ..runtime.outcome import Outcome, Status, Step, relative_gap
+from ..runtime.task import Settings, Team, Unverified
 from ..verifying.bounds import AGREEMENT, grain
 from ..verifying.linear import solve_linear
-from .interval import FEWEST_PATHS
+from .policy_value import Estimate, Valuation, exactly, last_verdict, probe, verdict, verdict_paths
 from .stages import Solved
 from .training import Training
-from .valuing import Estimate, Valuation, exactly, last_verdict, probe, verdict, verdict_paths
 
 _SAVE_SECONDS, _LAST_SECONDS = 60.0, 1.25
 _PATIENCE, _STALLS = 200, 4

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...scenario_trees.levels import Floats, Indices
-from ..clock import NO_LIMIT, Clock
-from .batch import BatchStage
+from ...support.arrays import Floats, Indices
+from ..runtime.clock import NO_LIMIT, Clock
 from .cuts import Cuts
+from .dual_simplex import BatchStage
 from .elimination import reduced
 from .highs_stage import HighsStage
 from .stages import Solved, Stage

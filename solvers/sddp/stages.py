@@ -9,8 +9,8 @@ import numpy as np
 from ...models.core import Address, Column, Kind, Row, unused_name
 from ...models.extensive import LinearProgram
 from ...models.program import StochasticProgram
-from ...scenario_trees.levels import Floats, Indices
-from ..settings import Refused
+from ...support.arrays import Floats, Indices
+from ..runtime.task import Refused
 
 MAX_STATE = 2_000
 

@@ -5,10 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..clock import Clock
-from ..deadline import OutOfTime
-from ..settings import Team
-from ..solution import Status
+from ..runtime.clock import Clock, OutOfTime
+from ..runtime.outcome import Status
+from ..runtime.task import Team
 from .cuts import distinct
 from .mean_path import mean_planes
 from .passes import Chain, NewCuts, Trials

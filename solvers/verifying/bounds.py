@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.extensive import LinearProgram
-from ...scenario_trees.levels import Floats
-from .plans import EPSILON, TIGHT, TOLERANCE
+from ...support.arrays import Floats
+from .feasibility import EPSILON, TIGHT, TOLERANCE
 
 AGREEMENT = 5e-7
 """How near a bound must be to a plan's value, relatively, for the plan to be called optimal."""

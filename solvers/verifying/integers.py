@@ -17,15 +17,15 @@ import highspy
 import numpy as np
 
 from ...errors import InputError
-from ...models.balancing import balance, is_tame
+from ...models.equilibration import equilibrate, is_well_scaled
 from ...models.extensive import LinearProgram
-from ...scenario_trees.levels import Floats
-from .. import highs
-from ..deadline import OutOfTime
-from ..settings import Unverified
+from ...support.arrays import Floats
+from ..runtime import highs
+from ..runtime.clock import OutOfTime
+from ..runtime.task import Unverified
 from .bounds import AGREEMENT, meets
+from .feasibility import TOLERANCE, snapped, tidied
 from .linear import Answer, has_ray, solve_linear
-from .plans import TOLERANCE, snapped, tidied
 from .tightening import tightened
 
 _MOST_NODES, _MOST_ENTRIES = 400, 50_000
@@ -69,16 +69,16 @@ class _Search:
         self.values: Floats | None = None
 
     def run(self) -> Answer:
-        first, tame = self._ask_highs()
-        if tame and self._believe(first):
+        first, well_scaled = self._ask_highs()
+        if well_scaled and self._believe(first):
             return self.answer()
         if self.objective > -math.inf and (first == -math.inf or self.values is None) and self._has_ray():
             plan = solve_verified(replace(self.lp, cost=np.zeros_like(self.lp.cost)), self.until)
             return Answer("unbounded" if plan.values is not None else plan.status)
         if self.objective == -math.inf or self._believe(self._branched()):
             return self.answer()
-        second, tame = self._ask_highs(**_STRICT)
-        if (tame or not self._refuted(first)) and self.values is not None and self._believe(second):
+        second, well_scaled = self._ask_highs(**_STRICT)
+        if (well_scaled or not self._refuted(first)) and self.values is not None and self._believe(second):
             return self.answer()
         if self.values is None:
             raise Unverified("no plan with whole numbers could be verified, nor that there is none.")
@@ -96,7 +96,7 @@ class _Search:
 
     def _has_ray(self) -> bool:
         with suppress(InputError):
-            return has_ray(balance(self.lp).of(self.lp), self.until)
+            return has_ray(equilibrate(self.lp).of(self.lp), self.until)
         return False
 
     def _refuted(self, bound: float) -> bool:
@@ -119,27 +119,27 @@ class _Search:
     def _ask_highs(self, **options: Any) -> tuple[float, bool]:
         """The bound that HiGHS claims, and whether the numbers that it was given are tame."""
         lp, unit = self.lp, 1.0
-        if options or not is_tame(lp):
+        if options or not is_well_scaled(lp):
             lp = tightened(lp, self.objective + AGREEMENT * abs(self.objective))
-        if not is_tame(lp):
-            scale = balance(lp)
+        if not is_well_scaled(lp):
+            scale = equilibrate(lp)
             lp, unit = scale.of(lp), scale.objective
         try:
             # HiGHS's gap is a share of the plan's value, and ours of the smaller of that and the bound.
             solver = highs.load(lp, mip_rel_gap=max(self.gap / (1 + self.gap), TOLERANCE), **options)
         except InputError:
             return -math.inf, False
-        ending, tame = highs.run_until(solver, self.until, stopping=False), is_tame(lp)
+        ending, well_scaled = highs.run_until(solver, self.until, stopping=False), is_well_scaled(lp)
         info = solver.getInfo()
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
             self._try(highs.column_values(solver))
         if ending == highs.Model.kTimeLimit:
-            self._believe(info.mip_dual_bound * unit if tame else -math.inf)
+            self._believe(info.mip_dual_bound * unit if well_scaled else -math.inf)
             raise OutOfTime
         if ending == highs.Model.kInfeasible:
             # Presolve alone can be wrong about this, and says the same of some unbounded programs.
-            return (math.inf, tame) if options else self._ask_highs(presolve="off")
-        return info.mip_dual_bound * unit if ending == highs.Model.kOptimal else -math.inf, tame
+            return (math.inf, well_scaled) if options else self._ask_highs(presolve="off")
+        return info.mip_dual_bound * unit if ending == highs.Model.kOptimal else -math.inf, well_scaled
 
     def _try(self, values: Floats) -> None:
         """Keep the best plan that has these integers, if it is the best so far."""

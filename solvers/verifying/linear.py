@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...models.balancing import Scale, balance
+from ...models.equilibration import Scale, equilibrate
 from ...models.extensive import LinearProgram, with_row_columns
-from ...scenario_trees.levels import Floats
-from .. import highs
-from ..deadline import OutOfTime
-from ..settings import Unverified
-from ..solution import Status
+from ...support.arrays import Floats
+from ..runtime import highs
+from ..runtime.clock import OutOfTime
+from ..runtime.outcome import Status
+from ..runtime.task import Unverified
 from .bounds import proves_infeasible
-from .plans import TIGHT, TOLERANCE, tidied
-from .refining import Point, refined
+from .feasibility import TIGHT, TOLERANCE, tidied
+from .refinement import Point, refined
 
 PRIMAL_SIMPLEX = 4
 _STEPS_A_LINE = 5
@@ -75,12 +75,12 @@ def _contradicts_itself(lp: LinearProgram) -> bool:
 
 def _tries(lp: LinearProgram, options: dict[str, Any]) -> Iterator[tuple[Scale | None, dict[str, Any]]]:
     yield None, options
-    balanced = balance(lp)
+    balanced = equilibrate(lp)
     yield balanced, {"presolve": "off"}
     # With the largest cost near 1, no dual is too large for the simplex method, and refinement finds the small ones.
     largest = np.abs(lp.cost * balanced.columns).max() or 1.0
     yield replace(balanced, objective=2.0 ** np.round(np.log2(largest))), {}
-    yield balance(lp, costs=True), {"presolve": "off", "simplex_strategy": PRIMAL_SIMPLEX}
+    yield equilibrate(lp, costs=True), {"presolve": "off", "simplex_strategy": PRIMAL_SIMPLEX}
     yield None, {"presolve": "off", "simplex_scale_strategy": 0}
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...models.extensive import LinearProgram
-from ...scenario_trees.levels import Floats, Indices
-from .plans import EPSILON, TOLERANCE
+from ...support.arrays import Floats, Indices
+from .feasibility import EPSILON, TOLERANCE
 
 _ROUNDS = 20
 

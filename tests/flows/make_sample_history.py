@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import date
 
 from pegsc.flows import load_model, simulate
-from pegsc.flows.shocks import StudentT
+from pegsc.scenario_trees.shocks import StudentT
 
 
 def sample_text():

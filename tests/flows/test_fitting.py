@@ -11,9 +11,9 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from pegsc.errors import InputError, PegscWarning
 from pegsc.flows import FlowModel, History, fit, forecast, load_model, read_history, simulate
 from pegsc.flows.fitting import fit_model
-from pegsc.flows.shocks import StudentT
 from pegsc.flows.state import after_history
 from pegsc.histories.calendar import Calendar
+from pegsc.scenario_trees.shocks import StudentT
 
 CALENDAR = {"friday": -6, "last-day": -30, "on-or-after-10": 20, "on-or-before-25-in-mar-jun-sep-dec": 45}
 TRUTH = {

@@ -16,10 +16,10 @@ from pegsc.flows.effects import EFFECTS, effect_days
 from pegsc.flows.minimum import daily_minimums
 from pegsc.flows.model import PRESETS
 from pegsc.flows.outlook import outlook, outlook_of
-from pegsc.flows.shocks import Empirical, Normal, StudentT
 from pegsc.flows.simulation import path_blocks
 from pegsc.flows.state import after_history, at_rest
 from pegsc.histories.calendar import Calendar
+from pegsc.scenario_trees.shocks import Empirical, Normal, StudentT
 
 MONDAY = date(2024, 1, 1)
 STORED = Path(__file__).with_name("model-format-1.toml")

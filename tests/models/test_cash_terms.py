@@ -14,8 +14,8 @@ from pegsc.errors import InputError
 from pegsc.flows import FlowModel
 from pegsc.instances import Instance, load_instance
 from pegsc.models import CashTerms, Deposit
-from pegsc.models.cash_limits import transfer_limits
-from pegsc.models.cash_network import cash_network
+from pegsc.models.cash.big_m import transfer_limits
+from pegsc.models.cash.network import cash_network
 from pegsc.scenario_trees import FlowTree, RateRule, TreeRule
 from pegsc.solvers import check, solve
 from pegsc.writers import write

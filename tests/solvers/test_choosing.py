@@ -18,8 +18,9 @@ from pegsc.models import from_pyomo
 from pegsc.models.problem import ProgramProblem
 from pegsc.models.sampling import sampled
 from pegsc.scenario_trees import Node
-from pegsc.solvers import compact, load_problem, solve, value
+from pegsc.solvers import load_problem, solve, value
 from pegsc.solvers.choosing import Request, choose
+from pegsc.solvers.extensive import compact
 from pegsc.solvers.methods import METHODS
 
 PROGRAMS = Path(__file__).parent / "verifying" / "programs"

@@ -12,7 +12,8 @@ from pegsc.flows import FlowModel
 from pegsc.instances import load_instance
 from pegsc.models.problem import NetworkProblem, ProgramProblem
 from pegsc.scenario_trees import TreeRule
-from pegsc.solvers import highs, solve
+from pegsc.solvers import solve
+from pegsc.solvers.runtime import highs
 
 REFERENCE = {
     "six-day": (0.053419185, 86.494),

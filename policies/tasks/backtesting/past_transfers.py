@@ -9,7 +9,7 @@ import numpy as np
 
 from ....errors import PegscWarning
 from ....flows import History
-from ....histories.arrays import Floats
+from ....support.arrays import Floats
 from ...ledger import Orders, Policy, Progress, Scenarios, Treasury, play
 from ...rules.foresight import replayed
 

@@ -28,8 +28,8 @@ from ...ledger import (
 )
 from ...rules.baselines import idle, safest
 from ...rules.catalogue import PolicyLike, load_policies
+from ...rules.defaults import suited
 from ...rules.foresight import replayed
-from ...rules.suiting import suited
 from ..inputs import (
     DEFAULT_KIND,
     HistoryLike,

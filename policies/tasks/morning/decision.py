@@ -10,10 +10,10 @@ import numpy as np
 
 from ....errors import InputError, PegscWarning
 from ....flows import FlowModel
-from ....histories.arrays import Floats
 from ....histories.holiday_codes import Holiday
 from ....histories.schedule import Due
 from ....instances import Instance
+from ....support.arrays import Floats
 from ...ledger import Book, Policy, Progress, Scenarios, Today, check_days, play, quiet
 from ...rules.baselines import idle, safest
 from ...rules.catalogue import PolicyLike, load_policy

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....flows import MinimumRule
 from ....flows.state import FlowState
-from ....histories.arrays import Floats
+from ....support.arrays import Floats
 from ...ledger import Book, Today
 
 WEEKS = 13

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....errors import PegscWarning
-from ....histories.arrays import Floats
 from ....histories.history import History
 from ....models import CashTerms
+from ....support.arrays import Floats
 from .matching import BusinessDays, Transfer
 
 _MOST_DECIMALS = 6

@@ -28,8 +28,8 @@ from ...ledger import (
 from ...ledger.policy import Value
 from ...rules.baselines import safest
 from ...rules.catalogue import NAMES, PolicyLike, load_policy
+from ...rules.defaults import aimed, suited
 from ...rules.policy_file import record, write_policy
-from ...rules.suiting import aimed, suited
 from ..inputs import HistoryLike, InstanceLike, ModelLike, simulated_treasury
 from .search import METHODS, search, search_buffer
 from .space import SearchSpace, spread_of

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError
-from ....histories.arrays import Floats
+from ....support.arrays import Floats
 from ...ledger import TUNING, Policy, Progress, Treasury, check_days, play, prefixed, simulated
 from ...ledger.scenarios import BLOCK_PATHS, NO_MODEL
+from ...rules.defaults import aimed, suited
 from ...rules.deposits import reserve_for
 from ...rules.guarded import reserve_beside, without_interest
-from ...rules.suiting import aimed, suited
 from .calibration import DEFAULT_RISK, PILOT_PATHS, Aim, paths_within, search_space, share_allowed
 from .search import FIRST_PRICE, climbed, onto_limit
 from .space import SearchSpace
-from .standing import standing_treasury
+from .steady_state import standing_treasury
 from .trials import Trials
 
 RISK_DAYS = 30

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ....histories.arrays import Floats
+from ....support.arrays import Floats
 from .trials import Trial, Trials
 
 Height = Callable[[Floats], float]

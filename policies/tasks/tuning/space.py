@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....histories.arrays import Floats
+from ....support.arrays import Floats
 from ...ledger import Parameter, Policy, Scenarios
 
 REACH = 1000.0

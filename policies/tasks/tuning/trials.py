@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....histories.arrays import Floats
+from ....support.arrays import Floats
 from ...ledger import Progress, Scenarios, play, prefixed, watched
 from ...ledger.policy import Parameters
 from .space import SearchSpace

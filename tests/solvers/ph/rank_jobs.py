@@ -2,9 +2,9 @@
 
 import os
 
-from pegsc.solvers.ph.method import solve_ph
-from pegsc.solvers.scenarios import Scenarios
-from pegsc.solvers.settings import Unverified
+from pegsc.solvers.ph.hub import solve_ph
+from pegsc.solvers.runtime.mpisppy_scenarios import Scenarios
+from pegsc.solvers.runtime.task import Unverified
 
 
 def second_rank_fails(folder, team):

@@ -25,9 +25,9 @@ from pegsc.errors import NoAnswerError
 from pegsc.instances import load_instance
 from pegsc.models.scaling import in_units, natural_units
 from pegsc.solvers import solve
-from pegsc.solvers.ph.split import split_tree
-from pegsc.solvers.ranks import run_job
-from pegsc.solvers.settings import Settings, Unverified
+from pegsc.solvers.ph.bundling import split_tree
+from pegsc.solvers.runtime.ranks import run_job
+from pegsc.solvers.runtime.task import Settings, Unverified
 
 OPTIMA = {"six-day": 0.053419185, "six-day-penalty": 0.05376087, "farmer": 108390, "financial-planning": -1.514085}
 MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
@@ -106,7 +106,7 @@ def test_a_public_integer_program(public_data):
 
 
 def test_the_linearised_term_of_large_subproblems(monkeypatch):
-    monkeypatch.setattr("pegsc.solvers.ph.method._MOST_QUADRATIC_COLUMNS", 0)
+    monkeypatch.setattr("pegsc.solvers.ph.hub._MOST_QUADRATIC_COLUMNS", 0)
     found = solve("six-day", "ph")
     assert_brackets(found.objective, found.bound, OPTIMA["six-day"])
 
@@ -140,7 +140,7 @@ def test_a_time_limit_that_passes_in_the_set_up_leaves_the_first_plan_and_bound(
         while True:
             time.sleep(0.01)
 
-    monkeypatch.setattr("pegsc.solvers.scenarios.Scenarios.create", endless)
+    monkeypatch.setattr("pegsc.solvers.runtime.mpisppy_scenarios.Scenarios.create", endless)
     found = solve("farmer", "ph", time_limit=0.5)
     assert (found.status, found.bound) == ("limit", approx(115405.56, rel=1e-6))
     assert found.objective <= 108390 and "time limit" in found.message
@@ -198,7 +198,7 @@ def test_an_error_that_every_rank_meets_keeps_its_kind(rank_jobs):
 
 
 def test_the_extensive_form_refuses_a_launcher(pegsc, monkeypatch):
-    importlib.import_module("pegsc.solvers.ef")
+    importlib.import_module("pegsc.solvers.extensive.ef")
     monkeypatch.setenv("PMI_SIZE", "2")
     done = pegsc("solve", "farmer", "--method", "ef")
     assert done.status == 2 and "one process" in done.err

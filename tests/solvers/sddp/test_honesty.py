@@ -14,7 +14,7 @@ from pegsc.errors import InputError
 from pegsc.models import from_pyomo
 from pegsc.scenario_trees import Node, TreeRule
 from pegsc.solvers import solve
-from pegsc.solvers.sddp import batch, highs_stage
+from pegsc.solvers.sddp import dual_simplex, highs_stage
 from pegsc.solvers.sddp.envelope import Envelope
 
 STAGES = 14
@@ -31,7 +31,7 @@ def test_a_penalty_of_a_million_leaves_the_bound_true(pegsc):
 @pytest.mark.parametrize("spoiled", ["batches", "highs"])
 def test_false_duals_give_no_false_bound(spoiled, monkeypatch):
     """A batch's inverses are off by 5%, or the duals that HiGHS first gives."""
-    inverted, tested, calls = batch.BatchStage._inverted, highs_stage.tested, []
+    inverted, tested, calls = dual_simplex.BatchStage._inverted, highs_stage.tested, []
 
     def false_inverse(self, rows):
         calls.append(bases := inverted(self, rows))
@@ -42,7 +42,7 @@ def test_false_duals_give_no_false_bound(spoiled, monkeypatch):
         return tested(stage, given, cuts, walls, values, duals * (1.05 if len(duals) > 1 else 1))
 
     if spoiled == "batches":
-        monkeypatch.setattr(batch.BatchStage, "_inverted", false_inverse)
+        monkeypatch.setattr(dual_simplex.BatchStage, "_inverted", false_inverse)
     else:
         monkeypatch.setattr("pegsc.solvers.sddp.stage_solver._MOST_PRICES", 0)
         monkeypatch.setattr(highs_stage, "tested", false_duals)

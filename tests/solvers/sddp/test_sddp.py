@@ -19,14 +19,14 @@ from pegsc.models.scaling import in_units, natural_units
 from pegsc.scenario_trees import TreeRule
 from pegsc.scenario_trees.levels import Level
 from pegsc.solvers import solve
-from pegsc.solvers.clock import Clock
+from pegsc.solvers.runtime.clock import Clock
+from pegsc.solvers.runtime.task import Team
 from pegsc.solvers.sddp import cuts as sddp_cuts
 from pegsc.solvers.sddp.highs_stage import HighsStage
-from pegsc.solvers.sddp.interval import mean_and_error
 from pegsc.solvers.sddp.passes import Chain
 from pegsc.solvers.sddp.paths import EXTREMES
 from pegsc.solvers.sddp.training import Training
-from pegsc.solvers.settings import Team
+from pegsc.support.intervals import mean_and_error
 
 WIDE_78125, WIDE_3125 = 0.04192687196, 0.02793468019
 

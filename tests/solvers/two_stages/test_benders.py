@@ -11,9 +11,9 @@ from two_stage_cases import KINDS, bakery, random_case, shops
 
 from pegsc.errors import InputError
 from pegsc.solvers import solve
-from pegsc.solvers.benders import branching, recourse, sharing
-from pegsc.solvers.benders.answers import Multipliers
-from pegsc.solvers.benders.together import Together
+from pegsc.solvers.benders import branch_and_cut, distributed, recourse
+from pegsc.solvers.benders.bunching import Together
+from pegsc.solvers.benders.subproblem_results import Multipliers
 
 
 def first_stage(found):
@@ -45,7 +45,7 @@ def test_feasibility_cuts_and_verdicts():
 @pytest.mark.parametrize("nodes", [0, 3_000], ids=["by HiGHS", "in one tree"])
 @pytest.mark.parametrize("seed", range(4))
 def test_an_integer_first_stage(seed, nodes, monkeypatch):
-    monkeypatch.setattr(branching, "_MOST_IDLE_NODES", nodes)
+    monkeypatch.setattr(branch_and_cut, "_MOST_IDLE_NODES", nodes)
     found = assert_solved(random_case(seed, scenarios=8, complete=seed < 2, integers=True, size=(8, 5, 6)))
     assert all(value == round(value) for value in first_stage(found)[:4])
 
@@ -94,7 +94,7 @@ def test_a_stopped_run_has_a_plan_and_a_bound(integers):
 
 
 def test_a_passed_time_limit_still_gives_a_plan_and_a_bound(monkeypatch):
-    monkeypatch.setattr(sharing, "GRACE_SECONDS", 60.0)
+    monkeypatch.setattr(distributed, "GRACE_SECONDS", 60.0)
     case = random_case(5, size=(8, 10, 14))
     found = solve(case.problem(), "benders", time_limit=1e-6)
     assert (found.status, found.steps[-1].iteration) == ("limit", 1)
@@ -103,7 +103,7 @@ def test_a_passed_time_limit_still_gives_a_plan_and_a_bound(monkeypatch):
 
 
 def test_ctrl_c_keeps_the_best_plan(monkeypatch):
-    monkeypatch.setattr(sharing, "_SECONDS_BETWEEN_LOOKS", -1.0)
+    monkeypatch.setattr(distributed, "_SECONDS_BETWEEN_LOOKS", -1.0)
     case = random_case(5, size=(8, 10, 14))
 
     pressed = []

@@ -12,7 +12,7 @@ from pegsc.models.scaling import Units
 from pegsc.solvers import solve
 from pegsc.solvers.problems import load_problem
 from pegsc.solvers.sample import method, rounds
-from pegsc.solvers.sample.drawing import Sampler
+from pegsc.solvers.sample.stratified import Sampler
 
 
 def assert_holds(found, optimum, gap=0.01):
@@ -33,7 +33,7 @@ def test_a_normal_demand_is_sampled_by_default_and_never_called_proven(tmp_path,
 
 
 @pytest.mark.parametrize(
-    ("law", "numbers", "mean", "variance"),
+    ("distribution", "numbers", "mean", "variance"),
     [
         ("NORMAL", (20, 16), 20, 16),
         ("UNIFORM", (10, 22), 16, 12),
@@ -42,20 +42,24 @@ def test_a_normal_demand_is_sampled_by_default_and_never_called_proven(tmp_path,
         ("LOGNORM", (1, 0.04), math.exp(1.02), math.expm1(0.04) * math.exp(2.04)),
     ],
 )
-def test_a_written_sample_has_the_moments_of_each_smps_distribution(law, numbers, mean, variance, tmp_path, pegsc):
-    assert not pegsc("write", bakery_file(tmp_path, law, *numbers), "--sample", 400, "--unscaled", "--out", "s").status
+def test_a_written_sample_has_the_moments_of_each_smps_distribution(
+    distribution, numbers, mean, variance, tmp_path, pegsc
+):
+    assert not pegsc(
+        "write", bakery_file(tmp_path, distribution, *numbers), "--sample", 400, "--unscaled", "--out", "s"
+    ).status
     lines = [line.split() for line in next((tmp_path / "s").glob("*.sto")).read_text().splitlines()]
     drawn = [float(line[2]) for line in lines if line[1:2] == ["NEED"]]
     assert (np.mean(drawn), np.var(drawn)) == (pytest.approx(mean, rel=0.005), pytest.approx(variance, rel=0.05))
 
 
 @pytest.mark.parametrize(
-    ("law", "numbers", "cause"),
+    ("distribution", "numbers", "cause"),
     [("NORMAL", (20, -1), "variance"), ("UNIFORM", (9, 3), "lower end first"), ("GAMMA", (0, 2), "above 0")],
 )
-def test_impossible_parameters_are_refused(law, numbers, cause, tmp_path):
+def test_impossible_parameters_are_refused(distribution, numbers, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
-        load_problem(bakery_file(tmp_path, law, *numbers))
+        load_problem(bakery_file(tmp_path, distribution, *numbers))
 
 
 @pytest.mark.parametrize("demand", [stats.lognorm(0.5, scale=20), stats.poisson(20)], ids=["lognormal", "Poisson"])
@@ -82,7 +86,7 @@ def test_a_rare_disaster_is_counted():
 
 def test_a_sample_weighs_every_tail_as_its_law_does():
     demand = stats.lognorm(1.0, scale=20)
-    sampler, random = Sampler(bakery(demand).unlisted, Units()), np.random.default_rng(0)
+    sampler, random = Sampler(bakery(demand).implicit, Units()), np.random.default_rng(0)
     blocks = [sampler.draw(32, random).stages.blocks[0] for _ in range(30)]
     far = demand.isf(1e-5)
     assert [block.probability.sum() for block in blocks] == pytest.approx([1.0] * 30)

@@ -123,8 +123,8 @@ def bakery_optimum(demand):
     return 2 * baked + 7 * demand.expect(lambda need: need - baked, lb=baked)
 
 
-def bakery_file(folder, law, first, second):
-    return _shop_files(folder, [""], [f"INDEP {law}", f" RHS NEED {first} LATER {second}"])
+def bakery_file(folder, distribution, first, second):
+    return _shop_files(folder, [""], [f"INDEP {distribution}", f" RHS NEED {first} LATER {second}"])
 
 
 def shops(folder, count):

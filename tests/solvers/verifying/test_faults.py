@@ -11,10 +11,12 @@ from pytest import approx
 
 from pegsc.models import from_pyomo
 from pegsc.scenario_trees import Node
-from pegsc.solvers import compact, highs, solve
+from pegsc.solvers import solve
 from pegsc.solvers.benders import method as benders
-from pegsc.solvers.settings import Stuck
-from pegsc.solvers.solution import Outcome
+from pegsc.solvers.extensive import compact
+from pegsc.solvers.runtime import highs
+from pegsc.solvers.runtime.outcome import Outcome
+from pegsc.solvers.runtime.task import Stuck
 
 PROGRAMS = Path(__file__).parent / "programs"
 EXACT = ("compact", "ef", "benders")

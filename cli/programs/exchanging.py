@@ -1,0 +1,133 @@
+"""The commands that exchange files with other solvers: write and check."""
+
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from ...errors import InputError, NoAnswerError
+from ..options import ISO, day_of, refuse_idle_flags
+from ..output import Json, emit
+from ..signals import interruptible
+from ..treasury.history_options import history_flag, with_history_options
+from .problem_options import PANEL, ProblemSource, with_problem
+from .risk_options import Cvar, CvarWeight
+
+if TYPE_CHECKING:
+    from ...flows import HistoryOptions
+    from ...solvers.checking.parts import Part
+
+app = typer.Typer()
+
+_Sample = Annotated[
+    int | None, Option(metavar="N", help="Take a sample: N outcomes of each stage, or N scenarios of a tree.")
+]
+_Seed = Annotated[int | None, Option(min=0, help="Seed of the sample.", show_default="0")]
+_Scenario = Annotated[int | None, Option(metavar="K", help="Take only this scenario of the tree, counted from 1.")]
+_History = Annotated[list[Path] | None, history_flag("Take an instance's flows from this history.")]
+_Start = Annotated[
+    datetime | None, Option("--from", formats=ISO, metavar="DATE", help="The first day to take from the history.")
+]
+_Days = Annotated[int | None, Option(metavar="N", help="How many days to take from it.", show_default="the rest")]
+
+
+def _part(
+    sample: int | None,
+    seed: int | None,
+    scenario: int | None,
+    history: list[Path] | None,
+    options: "HistoryOptions",
+    start: datetime | None,
+    days: int | None,
+    cvar: float | None,
+    cvar_weight: float | None,
+) -> "Part":
+    from ...models.risk import aversion_of
+    from ...solvers.checking.parts import Part
+
+    refuse_idle_flags(history, options)
+    return Part(sample, seed, scenario, history or (), options, day_of(start), days, aversion_of(cvar, cvar_weight))
+
+
+@app.command(rich_help_panel=PANEL)
+@with_problem
+@with_history_options
+def write(
+    source: ProblemSource,
+    format: Annotated[
+        str,
+        Option(
+            metavar="smps|smps-indep|mps|dimacs",
+            help="smps: SCENARIOS. smps-indep: INDEP or BLOCKS, for independent stages. "
+            "mps: the extensive form. dimacs: a network, for known flows, one scenario or a history.",
+        ),
+    ] = "smps",
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path(),
+    unscaled: Annotated[bool, Option("--unscaled", help="Keep the problem's own units.")] = False,
+    digits: Annotated[
+        int | None, Option(metavar="N", help="Round to so many significant digits.", show_default="no rounding")
+    ] = None,
+    cvar: Cvar = None,
+    cvar_weight: CvarWeight = None,
+    sample: _Sample = None,
+    seed: _Seed = None,
+    scenario: _Scenario = None,
+    history: _History = None,
+    start: _Start = None,
+    days: _Days = None,
+    as_json: Json = False,
+    *,
+    history_options: "HistoryOptions",
+) -> None:
+    """Write a problem as files for other solvers."""
+    from ... import writers
+    from ...reports.programs.checks import written_text
+
+    part = _part(sample, seed, scenario, history, history_options, start, days, cvar, cvar_weight)
+    written = writers.write(part.of(source.load()), format, out, unscaled=unscaled, digits=digits)
+    emit(as_json, asdict(written), lambda: written_text(written))
+
+
+@app.command(rich_help_panel=PANEL)
+@with_problem
+@with_history_options
+def check(
+    source: ProblemSource,
+    files: Annotated[
+        Path | None, Option(metavar="DIR", help="Check the files that were written to this folder, as they now are.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="For the whole check.", show_default="60 for each solver and file")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Keep the checked files in this folder.")] = None,
+    cvar: Cvar = None,
+    cvar_weight: CvarWeight = None,
+    sample: _Sample = None,
+    seed: _Seed = None,
+    scenario: _Scenario = None,
+    history: _History = None,
+    start: _Start = None,
+    days: _Days = None,
+    as_json: Json = False,
+    *,
+    history_options: "HistoryOptions",
+) -> None:
+    """Have outside solvers solve a problem's files, or those of a manifest.csv, and compare their optima with ours."""
+    from ...reports.programs.checks import agreement_text
+    from ...solvers.checking.comparing import compared, planned
+    from ...solvers.checking.manifests import is_manifest
+    from ...solvers.checking.outside import Clock
+
+    clock = Clock() if time_limit is None else Clock(time_limit, time_limit)
+    part = _part(sample, seed, scenario, history, history_options, start, days, cvar, cvar_weight)
+    if is_manifest(source.name) and (source.flags or source.keep_probabilities or not part.whole):
+        raise InputError(f"{source.name}: a manifest's files are checked as listed. Give it only --time-limit.")
+    with interruptible():
+        job = planned(source.name, lambda: part.to_check(source.load()), clock, out, files)
+    agreement = compared(job, clock)
+    emit(as_json, asdict(agreement), lambda: agreement_text(agreement))
+    if agreement.message:
+        raise NoAnswerError(agreement.message)

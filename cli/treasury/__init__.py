@@ -1,0 +1,1 @@
+"""The commands that take a treasury's instance or statement."""

@@ -1,0 +1,1 @@
+"""Histories, fits, forecasts and simulations."""

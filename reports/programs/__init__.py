@@ -1,0 +1,1 @@
+"""Solutions, trees, families and checks of any problem."""

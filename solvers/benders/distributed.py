@@ -1,0 +1,134 @@
+"""The whole second stage, as the first rank sees it. It leads the search, and the others solve what it asks."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ...errors import PegscError
+from ...support.arrays import Floats, Indices
+from ..runtime.task import Team
+from . import cuts
+from .blocks import Block
+from .recourse import Endless, Recourse, Sweep, Valued, share
+from .subproblem_results import Halt
+
+Result = TypeVar("Result")
+GRACE_SECONDS = 3.0
+_SECONDS_BETWEEN_LOOKS = 0.05
+
+
+class Clock:
+    """Halts at the wall-clock time `until` or on Ctrl-C, but while `patient` gives a few seconds beyond either."""
+
+    def __init__(self, until: float | None, interrupted: Callable[[], bool]) -> None:
+        self._until, self._interrupted, self._looked, self.patient = until or math.inf, interrupted, 0.0, False
+        self.unlimited = False
+
+    @property
+    def until(self) -> float | None:
+        now = time.time()
+        if now > self._looked + _SECONDS_BETWEEN_LOOKS:
+            self._looked = now
+            if self._interrupted():
+                self._until = min(self._until, now)
+        return self._until + GRACE_SECONDS * self.patient if math.isfinite(self._until) and not self.unlimited else None
+
+    def tick(self) -> float | None:
+        if (until := self.until) is not None and time.time() >= until:
+            raise Halt
+        return until
+
+
+class Plans(NamedTuple):
+    """The verified second stage: its expected cost, the size of the terms in that, and each block's plans."""
+
+    cost: float
+    terms: float
+    blocks: list[Valued]
+
+
+class SecondStage:
+    """`groups` gives each outcome of each block its group within the block."""
+
+    def __init__(self, blocks: Sequence[Block], groups: Sequence[Indices], team: Team, clock: Clock) -> None:
+        self.blocks, self.team, self.clock = blocks, team, clock
+        self.groups = sum(int(group.max()) + 1 for group in groups)
+        self._own = Recourse(blocks, groups, team.rank, team.size)
+
+    def lead(self, work: Callable[[], Result]) -> Result:
+        """Do the work on the first rank, with the help of the others. All get its result, or its error."""
+        found: Any = None
+        if self.team.rank:
+            while (request := self.team.comm.bcast(None)) is not None:
+                self.team.comm.gather(self._answer(*request))
+        else:
+            try:
+                found = work()
+            except PegscError as error:
+                found = error
+            if self.team.size > 1:
+                self.team.comm.bcast(None)
+        if isinstance(found := found if self.team.size == 1 else self.team.comm.bcast(found), PegscError):
+            raise found
+        return found
+
+    def sweep(self, x: Floats, far: bool = False) -> Sweep:
+        found = self._ask("sweep", x, far)
+        walls = cuts.strongest(np.vstack([part.walls for part in found]))
+        return Sweep(np.sum([part.cuts for part in found], axis=0), walls)
+
+    def bounded_by(self, duals: Sequence[Floats], plans: Sequence[Floats], width: int) -> Floats:
+        return np.sum(self._ask("bounded_by", duals, plans, width), axis=0)
+
+    def keep(self) -> None:
+        self._ask("keep")
+
+    def shut_out(self) -> list[Indices]:
+        """For each block, outcomes that the last sweep showed to be infeasible."""
+        shares = list(enumerate(self._ask("shut_out")))
+        return [
+            np.concatenate([np.arange(len(block))[share(at, rank, self.team.size)][own[at]] for rank, own in shares])
+            for at, block in enumerate(self.blocks)
+        ]
+
+    def doubts(self) -> int:
+        """How many outcomes the quick solvers are no longer trusted with."""
+        return sum(self._ask("doubts"))
+
+    def drop_costs(self) -> None:
+        self._ask("drop_costs")
+
+    def plans(self, far: bool = False, keep_columns: bool = False) -> Plans:
+        """Those of the sweep that was kept, or of the last one along a direction."""
+        shares, whole, cost, terms = self._ask("valued", far, keep_columns), [], 0.0, 0.0
+        for at, block in enumerate(self.blocks):
+            columns = np.empty((len(block), len(block.cost))) if keep_columns else None
+            whole.append(Valued(np.empty(len(block)), np.empty(len(block)), columns))
+            for rank, parts in enumerate(shares):
+                for table, part in zip(whole[-1], parts[at] or (), strict=False):
+                    if table is not None:
+                        table[share(at, rank, self.team.size)] = part
+            cost += math.inf if np.isinf(whole[-1].costs).any() else float(block.probability @ whole[-1].costs)
+            terms += float(block.probability @ whole[-1].terms)
+        return Plans(cost, terms, whole)
+
+    def _ask(self, name: str, *arguments: Any) -> list[Any]:
+        request = (name, arguments, self.clock.patient, self.clock.unlimited)
+        if self.team.size == 1:
+            answers = [self._answer(*request)]
+        else:
+            answers = self.team.comm.gather(self._answer(*self.team.comm.bcast(request)))
+        for answer in answers:
+            if isinstance(answer, Exception):
+                raise answer
+        return answers
+
+    def _answer(self, name: str, arguments: tuple[Any, ...], patient: bool, unlimited: bool) -> Any:
+        self.clock.patient, self.clock.unlimited = patient, unlimited
+        try:
+            return getattr(self._own, name)(self.clock.tick, *arguments)
+        except (PegscError, Halt, Endless) as error:
+            return error

@@ -1,0 +1,155 @@
+"""Steps of the L-shaped method within a trust region, with the best plan and bound that they have found."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.arrays import Floats
+from ..runtime.task import Unverified
+from ..verifying.feasibility import TIGHT, TOLERANCE
+from .distributed import SecondStage
+from .master import Master, Trial
+from .recourse import Endless
+from .subproblem_results import Halt
+from .trust_region import Region
+from .two_stage import TwoStages
+
+EXACT = 1e-8
+"""The gap that is aimed at unless another is asked for."""
+_MOST_REPEATS = 3
+
+
+@dataclass(frozen=True)
+class Aim:
+    """`report` takes the sweeps so far, the bound and the best value. `start` is a first stage near the best.
+
+    If `patient`, the search goes a few seconds past the time limit to have a plan and a bound to show.
+    """
+
+    gap: float = EXACT
+    sweeps: int | None = None
+    keep_columns: bool = False
+    start: Floats | None = None
+    patient: bool = True
+    report: Callable[[int, float, float], None] = lambda *_: None
+
+
+class Descent:
+    """A sweep solves every outcome after one first stage. `value` is what the duals make of the best one, `x`.
+
+    `terms` is the size of the terms in that value.
+    """
+
+    def __init__(self, stages: TwoStages, second: SecondStage, aim: Aim) -> None:
+        self.stages, self.first, self.second, self.aim, self.clock = stages, stages.first, second, aim, second.clock
+        self.master = Master(stages.first, second.groups, self.clock)
+        self.sweeps, self.bound, self.value, self.terms = 0, -math.inf, math.inf, 0.0
+        self.x: Floats | None = None
+        self.seen: set[bytes] = set()
+
+    def forget_plans(self) -> None:
+        self.value, self.x, self.seen = math.inf, None, set()
+
+    def closed(self, bound: float, value: float, gap: float) -> bool:
+        """A value of 0 is judged by the terms that cancel in it."""
+        if math.isinf(bound) or math.isinf(value):
+            return bound == math.inf
+        if value - bound <= max(gap, TOLERANCE) * min(abs(value), abs(bound)):
+            return True
+        rounding = max(100 * TIGHT * self.terms, TOLERANCE * self.stages.grain)
+        return max(abs(value), abs(bound)) <= rounding or value - bound <= TIGHT / 10 * self.terms
+
+    @property
+    def finished(self) -> bool:
+        return self.closed(self.bound, self.value, self.aim.gap)
+
+    def raise_bound(self, bound: float | None) -> None:
+        self.bound = max(self.bound, -math.inf if bound is None else bound)
+
+    def sweep(self, x: Floats) -> float:
+        """Solve the second stage after x, take its cuts, and return its whole cost."""
+        self._count()
+        cuts, walls = self.second.sweep(x)
+        self.master.add(cuts, walls, x)
+        shares = cuts[:, 0] + cuts[:, 1:] @ x
+        value = math.inf if len(walls) else float(self.first.cost @ x + shares.sum())
+        if value == -math.inf:
+            raise Unverified("the duals behind a cut could not be verified.")
+        if value < self.value and not (x[self.first.integer] % 1).any():
+            self.x, self.value, self.terms = x, value, float(abs(self.first.cost) @ abs(x) + abs(shares).sum())
+            self.second.keep()
+        self.clock.patient = self.aim.patient and self.x is None
+        self.seen.add(x.tobytes())
+        self.aim.report(self.sweeps, self.bound, self.value)
+        return value
+
+    def relaxed(self, start: Floats, gap: float) -> None:
+        """Minimise with integers relaxed."""
+        self._descend(Region(start, self.first.lower, self.first.upper), gap, whole=True)
+
+    def with_integers_of(self, x: Floats) -> float:
+        """Minimise over the other columns, until no better plan can be there. Returns a bound on those that are."""
+        lower, upper = (np.where(self.first.integer, x, end) for end in (self.first.lower, self.first.upper))
+        return self._descend(Region(x, lower, upper), self.aim.gap / 2, whole=False)
+
+    def proven(self, lower: Floats, upper: Floats) -> float:
+        """What the cuts prove between these bounds. Where they let the cost fall for ever, that way is explored."""
+        found = self.master.bound(lower, upper)
+        if found.status == "infeasible":
+            return math.inf
+        if found.status == "unbounded" and self.master.complete:
+            self._explore(lower, upper)
+        return found.bound if found.bound is not None and self.master.complete else -math.inf
+
+    def _count(self) -> None:
+        self.clock.tick()
+        if self.aim.sweeps is not None and self.sweeps >= self.aim.sweeps:
+            raise Halt
+        self.sweeps += 1
+
+    def _descend(self, region: Region, gap: float, whole: bool) -> float:
+        """Returns a bound between the region's own bounds, which are the problem's if it is `whole`.
+
+        It ends with the gap open if the master offers nothing new.
+        """
+        trial, bound, repeats = Trial(region.centre, -math.inf), self.bound, 0
+        began, next_bound = self.sweeps, self.sweeps + (1 if whole else 4)
+        while True:
+            if region.learn(trial, self.sweep(trial.x)):
+                self.master.drop_idle()
+            target = region.value if whole else min(region.value, self.value)
+            found = self.master.minimum(*region.box)
+            if self._spent(found, target, gap) or self.sweeps >= next_bound:
+                bound = max(bound, now := self.proven(region.lower, region.upper))
+                self.raise_bound(bound if whole else None)
+                if self.closed(bound, target, gap):
+                    return bound
+                next_bound = self.sweeps + (1 if now == -math.inf else 2 + (self.sweeps - began) // 2)
+                if now == -math.inf:
+                    found = self.master.minimum(*region.box)
+            while self._spent(found, target, gap / 2) and region.widen():
+                found = self.master.minimum(*region.box)
+            if found is None or (repeats := repeats + (found.x.tobytes() in self.seen)) >= _MOST_REPEATS:
+                return bound
+            trial = found
+
+    def _spent(self, found: Trial | None, target: float, gap: float) -> bool:
+        """Whether the box promises nothing better."""
+        return found is None or (self.master.complete and self.closed(found.value, target, gap))
+
+    def _explore(self, lower: Floats, upper: Floats) -> None:
+        """The second stage, far along a direction, gives cuts that close it, or else shows that nothing does."""
+        if (direction := self.master.direction(lower, upper)) is None or direction.value >= 0:
+            raise Unverified("whether the cost can fall for ever could not be verified.")
+        self._count()
+        cuts, walls = self.second.sweep(direction.x, far=True)
+        self.master.add(cuts, walls)
+        rates = np.append(self.first.cost * direction.x, cuts[:, 1:] * direction.x)
+        if not len(walls) and rates.sum() < -TIGHT * abs(rates).sum():
+            plans = self.second.plans(far=True)
+            own = self.first.cost * direction.x
+            if own.sum() + plans.cost < -TOLERANCE * (abs(own).sum() + plans.terms):
+                raise Endless
+            raise Unverified("whether the cost can fall for ever could not be verified.")

@@ -1,0 +1,1 @@
+"""What every method runs on: its task and outcome, the clock, HiGHS, child processes and MPI ranks."""

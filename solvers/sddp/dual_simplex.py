@@ -1,0 +1,225 @@
+"""A small stage solved for thousands of states at once, by the dual simplex method in NumPy.
+
+A call to HiGHS costs far more than the few pivots that such a stage needs. Once its equations are eliminated, a
+day of the cash problem has four free columns z, and with p = (state, outcome, 1) it reads
+
+    minimise  cost . (p, z)   subject to   rows . (p, z) >= 0
+
+A basis is as many rows as there are free columns. Its multipliers do not depend on p, so any old basis is a valid
+start, and each pivot brings in a violated row. The tolerances of the pivots only steer them: an answer counts if its
+columns and its multipliers pass a test of their residuals, each relative to its own terms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...support.arrays import Floats, Indices
+from .cuts import CLEARANCE, ROUNDING, Cuts, product
+from .elimination import Reduced
+from .envelope import Envelope, highest
+from .stages import Solved, Stage
+
+_BOX = 1e9
+_RESIDUAL, _NOISE, _PIVOT = 1e-10, 1e-12, 1e-11
+_BATCH_NUMBERS = 1_000_000
+_STARTS = 400
+
+
+class _Bases(NamedTuple):
+    """The rows of each basis, and the inverse of their free part. The last axis runs over the bases."""
+
+    rows: Indices
+    inverse: Floats
+
+    def at(self, places: Indices) -> "_Bases":
+        return _Bases(self.rows.take(places, axis=1), self.inverse.take(places, axis=2))
+
+
+class BatchStage:
+    """`size` is how many states are best solved at once.
+
+    A point is (p, z) and then the largest amount in p, by which rows take a clearance or a tolerance.
+    """
+
+    def __init__(self, stage: Stage, cuts: Cuts, form: Reduced) -> None:
+        self.stage, self.cuts, self._given = stage, cuts, form.given
+        self._free = form.lift.shape[1] - form.given
+        self._z = slice(form.given, -1)
+        self.size = min(4096, _BATCH_NUMBERS // (self._free * form.lift.shape[1]))
+        self._lift = np.pad(form.lift, ((0, 0), (0, 1)))
+        self._priced = np.flatnonzero(stage.lp.cost[:-1])
+        self._cost = product(stage.lp.cost[:-1], self._lift[:-1]) + self._lift[-1]
+        self._state = np.vstack([np.eye(len(self._cost))[form.given - 1], self._lift[stage.outgoing]])
+        # The first rows are the sides of a huge box, which give a start where there is no other.
+        signs = np.diag(np.where(self._cost[self._z] < 0, -1.0, 1.0))
+        box = np.hstack([np.zeros((self._free, form.given - 1)), np.full((self._free, 1), _BOX), signs])
+        self._fixed_rows = np.pad(np.vstack([box, form.rows]), ((0, 0), (0, 1)))
+        self._starts = self._corner = _Bases(np.arange(self._free)[:, None], signs[:, :, None])
+        self._start_bounds = np.zeros((1, form.given))
+        self._serials, self._first_plane, self._version = np.empty(0, dtype=np.intp), 0, (-1, -1, False)
+
+    def solve(self, states: Floats, outcomes: Floats, shown: Indices) -> tuple[Solved, NDArray[np.bool_]]:
+        """The answers, and which of them passed the tests."""
+        self._catch_up()
+        points = np.zeros((len(states), len(self._cost)))
+        points[:, : states.shape[1]], points[:, states.shape[1] : self._given - 1] = states, outcomes
+        points[:, self._given - 1] = 1.0
+        points[:, -1] = np.ascontiguousarray(abs(points[:, : self._given]).T).max(axis=0)
+        if self._starts is self._corner and len(points) > 100:
+            self._optimise(points[:: len(points) // 20].copy())
+        forms, proven = self._optimise(points)
+        # The cost is summed over the columns. In terms of the free ones, a large penalty would cancel to noise.
+        lift = self._lift[np.append(shown, self._priced)]
+        columns = points @ lift.T
+        columns *= abs(columns) > _NOISE * (abs(points) @ abs(lift.T))
+        cost = columns[:, len(shown) :] @ self.stage.lp.cost[self._priced]
+        bound = np.einsum("ij,ij->i", forms[:, : self._given], points[:, : self._given])
+        slope, future = forms[:, : self.stage.incoming], points @ self._lift[-1]
+        return Solved(cost, future, bound, slope, columns[:, : len(shown)]), proven
+
+    def _catch_up(self) -> None:
+        cuts, version = self.cuts, (self.cuts.edition, len(self.cuts.planes), self.cuts.leeway > 0)
+        if version == self._version:
+            return
+        hard = np.vstack([self._fixed_rows, product(-cuts.walls, self._state)])
+        self._rows = np.vstack([hard, self._lift[-1] - product(cuts.planes, self._state)])
+        sizes = abs(np.delete(self._rows, self._given - 1, axis=1)).sum(axis=1)
+        self._rows[len(hard) :, -1] = -CLEARANCE * sizes[len(hard) :]
+        self._hard = hard[self._free :].T.copy()
+        self._hard[-1] = _NOISE * sizes[self._free : len(hard)]
+        self._hard[self._given - 1] += _NOISE * abs(self._hard[self._given - 1])
+        self._envelope = Envelope(cuts.planes, cuts.leeway)
+        self._free_parts = self._rows[:, self._z].T.copy()
+        if self._starts is not self._corner:
+            moved = np.concatenate([np.arange(self._first_plane), cuts.places(self._serials) + len(hard)])
+            rows = moved[self._starts.rows]
+            whole = np.flatnonzero((rows >= 0).all(axis=0))
+            self._starts = _Bases(rows, self._starts.inverse).at(whole) if len(whole) else self._corner
+            self._start_bounds = self._start_bounds[whole] if len(whole) else np.zeros((1, self._given))
+        self._serials, self._first_plane, self._version = cuts.serials, len(hard), version
+
+    def _optimise(self, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+        """Fill in the points' free columns. Returns each one's bound as a linear form, and whether both passed."""
+        bases = self._starts.at(highest(self._start_bounds, points[:, : self._given], self.cuts.leeway))
+        self._pivot(points, bases)
+        forms, proven = self._tested(points, bases)
+        if len(again := np.flatnonzero(~proven)):
+            # Steep rows wear an inverse out.
+            fresh, nearer = self._inverted(bases.rows[:, again]), points[again]
+            self._pivot(nearer, fresh)
+            forms[again], proven[again] = self._tested(nearer, fresh := self._inverted(fresh.rows), polish=True)
+            points[again], bases.rows[:, again] = nearer, fresh.rows
+        good = np.flatnonzero(proven)
+        binding = bases.rows[:, good].ravel()
+        self.cuts.note_solves(len(good), binding[binding >= self._first_plane] - self._first_plane)
+        self._remember(bases.rows[:, good], forms[good, : self._given])
+        return forms, proven
+
+    def _pivot(self, points: Floats, bases: _Bases) -> None:
+        """Improve the bases in place, and move the points to their vertices."""
+        z, cost = self._z, self._cost[self._z]
+        points[:, z] = 0.0
+        sides = np.einsum("jik,ik->ji", self._rows.take(bases.rows, axis=0), points)
+        active, (rows, inverse), near = np.arange(len(points)), bases, points
+        for _ in range(30 + 10 * self._free):
+            near[:, z] = -np.einsum("kji,ji->ki", inverse, sides).T
+            entering, row, violated = self._violated(near)
+            violated &= (rows != entering).all(axis=0)
+            weights = np.einsum("ki,kji->ji", self._free_parts.take(entering, axis=1), inverse)
+            multipliers = np.maximum(cost @ inverse.reshape(len(cost), -1), 0.0).reshape(weights.shape)
+            # The small addition makes ties go to the larger pivot.
+            ratios = np.maximum(weights, 0.0) * (weights > _PIVOT) / (multipliers + 1e-13)
+            best = ratios.max(axis=0)
+            violated &= best > 0
+            done, going = np.flatnonzero(~violated), np.flatnonzero(violated)
+            if near is not points:
+                places = active[done]
+                points[places], bases.rows[:, places] = near[done], rows.take(done, axis=1)
+                bases.inverse[:, :, places] = inverse.take(done, axis=2)
+            if not len(going):
+                return
+            active, near, entering, row = (
+                active[going],
+                near.take(going, axis=0),
+                entering[going],
+                row.take(going, axis=0),
+            )
+            rows, inverse = _Bases(rows, inverse).at(going)
+            sides, weights, ratios = (part.take(going, axis=1) for part in (sides, weights, ratios))
+            leaving = ratios.argmax(axis=0) * len(going) + np.arange(len(going))
+            flat = inverse.reshape(len(cost), -1)
+            edge = flat.take(leaving, axis=1) / weights.take(leaving)
+            inverse -= edge[:, None] * weights
+            flat[:, leaving] = edge
+            near[:, z] = 0.0
+            rows.put(leaving, entering)
+            sides.put(leaving, np.einsum("ij,ij->i", row, near))
+
+    def _violated(self, points: Floats) -> tuple[Indices, Floats, NDArray[np.bool_]]:
+        """For each point a row's number, the row, and whether it is violated. The many planes are searched last."""
+        slacks = points @ self._hard
+        entering = slacks.argmin(axis=1)
+        violated = slacks.take(entering + np.arange(0, slacks.size, slacks.shape[1])) < 0
+        entering += self._free
+        if len(self.cuts.planes) and len(rest := np.flatnonzero(~violated)):
+            states = points.take(rest, axis=0) @ self._state.T
+            entering[rest] = self._first_plane + self._envelope.highest(states)
+        row = self._rows.take(entering, axis=0)
+        tolerance = self.cuts.leeway - 0.1 * row[:, -1] * points[:, -1]
+        violated |= (np.einsum("ij,ij->i", row, points) < -tolerance) & (entering >= self._first_plane)
+        return entering, row, violated
+
+    def _tested(self, points: Floats, bases: _Bases, polish: bool = False) -> tuple[Floats, NDArray[np.bool_]]:
+        """The bound of each basis, as a linear form in p, and whether it and the point have small residuals."""
+        z, cost, rows = self._z, self._cost, self._rows.take(bases.rows, axis=0)
+        multipliers = np.einsum("k,kji->ji", cost[z], bases.inverse)
+        if polish:
+            points[:, z] -= np.einsum("kji,ji->ik", bases.inverse, np.einsum("jik,ik->ji", rows, points))
+            left = cost[z] - np.einsum("ji,jik->ik", multipliers, rows[:, :, z])
+            multipliers += np.einsum("ik,kji->ji", left, bases.inverse)
+            multipliers *= multipliers > ROUNDING * np.einsum("k,kji->ji", abs(cost[z]), abs(bases.inverse))
+        multipliers = np.maximum(multipliers, 0.0) * (bases.rows >= self._free)
+        points[:, z] *= abs(points[:, z]) > _NOISE * points[:, -1:]
+        amounts, hard = abs(points), self._rows[self._free : self._first_plane]
+        passed = (hard @ points.T >= -_RESIDUAL * (abs(hard) @ amounts.T)).all(axis=0)
+
+        forms = cost - np.einsum("ji,jik->ik", multipliers, rows)
+        terms = abs(cost) + np.einsum("ji,jik->ik", multipliers, np.abs(rows, out=rows))
+        left = abs(forms)
+        passed &= (left[:, z].T <= _RESIDUAL * terms[:, z].T).all(axis=0)
+        forms *= left > 4 * ROUNDING * terms
+        size = np.einsum("ij,ij->i", terms, amounts)
+        forms[:, self._given - 1] -= ROUNDING * size + np.einsum("ij,ij->i", left[:, z], amounts[:, z])
+        gap = points @ cost - np.einsum("ij,ij->i", forms[:, : self._given], points[:, : self._given])
+        passed &= abs(gap) <= _RESIDUAL * (amounts @ abs(cost)) + _NOISE * size + 2 * terms[:, -1] * points[:, -1]
+        return forms, passed & (bases.rows >= self._free).all(axis=0)
+
+    def _inverted(self, rows: Indices) -> _Bases:
+        """A basis that is singular becomes the box's corner."""
+        matrices = self._rows[:, self._z].take(rows.T, axis=0)
+        sizes = abs(matrices).max(axis=2, keepdims=True).clip(min=1e-300)
+        try:
+            inverse = np.linalg.inv(matrices / sizes) / sizes.transpose(0, 2, 1)
+        except np.linalg.LinAlgError:
+            return self._inverted(np.where(np.linalg.det(matrices / sizes) == 0, self._corner.rows, rows))
+        return _Bases(np.ascontiguousarray(rows), np.ascontiguousarray(inverse.transpose(1, 2, 0)))
+
+    def _remember(self, rows: Indices, bounds: Floats) -> None:
+        """Keep some of the latest bases as starts, each once. They are inverted afresh, lest rounding pile up."""
+        if not len(bounds):
+            return
+        picks = np.arange(0, len(bounds), 3 * len(bounds) // _STARTS + 1)
+        picks = picks[_distinct(rows[:, picks])]
+        starts, bounds = self._inverted(rows[:, picks]), bounds[picks]
+        if self._starts is not self._corner:
+            starts = _Bases(*(np.concatenate(pair, axis=-1) for pair in zip(starts, self._starts, strict=True)))
+            kept = _distinct(starts.rows)[:_STARTS]
+            starts, bounds = starts.at(kept), np.vstack([bounds, self._start_bounds])[kept]
+        self._starts, self._start_bounds = starts, bounds
+
+
+def _distinct(rows: Indices) -> Indices:
+    """The first of each set of bases that have the same rows, going by a sum that seldom agrees otherwise."""
+    return np.sort(np.unique((rows * rows * (rows + 7919)).sum(axis=0), return_index=True)[1])
