@@ -1,7 +1,7 @@
 """A unit for each row and each column, where one for all amounts and one for all costs cannot serve.
 
 The units are powers of two, so that scaling rounds nothing. They bring the logarithms of the matrix and of the
-right-hand sides near zero by least squares, after Curtis and Reid.
+right-hand sides near zero by least squares, after Curtis and Reid (1972).
 """
 
 from dataclasses import dataclass, replace
@@ -42,7 +42,7 @@ class Scale:
 def equilibrate(lp: LinearProgram, costs: bool = False) -> Scale:
     """Units in which entries are near 1, amounts near 64 and small costs near 1. Integers keep their unit.
 
-    With `costs`, the objective is balanced like any row, which suits columns that differ only in their unit.
+    With `costs`, the objective is equilibrated like any row, which suits columns that differ only in their unit.
     """
     height, width = len(lp.rhs), len(lp.cost)
     entry, (rows, columns) = _logs(lp.entry_value, lp.entry_row, lp.entry_column)

@@ -132,7 +132,7 @@ class Problem:
         return values
 
     def breakdown(self, plan: TreeSolution) -> dict[str, float]:
-        """Figures that explain a plan's value."""
+        """Figures that explain a solution's value."""
         return {}
 
     def explain(self, status: str) -> str:

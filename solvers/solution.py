@@ -23,7 +23,7 @@ from .runtime.outcome import Outcome, Status, Step, relative_gap, scaled_figure
 class Solution:
     """The answer to a problem, in its own sense and units. What does not exist is None, or empty.
 
-    `objective` is the value of a feasible plan, or a simulated mean within `objective_error` at 95%. `bound` is
+    `objective` is the value of a feasible solution, or a simulated mean within `objective_error` at 95%. `bound` is
     proven, and lies on the other side of the optimum. `message` says why a result is not acceptable. `interval`
     holds the optimum at 95%, where that is only estimated. If `sample` is given, all is of a sample of that size.
     `reason` says why the method was chosen, unless it was named. `unverified` marks a `limit` that is one of

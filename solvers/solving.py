@@ -109,7 +109,7 @@ def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solu
 
 
 def _unsure(error: Unverified, task: Task, before: Outcome) -> Outcome:
-    """What is left of an answer that failed: its plan, if that passes."""
+    """What is left of an answer that failed: its solution, if that passes."""
     if error.rest is not None:
         with suppress(Unverified):
             before = verified(error.rest, task)
@@ -117,7 +117,7 @@ def _unsure(error: Unverified, task: Task, before: Outcome) -> Outcome:
 
 
 def _with_best_mean(found: Solution, problem: AverseProblem, choice: Choice, request: Request) -> Solution:
-    """With all the weight on the worst scenarios, any plan will do in the others. A trace on the mean picks one."""
+    """With all the weight on the worst scenarios, any solution will do in the others. A trace on the mean picks one."""
     if found.cvar is None:
         return found
     nearly = AverseProblem(problem.original, replace(problem.aversion, weight=_ALMOST_ALL))

@@ -1,4 +1,7 @@
-"""Sampling as one of the methods: rounds of ever larger samples, until the interval for the optimum is narrow."""
+"""Sample average approximation (Kleywegt, Shapiro and Homem-de-Mello, 2002) as one of the methods.
+
+Rounds of ever larger samples are solved, until the confidence interval for the optimum is narrow enough.
+"""
 
 import math
 import time
@@ -57,15 +60,15 @@ def _sample(
     program: ImplicitProgram, units: Units, settings: Settings, team: Team
 ) -> tuple[Outcome, list[str]] | PegscError:
     """One rank's work. An error is returned, since all ranks meet it together and none need be ended by force."""
-    growth = _Growth(Sampler(program, units), settings, team)
+    sampling = _SequentialSampling(Sampler(program, units), settings, team)
     try:
-        return growth.run(), growth.cautions
+        return sampling.run(), sampling.cautions
     except PegscError as error:
         return error
 
 
-class _Growth:
-    """`best` is the round with the narrowest interval so far, or failing that the last with a plan."""
+class _SequentialSampling:
+    """`best` is the round with the narrowest interval so far, or failing that the last with a solution."""
 
     def __init__(self, sampler: Sampler, settings: Settings, team: Team) -> None:
         self.rounds, self.settings, self.team = Rounds(sampler, settings, team), settings, team
@@ -75,7 +78,7 @@ class _Growth:
         try:
             return self._grow()
         except Halt:
-            self._value_the_first_plan()
+            self._value_the_pilot()
             return self._outcome(self._reason() or INTERRUPTED)
         except Endless:
             return Outcome(
@@ -91,36 +94,36 @@ class _Growth:
             if (whole := sampler.whole(REPLICATES * size)) is not None:
                 return self._exactly(whole)
             began = time.time()
-            played = self.rounds.play(size, self.best.x, self._solving_gap())
-            if played.status == "infeasible":
+            latest = self.rounds.run_round(size, self.best.x, self._solving_gap())
+            if latest.status == "infeasible":
                 if sampler.tail or sampler.far_out() is None:
                     return Outcome("infeasible")
                 self.rounds.sampler = Sampler(sampler.program, sampler.units, NEGLIGIBLE_TAIL)
                 continue
-            if played.x is not None and (doom := self._tails(played.x, played.walled)):
-                return doom
-            unbounded = unbounded + 1 if played.status == "unbounded" else 0
+            if latest.x is not None and (verdict := self._tested_in_the_tails(latest.x, latest.walled)):
+                return verdict
+            unbounded = unbounded + 1 if latest.status == "unbounded" else 0
             if unbounded == _UNBOUNDED_ROUNDS:
                 return Outcome("limit", message=f"samples of up to {size:,} are unbounded, so a bound may be missing")
-            self._note(played)
-            if _gap(played) <= self.settings.gap:
+            self._note(latest)
+            if _gap(latest) <= self.settings.gap:
                 return self._outcome(None)
             if size == largest:
                 return self._outcome(f"samples of {size:,} are the largest that are drawn")
-            size = min(size * self._growth(played, time.time() - began), largest)
+            size = min(size * self._growth(latest, time.time() - began), largest)
         return self._outcome(reason)
 
-    def _growth(self, played: Round, seconds: float) -> int:
+    def _growth(self, latest: Round, seconds: float) -> int:
         """Samples grow faster while the gap is far off, as long as the next round is likely to end in time."""
-        far, until = _gap(played) / max(self.settings.gap, 1e-300), self.settings.until or math.inf
+        far, until = _gap(latest) / max(self.settings.gap, 1e-300), self.settings.until or math.inf
         wanted = 8 if 10 < far < math.inf else 4 if far > 2 else 2
         fitting = [factor for factor in (4, 8) if factor <= wanted and time.time() + factor * seconds < until]
         return min(self.team.gathered([max(fitting, default=2)]))
 
-    def _value_the_first_plan(self) -> None:
-        """If no round has ended, a few seconds more may give a plan its value."""
+    def _value_the_pilot(self) -> None:
+        """If no round has ended, a few seconds more may give a solution its value."""
         rounds = self.rounds
-        if self.best.x is None and (x := rounds.scouted) is not None:
+        if self.best.x is None and (x := rounds.pilot) is not None:
             rounds.clock.patient = True
             with suppress(Halt, Endless):
                 self.best = Round("limit", x, upper=rounds.value(x, FIRST_SIZE, range(_HASTY_REPLICATES)))
@@ -132,17 +135,17 @@ class _Growth:
         """What is left of a sample's own gap widens the interval, so it is a small part of that asked for."""
         return float(np.clip(self.settings.gap / 16, EXACT, 0.02))
 
-    def _note(self, played: Round) -> None:
-        if played.x is not None and _gap(played) <= _gap(self.best) and (played.upper or not self.best.upper):
-            self.best = played
+    def _note(self, latest: Round) -> None:
+        if latest.x is not None and _gap(latest) <= _gap(self.best) and (latest.upper or not self.best.upper):
+            self.best = latest
         step = Step(self.rounds.done, self.settings.seconds, None, None)
-        if played.upper and (ends := played.interval):
-            step = Step(*step[:2], ends[0], played.upper.mean, ends[1] - played.upper.mean)
+        if latest.upper and (ends := latest.interval):
+            step = Step(*step[:2], ends[0], latest.upper.mean, ends[1] - latest.upper.mean)
         self.steps.append(step)
         self.team.progress(self.steps[-1])
 
-    def _tails(self, x: Floats, walled: bool) -> Outcome | None:
-        """Try the plan far out along each endless tail.
+    def _tested_in_the_tails(self, x: Floats, walled: bool) -> Outcome | None:
+        """Try the solution far out along each endless tail.
 
         If it fails there and is `walled`, it is ruled by where the draws happen to end, and is no answer.
         """
@@ -153,7 +156,7 @@ class _Growth:
         second.clock.unlimited = True
         walls = self.team.gathered([second.sweep(x).walls])[0]
         if walls[:, 1:].any() and walled:
-            # Where only right-hand sides move, whether a tail ever ends in failure does not depend on the plan.
+            # Where only right-hand sides move, whether a tail ever ends in failure does not depend on the solution.
             entries = sum(len(block.random_technology.place) + len(block.random_recourse.place) for block in far.blocks)
             if sampler.separated and not entries:
                 self.cautions.append("every plan fails far out in a tail that never ends. Bound the distribution.")
@@ -199,6 +202,6 @@ class _Growth:
         )
 
 
-def _gap(played: Round) -> float:
-    gap = relative_gap(*played.interval) if played.interval else None
+def _gap(latest: Round) -> float:
+    gap = relative_gap(*latest.interval) if latest.interval else None
     return math.inf if gap is None else gap

@@ -1,4 +1,4 @@
-"""One round of sampling: solve several samples, choose the best of their plans, and value it on fresh ones.
+"""One round of sampling: solve several samples, choose the best of their solutions, and value it on fresh ones.
 
 The ranks take whole samples in turn. A sample depends only on the seed and its number, not on who solves it.
 """
@@ -31,12 +31,12 @@ Result = TypeVar("Result")
 
 REPLICATES = 12
 FRESH = 4
-"""How many times larger the samples that value a plan are than those that are solved."""
-_SOLVING, _CHOOSING, _VALUING, _SCOUTING = range(4)
+"""How many times larger the samples that value a solution are than those that are solved."""
+_SOLVING, _CHOOSING, _VALUING, _PILOT = range(4)
 
 
 class Round(NamedTuple):
-    """`status` is `within-gap` if every sample was solved. `upper` is None if the plan failed in a fresh outcome."""
+    """`status` is `within-gap` if every sample was solved. `upper` is None if `x` failed in a fresh outcome."""
 
     status: Status
     x: Floats | None = None
@@ -61,20 +61,20 @@ class _Solved(NamedTuple):
 
 
 class Rounds:
-    """`scouted` is the plan of one sample that the ranks solve together, and from which the first round starts."""
+    """`pilot` is the solution of one sample that the ranks solve together, and from which the first round starts."""
 
     def __init__(self, sampler: Sampler, settings: Settings, team: Team) -> None:
         self.sampler, self.settings, self.team, self.done = sampler, settings, team, 0
         self._alone, self._numbers = replace(team, comm=None), range(max(REPLICATES, team.size))
         self.clock = Clock(settings.until, team.interrupted)
-        self.scouted: Floats | None = None
+        self.pilot: Floats | None = None
 
-    def play(self, size: int, start: Floats | None, gap: float) -> Round:
-        """Solve samples of this size to within `gap`, from the best plan so far. Raises Halt if time runs out."""
+    def run_round(self, size: int, start: Floats | None, gap: float) -> Round:
+        """Solve samples of this size to within `gap`, from the best solution so far. Raises Halt if time runs out."""
         self.done += 1
         if start is None:
-            scout = self.sampler.draw(size, self._random(_SCOUTING, 0))
-            start = self.scouted = minimise(scout.stages, self.team, self.settings.until, Aim(gap)).x
+            sample = self.sampler.draw(size, self._random(_PILOT, 0))
+            start = self.pilot = minimise(sample.stages, self.team, self.settings.until, Aim(gap)).x
         solved = self._shared(lambda number: self._solve(self._draw(size, _SOLVING, number), start, gap), self._numbers)
         statuses = {each.status for each in solved}
         if "infeasible" in statuses or "unbounded" in statuses:
@@ -110,10 +110,10 @@ class Rounds:
             return _Solved(found.status)
         return _Solved(found.status, found.x, lower_replicate(sample, found), found.walled)
 
-    def _best(self, size: int, plans: list[Floats], start: Floats | None) -> Floats:
-        """The plans, their mean and the last best are compared on one sample, which is then not used again."""
+    def _best(self, size: int, solutions: list[Floats], start: Floats | None) -> Floats:
+        """The solutions, their mean and the last best are compared on one sample, which is then not used again."""
         stages = self.sampler.draw(2 * size, self._random(_CHOOSING, 0)).stages
-        table = np.array([np.mean(plans, axis=0), *plans, *([] if start is None else [start])])
+        table = np.array([np.mean(solutions, axis=0), *solutions, *([] if start is None else [start])])
         table[0] = np.where((table[1:] == table[1]).all(axis=0), table[1], table[0])
         candidates = [x for x in table[distinct(table)[0]] if feasibility_error(stages.first, x) <= TOLERANCE]
         second = self.second_stage(stages)

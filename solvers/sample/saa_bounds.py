@@ -1,13 +1,16 @@
-"""A first stage valued on a sample, and what several independent samples say of the true figure."""
+"""The statistical bounds of sample average approximation (Mak, Morton and Wood, 1999).
+
+The mean of several samples' optima estimates a lower bound, and one solution's cost on fresh samples an upper bound.
+"""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ...support.arrays import Floats
+from ...support.intervals import half_width, student_quantile
 from ..benders.distributed import SecondStage
 from ..benders.search import Found
 from .stratified import Sample
@@ -35,7 +38,7 @@ def estimate(replicates: Sequence[Replicate]) -> Estimate:
     """
     figures, unseen = np.array(replicates).T
     count = len(figures)
-    spread = float(stdtrit(count - 1, _ONE_SIDE) * figures.std(ddof=1)) / math.sqrt(count)
+    spread = half_width(float(figures.std(ddof=1)), count, student_quantile(count, _ONE_SIDE))
     return Estimate(float(figures.mean()), max(spread, 3 * float(unseen.max()) / count))
 
 

@@ -1,7 +1,7 @@
 """Samples of a second stage whose weighted means are unbiased, vary little, and leave no rare outcome unseen.
 
 The common outcomes are scrambled Sobol points. Each rare outcome, and each slice of a tail, is a stratum with
-one draw and its true probability. The corners of the range come last, with no weight: a plan must only survive them.
+one draw and its true probability. The corners of the range come last, with no weight, to test feasibility there.
 """
 
 import math

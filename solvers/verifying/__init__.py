@@ -1,5 +1,5 @@
-"""What stands between a solver's word and the user: plans are tested against rows, and bounds against duals.
+"""What stands between a solver's word and the user: solutions are tested against rows, and bounds against duals.
 
-HiGHS's tolerances are absolute, so in the wrong units it calls a wrong plan optimal. Every test here is relative to
+HiGHS's tolerances are absolute, so in the wrong units it calls a wrong solution optimal. Every test here is relative to
 the terms involved, and so means the same in any units.
 """

@@ -1,4 +1,4 @@
-"""What multipliers on the rows prove about a linear program. Any will do: poor ones just prove less.
+"""Safe dual bounds of a linear program (Neumaier and Shcherbina, 2004). Any multipliers will do: poor ones prove less.
 
     minimum  >=  sum of y[i] side[i]  +  sum of reduced[j] bound[j],      reduced = cost - y matrix
 
@@ -17,7 +17,7 @@ from ...support.arrays import Floats
 from .feasibility import EPSILON, TIGHT, TOLERANCE
 
 AGREEMENT = 5e-7
-"""How near a bound must be to a plan's value, relatively, for the plan to be called optimal."""
+"""How near a bound must be to a solution's value, relatively, for the solution to be called optimal."""
 
 
 class Proof(NamedTuple):
@@ -37,8 +37,8 @@ def dual_bound(
     """A lower bound on the minimum, with integers relaxed, less an allowance for rounding.
 
     A reduced cost within `tolerance` of the terms that it is left of is rounding. It is charged for as far as the
-    plan `values` suggests that its column could move, and not all the way to an infinite bound. That is as
-    `far` as the plan's largest value, which makes sense only if the columns' units are alike, or else its own.
+    solution `values` suggests that its column could move, and not all the way to an infinite bound. That is as
+    `far` as the solution's largest value, which makes sense only if the columns' units are alike, or else its own.
     """
     low, high = lp.rhs - lp.below, lp.rhs + lp.above
     duals = np.where(np.isfinite(np.where(duals > 0, low, high)) & np.isfinite(duals), duals, 0.0)
@@ -59,11 +59,11 @@ def _proof(lp: LinearProgram, duals: Floats, values: Floats | None, tolerance: f
     reduced, terms = lp.cost - lp.weighing(duals), np.abs(lp.cost) + lp.weighing(duals, absolute=True)
     size = np.abs(reduced)
     rounding = size <= tolerance * terms
-    plan = np.clip(0.0 if values is None else values, lp.lower, lp.upper)
+    held = np.clip(0.0 if values is None else values, lp.lower, lp.upper)
     end = np.where(reduced > 0, lp.lower, lp.upper)
-    point = np.where(rounding, plan, end)
-    farthest = np.abs(plan).max(axis=-1, keepdims=True, initial=0.0) if far else np.abs(plan)
-    reach = np.where(size <= tolerance * np.abs(lp.cost), np.abs(plan), farthest)
+    point = np.where(rounding, held, end)
+    farthest = np.abs(held).max(axis=-1, keepdims=True, initial=0.0) if far else np.abs(held)
+    reach = np.where(size <= tolerance * np.abs(lp.cost), np.abs(held), farthest)
     sides = duals * np.where(duals > 0, lp.rhs - lp.below, np.where(duals < 0, lp.rhs + lp.above, 0.0))
     with np.errstate(invalid="ignore", over="ignore"):
         doubt = (size * np.minimum(np.abs(end - point), reach)).sum(axis=-1, where=rounding)
@@ -73,7 +73,7 @@ def _proof(lp: LinearProgram, duals: Floats, values: Floats | None, tolerance: f
 
 
 def proves_infeasible(lp: LinearProgram, ray: Floats) -> NDArray[np.bool_]:
-    """Whether multipliers show that no plan exists: with no costs, they bound the minimum above 0."""
+    """Whether multipliers are a Farkas certificate of infeasibility: with no costs, they bound the minimum above 0."""
     proof = dual_bound(replace(lp, cost=np.zeros_like(lp.cost)), ray, tolerance=TIGHT)
     with np.errstate(invalid="ignore"):
         sides = np.abs(proof.duals * np.where(proof.duals > 0, lp.rhs - lp.below, lp.rhs + lp.above))
@@ -81,7 +81,7 @@ def proves_infeasible(lp: LinearProgram, ray: Floats) -> NDArray[np.bool_]:
 
 
 def meets(lp: LinearProgram, values: Floats, bound: float, share: float = AGREEMENT) -> bool:
-    """Whether a plan's value equals a bound. A value of 0 is judged by the terms that cancel in it."""
+    """Whether a solution's value equals a bound. A value of 0 is judged by the terms that cancel in it."""
     objective, terms = float(lp.cost @ values), float(np.abs(lp.cost) @ np.abs(values))
     distance = abs(objective - bound)
     if distance <= share * abs(objective):

@@ -1,4 +1,4 @@
-"""Whether a plan meets the rows, bounds and integrality of a linear program.
+"""Whether a solution meets the rows, bounds and integrality of a linear program.
 
 `row_errors` takes a batch too: `values`, and any of the program's numbers, may have a leading axis of outcomes.
 """
@@ -50,7 +50,7 @@ def feasibility_error(lp: LinearProgram, values: Floats) -> float:
 
 
 def tidied(lp: LinearProgram, values: Floats) -> tuple[Floats, float]:
-    """A solver's values as a plan, and its `feasibility_error`.
+    """A solver's values as a solution, and its `feasibility_error`.
 
     A row that holds nothing but rounding, such as 1e-17 = 0, is wholly missed. Such values become 0, if that helps.
     """

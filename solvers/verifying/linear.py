@@ -1,4 +1,4 @@
-"""A linear program solved with proof: a plan and the duals that match it, or a ray."""
+"""A linear program solved with proof: a solution with duals, a Farkas certificate, or an unbounded ray."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -75,11 +75,11 @@ def _contradicts_itself(lp: LinearProgram) -> bool:
 
 def _tries(lp: LinearProgram, options: dict[str, Any]) -> Iterator[tuple[Scale | None, dict[str, Any]]]:
     yield None, options
-    balanced = equilibrate(lp)
-    yield balanced, {"presolve": "off"}
+    equilibrated = equilibrate(lp)
+    yield equilibrated, {"presolve": "off"}
     # With the largest cost near 1, no dual is too large for the simplex method, and refinement finds the small ones.
-    largest = np.abs(lp.cost * balanced.columns).max() or 1.0
-    yield replace(balanced, objective=2.0 ** np.round(np.log2(largest))), {}
+    largest = np.abs(lp.cost * equilibrated.columns).max() or 1.0
+    yield replace(equilibrated, objective=2.0 ** np.round(np.log2(largest))), {}
     yield equilibrate(lp, costs=True), {"presolve": "off", "simplex_strategy": PRIMAL_SIMPLEX}
     yield None, {"presolve": "off", "simplex_scale_strategy": 0}
 
@@ -95,7 +95,7 @@ def _tried(lp: LinearProgram, until: float | None, options: dict[str, Any]) -> t
 
 
 def _no_optimum(lp: LinearProgram, until: float | None) -> Status | None:
-    """The least sum of misses gives either a proof that there is no plan, or a plan from which a ray may start."""
+    """The elastic program gives either a Farkas certificate, or a feasible point from which a ray may start."""
     columns, rows = len(lp.cost), len(lp.rhs)
     elastic = with_row_columns(with_row_columns(lp, 1.0), -1.0)
     _, point = _tried(replace(elastic, cost=np.append(np.zeros(columns), np.ones(2 * rows))), until, {})

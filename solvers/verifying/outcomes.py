@@ -39,12 +39,14 @@ def verified(outcome: Outcome, task: Task, listed: bool = True) -> Outcome:
     until = with_time_for_a_plan(task.settings.until)
     if not listed or len(found.values) < program.stages:
         first = program.core.stage_columns(0)
-        values = _plan(first_stage_form(program), found.values[0][0], unit[first], found, until)
+        values = _feasible(first_stage_form(program), found.values[0][0], unit[first], found, until)
         return _in_order(replace(found, values=[values[None]]), task, None)
     program = program.expanded()
     lp = extensive_form(program)
     units = [np.tile(unit[program.core.stage_columns(stage)], count) for stage, count in enumerate(program.counts)]
-    values = _plan(lp, np.concatenate([table.ravel() for table in found.values]), np.concatenate(units), found, until)
+    values = _feasible(
+        lp, np.concatenate([table.ravel() for table in found.values]), np.concatenate(units), found, until
+    )
     if found.duals is not None and not meets(lp, values, float(dual_bound(lp, found.duals, values, far=False).bound)):
         raise Unverified("the duals do not prove the plan optimal.")
     objective = float(lp.cost @ values)
@@ -60,8 +62,8 @@ def _confirm(found: Outcome, task: Task) -> None:
         raise Unverified(f"the finding that it is {found.status} could not be verified.")
 
 
-def _plan(lp: LinearProgram, values: Floats, unit: Floats, found: Outcome, until: float | None) -> Floats:
-    """The values as a plan that meets every row, and without the solver's rounding where that changes nothing."""
+def _feasible(lp: LinearProgram, values: Floats, unit: Floats, found: Outcome, until: float | None) -> Floats:
+    """The values as a solution that meets every row, and without the solver's rounding where that changes nothing."""
     values = snapped(lp, values)
     plain = snapped(lp, np.where(np.abs(values) > _ROUNDING * unit, values, 0.0)) + 0.0
     if meets(lp, plain, float(lp.cost @ values), TIGHT) and feasibility_error(lp, plain) <= TIGHT:
@@ -73,7 +75,7 @@ def _plan(lp: LinearProgram, values: Floats, unit: Floats, found: Outcome, until
 
 
 def _mended(lp: LinearProgram, values: Floats, unit: Floats, until: float | None) -> Floats:
-    """A plan that misses its rows by a solver's tolerance has a neighbour that meets them."""
+    """A solution that misses its rows by a solver's tolerance has a neighbour that meets them."""
     for share in _MENDING_ROOM if np.isfinite(values).all() else ():
         room = np.where(lp.integer, 0.0, share * (np.abs(values) + unit))
         with suppress(Unverified):

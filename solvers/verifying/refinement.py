@@ -1,6 +1,6 @@
 """Iterative refinement: HiGHS solves for the error in its own answer, magnified until its tolerances can see it.
 
-The method is that of Gleixner, Steffy and Wolter for linear programs, here in floating point.
+The method is that of Gleixner, Steffy and Wolter (2016) for linear programs, here in floating point.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ _LARGEST_COST = 1e9
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A plan and its error, and multipliers with the bound that they prove."""
+    """A solution and its error, and multipliers with the bound that they prove."""
 
     values: Floats
     error: float

@@ -1,4 +1,4 @@
-"""Bounds that the rows imply, and big-Ms cut down to them. No plan with whole integers is lost."""
+"""Bound propagation and big-M coefficient tightening (Savelsbergh, 1994). No integer solution is lost."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ _ROUNDS = 20
 
 
 def implied_bounds(lp: LinearProgram, ceiling: float = np.inf) -> tuple[Floats, Floats]:
-    """Lower and upper bounds, rounded outward, that hold for every plan that costs no more than `ceiling`."""
+    """Lower and upper bounds, rounded outward, that hold for every solution that costs no more than `ceiling`."""
     priced, count = np.flatnonzero(lp.cost), len(lp.rhs)
     rows = np.concatenate([lp.entry_row, lp.entry_row + count, np.full(len(priced), 2 * count)])
     columns = np.concatenate([lp.entry_column, lp.entry_column, priced])
@@ -53,7 +53,7 @@ def _rest(rows: Indices, terms: Floats) -> Floats:
 
 
 def tightened(lp: LinearProgram, ceiling: float = np.inf) -> LinearProgram:
-    """The program with each binary's big-M no larger than its row needs, for plans that cost at most `ceiling`.
+    """The program with each binary's big-M no larger than its row needs, for solutions that cost at most `ceiling`.
 
     A row `rest + m z <= limit` that cannot bind at one value of z keeps its meaning at the other.
     """

@@ -114,8 +114,8 @@ def assert_shaped(then, now, place):
                 assert_shaped(old, now[key], f"{place}.{key}")
     elif isinstance(then, list):
         assert isinstance(now, list) and (now or not then), place
-        for each in now if then else ():
-            assert_shaped(then[0], each, f"{place}[]")
+        for at, each in enumerate(now if then else ()):
+            assert_shaped(then[at if len(then) == len(now) else 0], each, f"{place}[]")
     elif then is not None:
         assert type(now) is type(then) or {type(now), type(then)} == {int, float}, place
 

@@ -38,7 +38,7 @@ def test_a_flow_model_loses_nothing_when_saved_again():
 
 def test_a_policy_keeps_every_parameter():
     then, policy = toml("policy.toml"), load_policy("policy.toml")
-    assert policy.name == then["policy"]
+    assert policy.rule.name == then["policy"]
     assert then["parameters"].items() <= dict(policy.parameters).items()
 
 
