@@ -1,7 +1,7 @@
 """A pool of simplex bases for one block, in arrays, and the dual simplex pivot on many of them at once.
 
 With a slack for each row, the block reads  A z = sides,  lower <= z <= upper.  A basis stays dual feasible whatever
-the sides are, so it can serve many outcomes and many first-stage plans.
+the sides are, so it can serve many outcomes and many first stages.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""All the outcomes of a small block solved together, by the dual simplex method in NumPy.
+"""Bunching (Wets), with Gassmann's trickling down: a small block's outcomes solved together by dual simplex in NumPy.
 
 A call to HiGHS costs far more than the few pivots that an outcome needs. Outcomes that stand at one basis and break
 the same bound take the same pivot, so it is made once for them all.
@@ -16,7 +16,7 @@ _GUIDES, _OLDEST = 256, 2_000
 _FEASIBLE = 1e-9
 
 
-class Together:
+class Bunching:
     """Each outcome keeps its last basis. A few, the guides, are solved first, and offer theirs to those near them."""
 
     def __init__(self, block: Block) -> None:

@@ -1,10 +1,10 @@
-"""From multipliers on a block's rows to cuts, by way of the verifier.
+"""Optimality cuts from a block's duals, and feasibility cuts from its Farkas rays, by way of the verifier.
 
 Multipliers y that pass prove, for every first stage x, that an outcome costs at least
 
     constant + y . rhs - (y technology) x
 
-A cut is a row of numbers: that intercept, and then the slopes. A wall is such a row that must not be above zero.
+A cut is a row of numbers: that intercept, and then the slopes. A feasibility cut must not be above zero.
 """
 
 from dataclasses import replace
@@ -20,7 +20,7 @@ from .subproblem_results import Multipliers
 
 DUAL_TOLERANCE = 1e-11
 _NUMBERS_AT_ONCE = 200_000
-_MOST_WALLS = 30
+_MOST_CUTS = 30
 
 
 def batches(block: Block, count: int) -> list[slice]:
@@ -38,17 +38,17 @@ def examples(multipliers: Multipliers) -> Indices:
     return found
 
 
-def proven(block: Block, table: Floats, outcomes: Indices, plans: Floats | None) -> Floats:
+def proven(block: Block, table: Floats, outcomes: Indices, solutions: Floats | None) -> Floats:
     """Each row of multipliers as the verifier takes it, after its constant, which is -inf if it proves nothing.
 
-    Without `plans`, the solutions that go with them, they are rays.
+    Without the `solutions` that go with them, they are Farkas rays.
     """
     found = np.empty((len(table), 1 + table.shape[1]))
     for part in batches(block, len(table)):
         lp = block.program(outcomes[part])
-        if plans is None:
+        if solutions is None:
             lp = replace(lp, cost=np.zeros(len(block.cost)))
-        proof = dual_bound(lp, table[part], None if plans is None else plans[part], DUAL_TOLERANCE)
+        proof = dual_bound(lp, table[part], None if solutions is None else solutions[part], DUAL_TOLERANCE)
         found[part, 0], found[part, 1:] = proof.bound, proof.duals
     return found
 
@@ -73,28 +73,32 @@ def summed(block: Block, proofs: Floats, which: Indices, weights: sparse.csr_arr
     return cuts
 
 
-def walls(block: Block, proofs: Floats, which: Indices, x: Floats, far: bool) -> tuple[Floats, Indices]:
-    """The deepest walls that some outcomes' rays give, and the outcomes whose rays do not shut out x.
+def feasibility_cuts(
+    block: Block, proofs: Floats, which: Indices, x: Floats, recession: bool
+) -> tuple[Floats, Indices]:
+    """The deepest cuts that some outcomes' Farkas rays give, and the outcomes whose rays do not cut off x.
 
-    If `far`, x is a direction.
+    If `recession`, x is a direction.
     """
     outcomes = np.flatnonzero(which >= 0)
     rays, which, infeasible = proofs[which[outcomes]], which[outcomes], block.part(outcomes)
-    sides = (infeasible.at_infinity() if far else infeasible).sides(x)
-    depth = (rays[:, 1:] * sides).sum(axis=1) + (np.where(np.isfinite(rays[:, 0]), 0.0, -np.inf) if far else rays[:, 0])
+    sides = (infeasible.at_infinity() if recession else infeasible).sides(x)
+    depth = (rays[:, 1:] * sides).sum(axis=1) + (
+        np.where(np.isfinite(rays[:, 0]), 0.0, -np.inf) if recession else rays[:, 0]
+    )
     terms = (abs(rays[:, 1:]) * (abs(sides) + abs(block.technology) @ abs(x))).sum(axis=1)
-    shut = np.flatnonzero(depth > TOLERANCE / 10 * terms)
-    deepest = shut[np.argsort(-depth[shut], kind="stable")]
+    violated = np.flatnonzero(depth > TOLERANCE / 10 * terms)
+    deepest = violated[np.argsort(-depth[violated], kind="stable")]
     deepest = deepest[np.unique(which[deepest], return_index=True)[1]]
-    deepest = deepest[np.argsort(-depth[deepest] / terms[deepest].clip(min=1e-300), kind="stable")][: 4 * _MOST_WALLS]
+    deepest = deepest[np.argsort(-depth[deepest] / terms[deepest].clip(min=1e-300), kind="stable")][: 4 * _MOST_CUTS]
     found = summed(infeasible.part(deepest), proofs, which[deepest], sparse.eye_array(len(deepest), format="csr"))
-    return strongest(found)[:_MOST_WALLS], np.delete(outcomes, shut)
+    return strongest(found)[:_MOST_CUTS], np.delete(outcomes, violated)
 
 
-def strongest(walls: Floats) -> Floats:
-    """The walls with their largest slope at 1, and of parallel ones only that which shuts out most."""
-    size = abs(walls[:, 1:]).max(axis=1, initial=0.0)
-    walls = walls / np.where(size > 0, size, abs(walls[:, 0]).clip(min=1e-300))[:, None]
-    order = np.argsort(-walls[:, 0], kind="stable")
-    first = np.unique(walls[order, 1:].astype(np.float32), axis=0, return_index=True)[1]
-    return walls[np.sort(order[first])]
+def strongest(cuts: Floats) -> Floats:
+    """Feasibility cuts with their largest slope at 1, and of parallel ones only the deepest."""
+    size = abs(cuts[:, 1:]).max(axis=1, initial=0.0)
+    cuts = cuts / np.where(size > 0, size, abs(cuts[:, 0]).clip(min=1e-300))[:, None]
+    order = np.argsort(-cuts[:, 0], kind="stable")
+    first = np.unique(cuts[order, 1:].astype(np.float32), axis=0, return_index=True)[1]
+    return cuts[np.sort(order[first])]

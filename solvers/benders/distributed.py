@@ -1,4 +1,4 @@
-"""The whole second stage, as the first rank sees it. It leads the search, and the others solve what it asks."""
+"""The second stage, shared among ranks. The first rank leads the search, and the others solve what it asks."""
 
 import math
 import time
@@ -12,7 +12,7 @@ from ...support.arrays import Floats, Indices
 from ..runtime.task import Team
 from . import cuts
 from .blocks import Block
-from .recourse import Endless, Recourse, Sweep, Valued, share
+from .recourse import Recourse, Sweep, UnboundedRecourse, Valued, share
 from .subproblem_results import Halt
 
 Result = TypeVar("Result")
@@ -42,8 +42,8 @@ class Clock:
         return until
 
 
-class Plans(NamedTuple):
-    """The verified second stage: its expected cost, the size of the terms in that, and each block's plans."""
+class RecourseSolution(NamedTuple):
+    """The verified second stage: its expected cost, the size of the terms in that, and each block's solutions."""
 
     cost: float
     terms: float
@@ -75,20 +75,20 @@ class SecondStage:
             raise found
         return found
 
-    def sweep(self, x: Floats, far: bool = False) -> Sweep:
-        found = self._ask("sweep", x, far)
-        walls = cuts.strongest(np.vstack([part.walls for part in found]))
-        return Sweep(np.sum([part.cuts for part in found], axis=0), walls)
+    def sweep(self, x: Floats, recession: bool = False) -> Sweep:
+        found = self._ask("sweep", x, recession)
+        feasibility_cuts = cuts.strongest(np.vstack([part.feasibility for part in found]))
+        return Sweep(np.sum([part.optimality for part in found], axis=0), feasibility_cuts)
 
-    def bounded_by(self, duals: Sequence[Floats], plans: Sequence[Floats], width: int) -> Floats:
-        return np.sum(self._ask("bounded_by", duals, plans, width), axis=0)
+    def bounded_by(self, duals: Sequence[Floats], solutions: Sequence[Floats], width: int) -> Floats:
+        return np.sum(self._ask("bounded_by", duals, solutions, width), axis=0)
 
     def keep(self) -> None:
         self._ask("keep")
 
-    def shut_out(self) -> list[Indices]:
+    def infeasible_outcomes(self) -> list[Indices]:
         """For each block, outcomes that the last sweep showed to be infeasible."""
-        shares = list(enumerate(self._ask("shut_out")))
+        shares = list(enumerate(self._ask("infeasible_outcomes")))
         return [
             np.concatenate([np.arange(len(block))[share(at, rank, self.team.size)][own[at]] for rank, own in shares])
             for at, block in enumerate(self.blocks)
@@ -101,9 +101,9 @@ class SecondStage:
     def drop_costs(self) -> None:
         self._ask("drop_costs")
 
-    def plans(self, far: bool = False, keep_columns: bool = False) -> Plans:
-        """Those of the sweep that was kept, or of the last one along a direction."""
-        shares, whole, cost, terms = self._ask("valued", far, keep_columns), [], 0.0, 0.0
+    def solution(self, recession: bool = False, keep_columns: bool = False) -> RecourseSolution:
+        """That of the sweep that was kept, or of the last one along a direction."""
+        shares, whole, cost, terms = self._ask("valued", recession, keep_columns), [], 0.0, 0.0
         for at, block in enumerate(self.blocks):
             columns = np.empty((len(block), len(block.cost))) if keep_columns else None
             whole.append(Valued(np.empty(len(block)), np.empty(len(block)), columns))
@@ -113,7 +113,7 @@ class SecondStage:
                         table[share(at, rank, self.team.size)] = part
             cost += math.inf if np.isinf(whole[-1].costs).any() else float(block.probability @ whole[-1].costs)
             terms += float(block.probability @ whole[-1].terms)
-        return Plans(cost, terms, whole)
+        return RecourseSolution(cost, terms, whole)
 
     def _ask(self, name: str, *arguments: Any) -> list[Any]:
         request = (name, arguments, self.clock.patient, self.clock.unlimited)
@@ -130,5 +130,5 @@ class SecondStage:
         self.clock.patient, self.clock.unlimited = patient, unlimited
         try:
             return getattr(self._own, name)(self.clock.tick, *arguments)
-        except (PegscError, Halt, Endless) as error:
+        except (PegscError, Halt, UnboundedRecourse) as error:
             return error

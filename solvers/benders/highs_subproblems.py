@@ -24,7 +24,7 @@ _QUICK: dict[str, Any] = {
 }
 
 
-class OneByOne:
+class HighsSubproblems:
     """One solver holds the block. An outcome with no basis of its own starts from the one before it."""
 
     def __init__(self, block: Block) -> None:
@@ -79,7 +79,7 @@ class OneByOne:
 
 
 class Verdict(NamedTuple):
-    """An outcome's optimum and its duals; or a ray that shows it infeasible; or neither, if it is unbounded."""
+    """An outcome's optimum and its duals; or a Farkas ray that shows it infeasible; or neither, if it is unbounded."""
 
     columns: Floats | None = None
     duals: Floats | None = None
@@ -99,7 +99,7 @@ def verdict(block: Block, outcome: int, x: Floats, until: float | None) -> Verdi
         values, ray = _nearest(lp, until)
         if row_errors(lp, values).max(initial=0.0) > TOLERANCE / 2:
             return Verdict(ray=ray)
-        # The plan lies on the edge of what this outcome allows, and rounding has put it just beyond.
+        # The first stage lies on the edge of what this outcome allows, and rounding has put it just beyond.
         activity, room = lp.times(values), TOLERANCE / 1e3 * lp.times(values, absolute=True)
         below, above = np.maximum(lp.below, lp.rhs - activity + room), np.maximum(lp.above, activity - lp.rhs + room)
         found = _solved(replace(lp, below=below, above=above), until)

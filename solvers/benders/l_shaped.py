@@ -1,4 +1,4 @@
-"""Steps of the L-shaped method within a trust region, with the best plan and bound that they have found."""
+"""The multicut L-shaped method (Van Slyke and Wets; Birge and Louveaux), within a trust region."""
 
 import math
 from collections.abc import Callable
@@ -11,9 +11,9 @@ from ..runtime.task import Unverified
 from ..verifying.feasibility import TIGHT, TOLERANCE
 from .distributed import SecondStage
 from .master import Master, Trial
-from .recourse import Endless
+from .recourse import UnboundedRecourse
 from .subproblem_results import Halt
-from .trust_region import Region
+from .trust_region import TrustRegion
 from .two_stage import TwoStages
 
 EXACT = 1e-8
@@ -22,10 +22,10 @@ _MOST_REPEATS = 3
 
 
 @dataclass(frozen=True)
-class Aim:
+class Goal:
     """`report` takes the sweeps so far, the bound and the best value. `start` is a first stage near the best.
 
-    If `patient`, the search goes a few seconds past the time limit to have a plan and a bound to show.
+    If `patient`, the search goes a few seconds past the time limit to have an incumbent and a bound to show.
     """
 
     gap: float = EXACT
@@ -36,21 +36,21 @@ class Aim:
     report: Callable[[int, float, float], None] = lambda *_: None
 
 
-class Descent:
-    """A sweep solves every outcome after one first stage. `value` is what the duals make of the best one, `x`.
+class LShaped:
+    """A sweep solves every outcome's subproblem after one first stage, and so is one iteration.
 
-    `terms` is the size of the terms in that value.
+    `value` is what the duals make of the `incumbent`, and `terms` is the size of the terms in that value.
     """
 
-    def __init__(self, stages: TwoStages, second: SecondStage, aim: Aim) -> None:
-        self.stages, self.first, self.second, self.aim, self.clock = stages, stages.first, second, aim, second.clock
+    def __init__(self, stages: TwoStages, second: SecondStage, goal: Goal) -> None:
+        self.stages, self.first, self.second, self.goal, self.clock = stages, stages.first, second, goal, second.clock
         self.master = Master(stages.first, second.groups, self.clock)
         self.sweeps, self.bound, self.value, self.terms = 0, -math.inf, math.inf, 0.0
-        self.x: Floats | None = None
+        self.incumbent: Floats | None = None
         self.seen: set[bytes] = set()
 
-    def forget_plans(self) -> None:
-        self.value, self.x, self.seen = math.inf, None, set()
+    def forget_incumbent(self) -> None:
+        self.value, self.incumbent, self.seen = math.inf, None, set()
 
     def closed(self, bound: float, value: float, gap: float) -> bool:
         """A value of 0 is judged by the terms that cancel in it."""
@@ -63,7 +63,7 @@ class Descent:
 
     @property
     def finished(self) -> bool:
-        return self.closed(self.bound, self.value, self.aim.gap)
+        return self.closed(self.bound, self.value, self.goal.gap)
 
     def raise_bound(self, bound: float | None) -> None:
         self.bound = max(self.bound, -math.inf if bound is None else bound)
@@ -71,28 +71,28 @@ class Descent:
     def sweep(self, x: Floats) -> float:
         """Solve the second stage after x, take its cuts, and return its whole cost."""
         self._count()
-        cuts, walls = self.second.sweep(x)
-        self.master.add(cuts, walls, x)
+        cuts, feasibility_cuts = self.second.sweep(x)
+        self.master.add(cuts, feasibility_cuts, x)
         shares = cuts[:, 0] + cuts[:, 1:] @ x
-        value = math.inf if len(walls) else float(self.first.cost @ x + shares.sum())
+        value = math.inf if len(feasibility_cuts) else float(self.first.cost @ x + shares.sum())
         if value == -math.inf:
             raise Unverified("the duals behind a cut could not be verified.")
         if value < self.value and not (x[self.first.integer] % 1).any():
-            self.x, self.value, self.terms = x, value, float(abs(self.first.cost) @ abs(x) + abs(shares).sum())
+            self.incumbent, self.value, self.terms = x, value, float(abs(self.first.cost) @ abs(x) + abs(shares).sum())
             self.second.keep()
-        self.clock.patient = self.aim.patient and self.x is None
+        self.clock.patient = self.goal.patient and self.incumbent is None
         self.seen.add(x.tobytes())
-        self.aim.report(self.sweeps, self.bound, self.value)
+        self.goal.report(self.sweeps, self.bound, self.value)
         return value
 
     def relaxed(self, start: Floats, gap: float) -> None:
         """Minimise with integers relaxed."""
-        self._descend(Region(start, self.first.lower, self.first.upper), gap, whole=True)
+        self._descend(TrustRegion(start, self.first.lower, self.first.upper), gap, whole=True)
 
     def with_integers_of(self, x: Floats) -> float:
-        """Minimise over the other columns, until no better plan can be there. Returns a bound on those that are."""
+        """Minimise over the other columns, until no better solution can be there. Returns a bound on those that are."""
         lower, upper = (np.where(self.first.integer, x, end) for end in (self.first.lower, self.first.upper))
-        return self._descend(Region(x, lower, upper), self.aim.gap / 2, whole=False)
+        return self._descend(TrustRegion(x, lower, upper), self.goal.gap / 2, whole=False)
 
     def proven(self, lower: Floats, upper: Floats) -> float:
         """What the cuts prove between these bounds. Where they let the cost fall for ever, that way is explored."""
@@ -105,11 +105,11 @@ class Descent:
 
     def _count(self) -> None:
         self.clock.tick()
-        if self.aim.sweeps is not None and self.sweeps >= self.aim.sweeps:
+        if self.goal.sweeps is not None and self.sweeps >= self.goal.sweeps:
             raise Halt
         self.sweeps += 1
 
-    def _descend(self, region: Region, gap: float, whole: bool) -> float:
+    def _descend(self, region: TrustRegion, gap: float, whole: bool) -> float:
         """Returns a bound between the region's own bounds, which are the problem's if it is `whole`.
 
         It ends with the gap open if the master offers nothing new.
@@ -144,12 +144,12 @@ class Descent:
         if (direction := self.master.direction(lower, upper)) is None or direction.value >= 0:
             raise Unverified("whether the cost can fall for ever could not be verified.")
         self._count()
-        cuts, walls = self.second.sweep(direction.x, far=True)
-        self.master.add(cuts, walls)
+        cuts, feasibility_cuts = self.second.sweep(direction.x, recession=True)
+        self.master.add(cuts, feasibility_cuts)
         rates = np.append(self.first.cost * direction.x, cuts[:, 1:] * direction.x)
-        if not len(walls) and rates.sum() < -TIGHT * abs(rates).sum():
-            plans = self.second.plans(far=True)
+        if not len(feasibility_cuts) and rates.sum() < -TIGHT * abs(rates).sum():
+            later = self.second.solution(recession=True)
             own = self.first.cost * direction.x
-            if own.sum() + plans.cost < -TOLERANCE * (abs(own).sum() + plans.terms):
-                raise Endless
+            if own.sum() + later.cost < -TOLERANCE * (abs(own).sum() + later.terms):
+                raise UnboundedRecourse
             raise Unverified("whether the cost can fall for ever could not be verified.")

@@ -1,4 +1,4 @@
-"""The master problem: the first stage, with a column for each group of outcomes that the cuts hold up."""
+"""The master problem: the first stage, with a column for each group's recourse cost, which cuts bound from below."""
 
 import math
 from dataclasses import replace
@@ -36,7 +36,7 @@ class Trial(NamedTuple):
 
 
 class Master:
-    """Row i of `table` is a cut of the group `owner[i]`, or a wall if that is -1.
+    """Row i of `table` is an optimality cut of the group `owner[i]`, or a feasibility cut if that is -1.
 
     A group's column is its share of the expected cost, times the number of groups, so that it is of the size of one
     outcome's. HiGHS solves from its last basis. If `careful`, or if that fails, the verifier's own solver does.
@@ -50,16 +50,16 @@ class Master:
         self._loaded = 0
         self._program: LinearProgram | None = None
 
-    def add(self, cuts: Floats, walls: Floats, x: Floats | None = None) -> None:
-        """Take the walls, and those of the groups' cuts that are proven and, at x, above the others."""
+    def add(self, cuts: Floats, feasibility_cuts: Floats, x: Floats | None = None) -> None:
+        """Take the feasibility cuts, and the optimality cuts that are proven and, at x, above the others."""
         wanted = np.isfinite(cuts[:, 0])
         if x is not None:
             new = cuts[:, 0] + cuts[:, 1:] @ x
             wanted &= new - 1e-13 * abs(np.where(wanted, new, 0.0)) > self.shares(x)
         self._held |= wanted
         self._program = None
-        self.table = np.vstack([self.table, cuts[wanted], walls])
-        self.owner = np.concatenate([self.owner, np.flatnonzero(wanted), np.full(len(walls), -1)])
+        self.table = np.vstack([self.table, cuts[wanted], feasibility_cuts])
+        self.owner = np.concatenate([self.owner, np.flatnonzero(wanted), np.full(len(feasibility_cuts), -1)])
         self._idle = np.append(self._idle, np.zeros(len(self.owner) - len(self._idle), dtype=np.intp))
 
     def drop_idle(self) -> None:
@@ -148,8 +148,8 @@ class Master:
         x = np.where(abs(trial.x) < _SPECK, 0.0, trial.x).clip(relaxed.lower, relaxed.upper)
         if (x == trial.x).all() or feasibility_error(relaxed, x) > TOLERANCE / 10:
             return trial
-        walls, other = self.table[self.owner < 0], self.trial(x)
-        inside = (walls[:, 0] + walls[:, 1:] @ x <= TOLERANCE / 100 * (abs(walls[:, 1:]) @ abs(x))).all()
+        cuts, other = self.table[self.owner < 0], self.trial(x)
+        inside = (cuts[:, 0] + cuts[:, 1:] @ x <= TOLERANCE / 100 * (abs(cuts[:, 1:]) @ abs(x))).all()
         return other if inside and other.value <= trial.value + TOLERANCE * abs(trial.value) else trial
 
     def _proven(self, lower: Floats, upper: Floats) -> Answer:

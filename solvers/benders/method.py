@@ -14,8 +14,8 @@ from ...support.arrays import Floats
 from ..runtime.outcome import Outcome, Step
 from ..runtime.ranks import run_job, team_size
 from ..runtime.task import INTERRUPTED, Settings, Task, Team
-from .l_shaped import EXACT, Aim
-from .search import Found, minimise
+from .l_shaped import EXACT, Goal
+from .search import Result, minimise
 from .two_stage import Separated, TwoStages, two_stages
 
 MAX_OUTCOMES = 5_000_000
@@ -72,7 +72,7 @@ def _decompose(stages: TwoStages, settings: Settings, whole: bool, team: Team) -
         team.progress(steps[-1])
 
     try:
-        found = minimise(stages, team, settings.until, Aim(settings.gap, settings.iterations, whole, report=report))
+        found = minimise(stages, team, settings.until, Goal(settings.gap, settings.iterations, whole, report=report))
     except PegscError as error:
         return error
     if found.status in ("infeasible", "unbounded"):
@@ -87,11 +87,11 @@ def _finite(number: float) -> float | None:
     return float(number) if np.isfinite(number) else None
 
 
-def _recourse(stages: TwoStages, found: Found) -> Floats:
+def _recourse(stages: TwoStages, found: Result) -> Floats:
     """The second stage's columns, with a row for each scenario."""
-    assert found.plans is not None
+    assert found.recourse is not None
     table = np.empty((len(stages.outcomes[0]), sum(len(block.columns) for block in stages.blocks)))
-    for block, outcomes, plans in zip(stages.blocks, stages.outcomes, found.plans.blocks, strict=True):
-        assert plans.columns is not None
-        table[:, block.columns] = plans.columns[outcomes, : len(block.columns)]
+    for block, outcomes, own in zip(stages.blocks, stages.outcomes, found.recourse.blocks, strict=True):
+        assert own.columns is not None
+        table[:, block.columns] = own.columns[outcomes, : len(block.columns)]
     return table

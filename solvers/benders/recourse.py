@@ -16,26 +16,26 @@ from ..verifying.bounds import AGREEMENT
 from ..verifying.feasibility import TOLERANCE, row_errors
 from . import cuts
 from .blocks import Block
-from .bunching import Together
-from .highs_subproblems import OneByOne, Verdict, verdict
+from .bunching import Bunching
+from .highs_subproblems import HighsSubproblems, Verdict, verdict
 from .subproblem_results import Answers, Multipliers, Tick
 
 _FEWEST_TOGETHER, _MOST_ROWS_TOGETHER = 12, 100
 
 
-class Endless(Exception):
-    """The cost can fall for ever, if there is any feasible plan."""
+class UnboundedRecourse(Exception):
+    """The cost can fall for ever, if there is any feasible solution."""
 
 
 class Sweep(NamedTuple):
-    """A cut for each group, whose intercept is -inf where none is proven, and the walls that shut x out."""
+    """An optimality cut for each group, with an intercept of -inf if none is proven, and the cuts that cut off x."""
 
-    cuts: Floats
-    walls: Floats
+    optimality: Floats
+    feasibility: Floats
 
 
 class Valued(NamedTuple):
-    """A block's verified plans. Each outcome has a cost, which is inf if it has no plan, and the size of its terms."""
+    """A block's verified solutions. Each outcome has a cost, which is inf if it is infeasible, and its terms' size."""
 
     costs: Floats
     terms: Floats
@@ -48,30 +48,31 @@ class _Solved(NamedTuple):
     verdicts: dict[int, Verdict]
     proofs: Floats
     which: Indices
-    shut: Indices
+    infeasible: Indices
 
 
 class BlockRecourse:
     """A quick solver answers for all outcomes. Those whose answers fail a test go to the verifier's own.
 
-    `groups` has a row of probabilities for each group of outcomes that shares a cut. If `far`, each x is a direction.
+    `groups` has a row of probabilities for each group of outcomes that shares a cut. If `recession`, each x is
+    a direction of recession.
     """
 
-    def __init__(self, block: Block, groups: sparse.csr_array, far: bool = False) -> None:
-        self.block, self.groups, self.far = block, groups, far
-        self.solved = block.at_infinity() if far else block
+    def __init__(self, block: Block, groups: sparse.csr_array, recession: bool = False) -> None:
+        self.block, self.groups, self.recession = block, groups, recession
+        self.solved = block.at_infinity() if recession else block
         self.doubted: set[int] = set()
         self.last: _Solved
         self.best: _Solved
 
     @cached_property
-    def _solver(self) -> Together | OneByOne | None:
+    def _solver(self) -> Bunching | HighsSubproblems | None:
         block, rows = self.solved, len(self.block.rhs)
         if not (rows and len(block.cost)):
-            return Together(block) if len(block) and rows else None
+            return Bunching(block) if len(block) and rows else None
         try:
             together = rows <= _MOST_ROWS_TOGETHER and len(block) >= max(_FEWEST_TOGETHER, rows)
-            return Together(block) if together else OneByOne(block)
+            return Bunching(block) if together else HighsSubproblems(block)
         except InputError:
             return None
 
@@ -80,54 +81,54 @@ class BlockRecourse:
         answers = self._solver.solve(x, tick) if self._solver else _unconstrained(self.solved)
         examples = cuts.examples(answers.duals)
         proofs = cuts.proven(block, answers.duals.table, examples, answers.columns(examples))
-        which, walls, shut = answers.duals.which.copy(), np.empty((0, 1 + len(x))), answers.rays.which >= 0
-        if shut.any():
+        which, feasibility, infeasible = answers.duals.which.copy(), np.empty((0, 1 + len(x))), answers.rays.which >= 0
+        if infeasible.any():
             rays = cuts.proven(block, answers.rays.table, cuts.examples(answers.rays), None)
-            walls, shallow = cuts.walls(block, rays, answers.rays.which, x, self.far)
-            shut[shallow] = False
+            feasibility, shallow = cuts.feasibility_cuts(block, rays, answers.rays.which, x, self.recession)
+            infeasible[shallow] = False
         proofs = np.vstack([proofs, _no_proof(len(block.rhs))])
         which[which < 0] = len(proofs) - 1
         doubts = np.isneginf(proofs[which, 0]) | (answers.rays.which >= 0)
         doubts[list(self.doubted)] = True
         verdicts: dict[int, Verdict] = {}
-        # Once x is shut out, the outcomes in doubt are not worth the verifier's time.
-        for outcome in np.flatnonzero(doubts & ~shut).tolist() if not len(walls) else []:
+        # Once x is cut off, the outcomes in doubt are not worth the verifier's time.
+        for outcome in np.flatnonzero(doubts & ~infeasible).tolist() if not len(feasibility) else []:
             verdicts[outcome] = found = verdict(self.solved, outcome, x, tick())
             if found.ray is not None:
-                walls, shut[outcome] = self._wall(outcome, found.ray, x), True
+                feasibility, infeasible[outcome] = self._feasibility_cut(outcome, found.ray, x), True
                 break
             if found.duals is None:
-                raise Endless
+                raise UnboundedRecourse
         if sound := [at for at, found in verdicts.items() if found.duals is not None]:
-            table, plans = (np.array([verdicts[at][part] for at in sound]) for part in (1, 0))
+            table, values = (np.array([verdicts[at][part] for at in sound]) for part in (1, 0))
             which[sound] = len(proofs) + np.arange(len(sound))
-            proofs = np.vstack([proofs, cuts.proven(block, table, np.array(sound), plans)])
+            proofs = np.vstack([proofs, cuts.proven(block, table, np.array(sound), values)])
             if np.isneginf(proofs[which[sound], 0][block.probability[sound] > 0]).any():
                 raise Unverified("the duals behind a cut could not be verified.")
-        self.last = _Solved(x, answers, verdicts, proofs, which, np.flatnonzero(shut))
-        return Sweep(cuts.summed(block, proofs, which, self.groups), walls)
+        self.last = _Solved(x, answers, verdicts, proofs, which, np.flatnonzero(infeasible))
+        return Sweep(cuts.summed(block, proofs, which, self.groups), feasibility)
 
-    def bounded_by(self, duals: Floats, plan: Floats) -> Floats:
+    def bounded_by(self, duals: Floats, solution: Floats) -> Floats:
         """The cuts that one set of multipliers gives, where it holds for all outcomes."""
         proofs = _no_proof(len(duals))
         if self.block.fixed_recourse:
-            proofs = cuts.proven(self.block, duals[None], np.zeros(1, dtype=np.intp), plan[None])
+            proofs = cuts.proven(self.block, duals[None], np.zeros(1, dtype=np.intp), solution[None])
         return cuts.summed(self.block, proofs, np.zeros(len(self.block), dtype=np.intp), self.groups)
 
     def valued(self, solved: _Solved, tick: Tick, keep_columns: bool) -> Valued:
-        """Test every outcome's plan against its rows, and its cost against its duals."""
+        """Test every outcome's solution against its rows, and its cost against its duals."""
         block, x, count = self.solved, solved.x, len(self.block)
         found = Valued(np.empty(count), np.empty(count), np.empty((count, len(block.cost))) if keep_columns else None)
         for part in cuts.batches(block, count):
             outcomes = np.arange(*part.indices(count))
-            lp, plans = block.program(outcomes, x), solved.answers.columns(outcomes)
-            errors = _misses(lp, plans, x[block.used])
+            lp, values = block.program(outcomes, x), solved.answers.columns(outcomes)
+            errors = _misses(lp, values, x[block.used])
             if (errors > TOLERANCE).any():
-                specks = abs(plans) < TOLERANCE * abs(plans).max(axis=1, keepdims=True, initial=0.0)
-                plans = np.where(specks & (errors > TOLERANCE)[:, None], 0.0, plans).clip(block.lower, block.upper)
-                errors = _misses(lp, plans, x[block.used])
-            terms, proofs = plans * lp.cost[..., : len(block.cost)], solved.proofs[solved.which[part]]
-            least = (0.0 if self.far else proofs[:, 0]) + (proofs[:, 1:] * block.sides(x, part)).sum(axis=1)
+                specks = abs(values) < TOLERANCE * abs(values).max(axis=1, keepdims=True, initial=0.0)
+                values = np.where(specks & (errors > TOLERANCE)[:, None], 0.0, values).clip(block.lower, block.upper)
+                errors = _misses(lp, values, x[block.used])
+            terms, proofs = values * lp.cost[..., : len(block.cost)], solved.proofs[solved.which[part]]
+            least = (0.0 if self.recession else proofs[:, 0]) + (proofs[:, 1:] * block.sides(x, part)).sum(axis=1)
             unproven = terms.sum(axis=1) - least > AGREEMENT * abs(terms).sum(axis=1)
             wrong = (errors > TOLERANCE) | (unproven & terms.any(axis=1)) | np.isin(outcomes, list(solved.verdicts))
             for at in np.flatnonzero(wrong).tolist():
@@ -135,25 +136,27 @@ class BlockRecourse:
                 sound = solved.verdicts.get(outcome) or verdict(block, outcome, x, tick())
                 self.doubted.add(outcome)
                 if sound.columns is None and sound.ray is None:
-                    raise Endless
-                plans[at] = 0.0 if sound.columns is None else sound.columns
-                terms[at] = plans[at] * block.costs(outcomes[[at]])[0]
+                    raise UnboundedRecourse
+                values[at] = 0.0 if sound.columns is None else sound.columns
+                terms[at] = values[at] * block.costs(outcomes[[at]])[0]
                 errors[at] = math.inf if sound.columns is None else 0.0
             found.costs[part], found.terms[part] = np.where(np.isinf(errors), math.inf, terms.sum(1)), abs(terms).sum(1)
             if found.columns is not None:
-                found.columns[part] = plans
+                found.columns[part] = values
         return found
 
-    def _wall(self, outcome: int, ray: Floats, x: Floats) -> Floats:
+    def _feasibility_cut(self, outcome: int, ray: Floats, x: Floats) -> Floats:
         proofs = cuts.proven(self.block, ray[None], np.array([outcome]), None)
-        walls = cuts.walls(self.block.part(np.array([outcome])), proofs, np.zeros(1, dtype=np.intp), x, self.far)[0]
-        if not len(walls):
+        feasibility = cuts.feasibility_cuts(
+            self.block.part(np.array([outcome])), proofs, np.zeros(1, dtype=np.intp), x, self.recession
+        )[0]
+        if not len(feasibility):
             raise Unverified("whether a scenario is feasible could not be verified.")
-        return walls
+        return feasibility
 
 
-def _misses(lp: LinearProgram, plans: Floats, fixed: Floats) -> Floats:
-    return row_errors(lp, np.hstack([plans, np.tile(fixed, (len(plans), 1))])).max(axis=1, initial=0.0)
+def _misses(lp: LinearProgram, values: Floats, fixed: Floats) -> Floats:
+    return row_errors(lp, np.hstack([values, np.tile(fixed, (len(values), 1))])).max(axis=1, initial=0.0)
 
 
 def _no_proof(rows: int) -> Floats:
@@ -188,41 +191,43 @@ class Recourse:
             self.parts.append(BlockRecourse(part, weights) if len(part) else None)
 
     @cached_property
-    def _far(self) -> list[BlockRecourse | None]:
-        return [part and BlockRecourse(part.block, part.groups, far=True) for part in self.parts]
+    def _recession(self) -> list[BlockRecourse | None]:
+        return [part and BlockRecourse(part.block, part.groups, recession=True) for part in self.parts]
 
-    def sweep(self, tick: Tick, x: Floats, far: bool = False) -> Sweep:
+    def sweep(self, tick: Tick, x: Floats, recession: bool = False) -> Sweep:
         found = [
             part.sweep(x, tick) if part else Sweep(np.zeros((count, 1 + len(x))), np.empty((0, 1 + len(x))))
-            for part, count in zip(self._far if far else self.parts, self._counts, strict=True)
+            for part, count in zip(self._recession if recession else self.parts, self._counts, strict=True)
         ]
         return Sweep(*map(np.vstack, zip(*found, strict=True)))
 
-    def bounded_by(self, _tick: Tick, duals: Sequence[Floats], plans: Sequence[Floats], width: int) -> Floats:
-        each = zip(self.parts, duals, plans, self._counts, strict=True)
+    def bounded_by(self, _tick: Tick, duals: Sequence[Floats], values: Sequence[Floats], width: int) -> Floats:
+        each = zip(self.parts, duals, values, self._counts, strict=True)
         return np.vstack(
             [part.bounded_by(*given) if part else np.zeros((count, 1 + width)) for part, *given, count in each]
         )
 
     def keep(self, _tick: Tick) -> None:
-        """Remember the last sweep as the best."""
+        """Remember the last sweep as the incumbent's."""
         for part in filter(None, self.parts):
             part.best = part.last
 
-    def valued(self, tick: Tick, far: bool, keep_columns: bool) -> list[Valued | None]:
-        """The plans of the best sweep, or of the last one along a direction."""
-        parts = self._far if far else self.parts
-        return [part.valued(part.last if far else part.best, tick, keep_columns) if part else None for part in parts]
+    def valued(self, tick: Tick, recession: bool, keep_columns: bool) -> list[Valued | None]:
+        """The solutions of the best sweep, or of the last one along a direction."""
+        parts = self._recession if recession else self.parts
+        return [
+            part.valued(part.last if recession else part.best, tick, keep_columns) if part else None for part in parts
+        ]
 
-    def shut_out(self, _tick: Tick) -> list[Indices]:
-        return [part.last.shut if part else np.empty(0, dtype=np.intp) for part in self.parts]
+    def infeasible_outcomes(self, _tick: Tick) -> list[Indices]:
+        return [part.last.infeasible if part else np.empty(0, dtype=np.intp) for part in self.parts]
 
     def doubts(self, _tick: Tick) -> int:
         return sum(len(part.doubted) for part in self.parts if part)
 
     def drop_costs(self, _tick: Tick) -> None:
         self.parts = [part and BlockRecourse(part.block.without_costs(), part.groups) for part in self.parts]
-        vars(self).pop("_far", None)
+        vars(self).pop("_recession", None)
 
 
 def share(block: int, rank: int, size: int) -> slice:

@@ -27,7 +27,7 @@ class Multipliers(NamedTuple):
 
 
 class Answers(NamedTuple):
-    """`duals` bound each outcome's cost, and `rays` show that it is infeasible.
+    """`duals` bound each outcome's cost, and the Farkas `rays` show that it is infeasible.
 
     `columns` gives the solutions of those outcomes for which they are wanted.
     """

@@ -13,7 +13,7 @@ from .master import Trial
 _FIRST_RADIUS, _WIDEST = 0.2, 1e15
 
 
-class Region:
+class TrustRegion:
     """`value` is the cost at the centre, and inf until a feasible point is found."""
 
     def __init__(self, centre: Floats, lower: Floats, upper: Floats) -> None:

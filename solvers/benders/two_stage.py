@@ -117,11 +117,11 @@ class Separated:
         root, median = program.typical.levels
         ones = in_units(replace(program.typical, levels=(root, Level(np.ones_like(median.values), np.ones(1)))), units)
         self.first, self.blocks = _parts(ones)
-        self._factors, self._laws = ones.levels[1].values[0], program.distributions[1]
-        self._law_of = np.repeat(np.arange(len(self._laws)), [distribution.width for distribution in self._laws])
+        self._factors, self._random = ones.levels[1].values[0], program.distributions[1]
+        self._source_of = np.repeat(np.arange(len(self._random)), [distribution.width for distribution in self._random])
 
     def distributions(self, block: Block) -> list[Distribution]:
-        return [self._laws[at] for at in np.unique(self._law_of[block.sources])]
+        return [self._random[at] for at in np.unique(self._source_of[block.sources])]
 
     def count(self, block: Block) -> int | None:
         return outcome_count(self.distributions(block))
@@ -132,7 +132,9 @@ class Separated:
 
     def listed(self, block: Block) -> Block:
         """A block that has a count, with all its outcomes."""
-        own = np.flatnonzero(np.isin(self._law_of, self._law_of[block.sources]))
+        own = np.flatnonzero(np.isin(self._source_of, self._source_of[block.sources]))
         level = listed(self.distributions(block))
-        level = Level(level.values * self._factors[own], level.probability * mass(self._laws) / level.probability.sum())
+        level = Level(
+            level.values * self._factors[own], level.probability * mass(self._random) / level.probability.sum()
+        )
         return replace(merged(replace(block, sources=own.searchsorted(block.sources)), level)[0], sources=block.sources)

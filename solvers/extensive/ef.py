@@ -1,4 +1,4 @@
-"""The extensive form through mpi-sppy: a Pyomo model for each scenario, tied together by equations."""
+"""The extensive form through mpi-sppy: a Pyomo model for each scenario, tied by nonanticipativity constraints."""
 
 import time
 import warnings

@@ -1,4 +1,4 @@
-"""One subproblem in HiGHS, for the solves that plans and bounds rest on. Each answer is tested."""
+"""One subproblem in HiGHS, for the solves that incumbents and bounds rest on. Each answer is tested."""
 
 import math
 from contextlib import suppress
@@ -22,10 +22,10 @@ from ..verifying.linear import Answer
 from ..verifying.refinement import refined
 
 
-class Offer(NamedTuple):
-    """A subproblem's `decisions` on the agreed columns, their true `cost`, and the `size` of its terms.
+class Proposal(NamedTuple):
+    """A subproblem's `decisions` on the nonanticipative columns, their true `cost`, and the `size` of its terms.
 
-    `bound` is on the cost with the multipliers' charges. The status is `limit` where nothing could be verified.
+    `bound` is on the cost with the weights added. The status is `limit` where nothing could be verified.
     """
 
     status: Status
@@ -36,7 +36,7 @@ class Offer(NamedTuple):
 
 
 class Bundle:
-    """The scenarios of one subproblem, with probabilities that sum to 1. `values` are those of the latest offer."""
+    """The scenarios of one subproblem, with probabilities that sum to 1. `values` are those of the latest solve."""
 
     def __init__(self, scenarios: Scenarios, members: range) -> None:
         weights = scenarios.probability[members.start : members.stop]
@@ -46,32 +46,32 @@ class Bundle:
         origin = copies(self.program, self.program.core.column_stage)
         order, shared = np.argsort(origin, kind="stable"), np.concatenate(scenarios.shared)
         own = order[origin[order].searchsorted(shared)[:, None] + np.arange(len(members))]
-        self.agreed, self.lp = own[:, 0].astype(np.int32), _tied(extensive_form(self.program), own)
+        self.nonants, self.lp = own[:, 0].astype(np.int32), _tied(extensive_form(self.program), own)
         self.values = np.empty(0)
 
-    def price(self, decisions: Floats, clock: Clock) -> Offer:
+    def price(self, decisions: Floats, clock: Clock) -> Proposal:
         """The least cost with these decisions."""
         lp = self.lp
-        fixed = decisions.clip(lp.lower[self.agreed], lp.upper[self.agreed])
-        return self._offer(clock, lp.cost[self.agreed], fixed, fixed)
+        fixed = decisions.clip(lp.lower[self.nonants], lp.upper[self.nonants])
+        return self._proposal(clock, lp.cost[self.nonants], fixed, fixed)
 
-    def relax(self, multipliers: Floats | float, clock: Clock, box: float = math.inf, doubting: bool = False) -> Offer:
-        """The best decisions at these charges. A finite `box` stands in for infinite bounds, and proves nothing.
+    def relax(self, weights: Floats | float, clock: Clock, box: float = math.inf, doubting: bool = False) -> Proposal:
+        """The best decisions at these weights. A finite `box` stands in for infinite bounds, and proves nothing.
 
         Unless `doubting`, HiGHS's word is taken that there is no optimum.
         """
-        lower, upper = self.lp.lower[self.agreed], self.lp.upper[self.agreed]
+        lower, upper = self.lp.lower[self.nonants], self.lp.upper[self.nonants]
         ends = (
             np.where(np.isinf(lower), np.minimum(upper, 0) - box, lower),
             np.where(np.isinf(upper), np.maximum(lower, 0) + box, upper),
         )
-        found = self._offer(clock, self.lp.cost[self.agreed] + multipliers, *ends, doubting)
+        found = self._proposal(clock, self.lp.cost[self.nonants] + weights, *ends, doubting)
         return found if box == math.inf else found._replace(bound=-math.inf)
 
-    def _offer(self, clock: Clock, cost: Floats, lower: Floats, upper: Floats, doubting: bool = False) -> Offer:
+    def _proposal(self, clock: Clock, cost: Floats, lower: Floats, upper: Floats, doubting: bool = False) -> Proposal:
         numbers = {name: getattr(self.lp, name).copy() for name in ("cost", "lower", "upper")}
         for whole, part in zip(numbers.values(), (cost, lower, upper), strict=True):
-            whole[self.agreed] = part
+            whole[self.nonants] = part
         lp, found = replace(self.lp, **numbers), Answer("limit")
         try:
             with suppress(OutOfTime):
@@ -84,9 +84,9 @@ class Bundle:
             pass
         bound = -math.inf if found.bound is None else found.bound
         if found.values is None:
-            return Offer(found.status, bound)
+            return Proposal(found.status, bound)
         self.values, terms = found.values, self.lp.cost * found.values
-        return Offer("optimal", bound, float(terms.sum()), float(abs(terms).sum()), found.values[self.agreed])
+        return Proposal("optimal", bound, float(terms.sum()), float(abs(terms).sum()), found.values[self.nonants])
 
     @cached_property
     def _solver(self) -> highspy.Highs:
@@ -97,9 +97,9 @@ class Bundle:
         if lp.integer.any() or abs(lp.cost).max(initial=0) >= 1e19:
             return None
         with suppress(InputError):
-            solver, agreed = self._solver, self.agreed
-            solver.changeColsCost(len(agreed), agreed, lp.cost[agreed])
-            solver.changeColsBounds(len(agreed), agreed, lp.lower[agreed], lp.upper[agreed])
+            solver, nonants = self._solver, self.nonants
+            solver.changeColsCost(len(nonants), nonants, lp.cost[nonants])
+            solver.changeColsBounds(len(nonants), nonants, lp.lower[nonants], lp.upper[nonants])
             ending = highs.run_until(solver, clock.until)
             if highs.has_point(solver, ending) and (point := refined(lp, solver, clock.until)).optimal(lp):
                 return Answer("optimal", None, point.bound, point.values)
@@ -109,11 +109,11 @@ class Bundle:
 
     @cached_property
     def _projector(self) -> highspy.Highs:
-        """The constraints alone, and for each agreed column: its value = target + over - under."""
+        """The constraints alone, and for each nonanticipative column: its value = target + over - under."""
         projector = highs.load(replace(self.lp, cost=np.zeros_like(self.lp.cost)))
-        count, first = len(self.agreed), len(self.lp.cost)
+        count, first = len(self.nonants), len(self.lp.cost)
         projector.addVars(3 * count, np.zeros(3 * count), np.full(3 * count, np.inf))
-        columns = np.column_stack([self.agreed, first + np.arange(3 * count).reshape(3, count).T]).astype(np.int32)
+        columns = np.column_stack([self.nonants, first + np.arange(3 * count).reshape(3, count).T]).astype(np.int32)
         zeros, starts = np.zeros(count), np.arange(count, dtype=np.int32) * 4
         projector.addRows(count, zeros, zeros, columns.size, starts, columns.ravel(), np.tile([1.0, -1, -1, 1], count))
         return projector
@@ -132,7 +132,7 @@ class Bundle:
             )
             projector.changeColsCost(2 * count, helpers[count:], counted.astype(float))
             if highs.run_until(projector, clock.until) == highs.Model.kOptimal:
-                found = highs.column_values(projector)[self.agreed[self.edges[run] : self.edges[run + 1]]]
+                found = highs.column_values(projector)[self.nonants[self.edges[run] : self.edges[run + 1]]]
                 return projector.getObjectiveValue(), found
         return np.inf, None
 

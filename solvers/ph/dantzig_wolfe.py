@@ -1,7 +1,7 @@
-"""The cheapest blend of the subproblems' offers so far on which they all agree (Dantzig and Wolfe).
+"""The restricted master of Dantzig and Wolfe: the cheapest nonanticipative mix of the subproblems' solutions so far.
 
 A large penalty makes a kink, which the average of progressive hedging only creeps towards, at a great cost for
-every miss. A blend lands on it, and its duals are multipliers of the right size.
+every miss. The master lands on it, and its duals are weights of the right size.
 """
 
 from contextlib import suppress
@@ -11,14 +11,14 @@ import numpy as np
 from ...support.arrays import Floats
 from ..runtime import highs
 from ..runtime.clock import OutOfTime
-from .bundle import Offer
+from .bundle import Proposal
 from .subproblems import Subproblems
 
 MOST_ROWS = 5_000
 
 
-class Blend:
-    """The columns are the decisions, and then a share for each offer. It only suggests, so nothing here is tested."""
+class RestrictedMaster:
+    """The columns are the decisions, and then a share for each new. It only suggests, and is not tested."""
 
     def __init__(self, subproblems: Subproblems) -> None:
         self.subproblems, self._seen = subproblems, set[tuple[int, float, bytes]]()
@@ -30,17 +30,17 @@ class Blend:
         places = subproblems.places.ravel().astype(np.int32)
         solver.addRows(len(sides), sides, sides, len(places), starts, places, -np.ones(len(places)))
 
-    def add(self, offers: list[Offer]) -> None:
+    def add(self, proposals: list[Proposal]) -> None:
         count, width = self.subproblems.places.shape
-        for at, offer in enumerate(offers):
-            if offer.decisions is not None and (key := (at, offer.cost, offer.decisions.tobytes())) not in self._seen:
+        for at, new in enumerate(proposals):
+            if new.decisions is not None and (key := (at, new.cost, new.decisions.tobytes())) not in self._seen:
                 self._seen.add(key)
                 rows = np.append(at * width + np.arange(width), count * width + at).astype(np.int32)
-                cost = self.subproblems.probability[at] * offer.cost
-                self._solver.addCol(cost, 0.0, np.inf, len(rows), rows, np.append(offer.decisions, 1.0))
+                cost = self.subproblems.probability[at] * new.cost
+                self._solver.addCol(cost, 0.0, np.inf, len(rows), rows, np.append(new.decisions, 1.0))
 
     def best(self) -> tuple[Floats, Floats] | None:
-        """The decisions and the multipliers, as the first rank finds them. None if the offers cannot agree yet."""
+        """The decisions and the weights, as the first rank finds them. None while no mix is nonanticipative."""
         subproblems, solver, found = self.subproblems, self._solver, None
         with suppress(OutOfTime):
             for _ in range(2 * (subproblems.team.rank == 0)):

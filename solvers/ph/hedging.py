@@ -20,13 +20,13 @@ class Hedging(PH):
         self._row = {name: at for at, name in enumerate(names)}
 
     def solve_loop(self, *args: Any, **options: Any) -> None:
-        """The search has made the first solves already. A subproblem that is not solved keeps its opinion."""
+        """The search has made the first solves already. A subproblem that is not solved keeps its last values."""
         if self._PHIter:
             with suppress(OutOfTime), deadline(self.search.settings.until, 0.0):
                 super().solve_loop(*args, **options | {"gripe": False})
         for name, model in self.local_scenarios.items():
             data = model._mpisppy_data
-            for variable, old in zip(data.nonant_indices.values(), self.search.opinions[self._row[name]], strict=True):
+            for variable, old in zip(data.nonant_indices.values(), self.search.nonants[self._row[name]], strict=True):
                 if not self._PHIter or variable.value is None or not abs(variable.value) < 1e20:
                     variable.set_value(float(old), skip_validation=True)
             data.solution_available, data.outer_bound = True, -np.inf
@@ -48,10 +48,10 @@ class Hedging(PH):
         """Hand an iteration to the search, and take its rho. Returns whether to stop."""
         own = []
         for model in self.local_scenarios.values():
-            variables, charges = model._mpisppy_data.nonant_indices, model._mpisppy_model.W
-            own.append(([x.value for x in variables.values()], [charges[at].value for at in variables], self._failed))
-        opinions, multipliers, failed = zip(*self.search.team.gathered(own), strict=True)
-        over = self.search.step(np.array(opinions, dtype=float), np.array(multipliers, dtype=float), any(failed))
+            variables, w = model._mpisppy_data.nonant_indices, model._mpisppy_model.W
+            own.append(([x.value for x in variables.values()], [w[at].value for at in variables], self._failed))
+        nonants, weights, failed = zip(*self.search.team.gathered(own), strict=True)
+        over = self.search.step(np.array(nonants, dtype=float), np.array(weights, dtype=float), any(failed))
         for model in self.local_scenarios.values():
             for index in model._mpisppy_data.nonant_indices:
                 model._mpisppy_model.rho[index] = self.search.rho

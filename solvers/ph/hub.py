@@ -1,4 +1,7 @@
-"""Progressive hedging by mpi-sppy, stopped by the gap between its Lagrangian bound and a feasible plan."""
+"""Progressive hedging (Rockafellar and Wets) by mpi-sppy.
+
+It stops on the gap between an incumbent and the Lagrangian bound that its weights give (Gade et al.).
+"""
 
 from contextlib import suppress
 from types import SimpleNamespace
@@ -20,7 +23,7 @@ from .subproblems import Subproblems
 
 _MOST_QUADRATIC_COLUMNS = 2500
 _SECONDS_FOR_A_START = 1.5
-# HiGHS's quadratic solver can cycle, and an unfinished step harms neither the bound nor the plan.
+# HiGHS's quadratic solver can cycle, and an unfinished step harms neither the bound nor the incumbent.
 _SOLVER_OPTIONS = highs.TOLERANCES | {"qp_iteration_limit": 20_000}
 
 

@@ -1,6 +1,7 @@
-"""All the subproblems, shared among the ranks: the best plan that they can all follow, and the best bound.
+"""All the subproblems, shared among the ranks: the incumbent, and the best Lagrangian bound.
 
-Decisions are one vector, with a place for each agreed column at each shared node. Every rank calls every method.
+Decisions are one vector, with a place for each nonanticipative column at each shared node.
+Every rank calls every method.
 """
 
 import math
@@ -13,16 +14,16 @@ from ..runtime.clock import Clock
 from ..runtime.mpisppy_scenarios import Scenarios
 from ..runtime.task import Team
 from ..verifying.feasibility import EPSILON, shortened
-from .bundle import Bundle, Offer
+from .bundle import Bundle, Proposal
 from .bundling import Split
 
 _ROUNDS, _NEAR = 30, 1e-8
 
 
 class Subproblems:
-    """`places` has a row for each subproblem, which says where its agreed columns lie among the decisions.
+    """`places` has a row for each subproblem, which says where its nonanticipative columns lie among the decisions.
 
-    `objective` is the cost of the best plan, and `size` that of its terms.
+    `objective` is the cost of the incumbent, and `size` that of its terms.
     """
 
     def __init__(self, scenarios: Scenarios, split: Split, team: Team, clock: Clock) -> None:
@@ -40,53 +41,51 @@ class Subproblems:
         self._parts: list[list[Floats]] = []
         self._largest = np.zeros(len(integer))
 
-    def average(self, table: Floats, weights: Floats | None = None) -> Floats:
+    def average(self, table: Floats, shares: Floats | None = None) -> Floats:
         """Each decision's mean over the subproblems that share it, from a row for each."""
-        weights = self.probability if weights is None else weights
-        return self._sums(table, weights) / self._sums(np.ones(table.shape), weights)
+        shares = self.probability if shares is None else shares
+        return self._sums(table, shares) / self._sums(np.ones(table.shape), shares)
 
-    def _sums(self, table: Floats, weights: Floats) -> Floats:
-        return np.bincount(self.places.ravel(), (weights[:, None] * table).ravel(), len(self.integer)).astype(float)
+    def _sums(self, table: Floats, shares: Floats) -> Floats:
+        return np.bincount(self.places.ravel(), (shares[:, None] * table).ravel(), len(self.integer)).astype(float)
 
-    def relax(self, multipliers: Floats, far: float | None = None, doubting: bool = False) -> tuple[float, list[Offer]]:
+    def relax(self, weights: Floats, far: float | None = None, doubting: bool = False) -> tuple[float, list[Proposal]]:
         """The Lagrangian bound, which is kept if it is the best. An unbounded subproblem goes as `far` as it may.
 
-        It holds only if each decision's multipliers average 0. Rounding leaves a rest, which is charged for as if
+        It holds only if each decision's weights average 0. Rounding leaves a rest, which is charged for as if
         that decision were as large as it has ever been.
         """
         with np.errstate(all="ignore"):
-            multipliers = multipliers - self.average(multipliers)[self.places]
+            weights = weights - self.average(weights)[self.places]
         own = []
         for at, bundle in zip(self.own, self.bundles, strict=True):
-            found = bundle.relax(multipliers[at], self.clock, doubting=doubting)
-            own.append(bundle.relax(multipliers[at], self.clock, far) if far and found.status == "unbounded" else found)
-        offers = self.team.gathered(own)
-        if not np.isfinite(bounds := np.array([offer.bound for offer in offers])).all():
-            return -math.inf, offers
-        self._note(offers)
-        rest = abs(self._sums(multipliers, self.probability)) + 4 * EPSILON * self._sums(
-            abs(multipliers), self.probability
-        )
+            found = bundle.relax(weights[at], self.clock, doubting=doubting)
+            own.append(bundle.relax(weights[at], self.clock, far) if far and found.status == "unbounded" else found)
+        proposals = self.team.gathered(own)
+        if not np.isfinite(bounds := np.array([proposal.bound for proposal in proposals])).all():
+            return -math.inf, proposals
+        self._note(proposals)
+        rest = abs(self._sums(weights, self.probability)) + 4 * EPSILON * self._sums(abs(weights), self.probability)
         bound = float(self.probability @ (bounds - 2 * EPSILON * abs(bounds)) - rest @ self._largest)
         self.bound = max(self.bound, bound)
-        return bound, offers
+        return bound, proposals
 
-    def follow(self, decisions: Floats) -> list[Offer]:
-        """Keep the plan that follows from these decisions, or from the nearest feasible ones, if it is the best."""
+    def evaluate(self, decisions: Floats) -> list[Proposal]:
+        """Fix these decisions, or the nearest feasible ones, and keep the result as the incumbent if it is better."""
         if not np.isfinite(decisions).all():
             return []
         decisions = self._plain(decisions)
-        offers = self._priced(decisions)
-        if any(offer.status == "infeasible" for offer in offers) and (mended := self._repaired(decisions)) is not None:
-            offers = self._priced(self._plain(mended))
-        if (cost := float(self.probability @ [offer.cost for offer in offers])) < self.objective:
-            self.objective, self.size = cost, float(self.probability @ [offer.size for offer in offers])
+        proposals = self._priced(decisions)
+        if any(own.status == "infeasible" for own in proposals) and (mended := self._repaired(decisions)) is not None:
+            proposals = self._priced(self._plain(mended))
+        if (cost := float(self.probability @ [proposal.cost for proposal in proposals])) < self.objective:
+            self.objective, self.size = cost, float(self.probability @ [proposal.size for proposal in proposals])
             self._parts = [by_stage(bundle.program, bundle.values) for bundle in self.bundles]
-            self._note(offers)
-        return offers
+            self._note(proposals)
+        return proposals
 
-    def plan(self) -> list[Floats] | None:
-        """Every node's values in the best plan. A shared node takes those of its first scenario."""
+    def incumbent(self) -> list[Floats] | None:
+        """Every node's values in the incumbent. A shared node takes those of its first scenario."""
         if self.objective == math.inf:
             return None
         scenarios = self.scenarios
@@ -96,15 +95,15 @@ class Subproblems:
         return values
 
     def _plain(self, decisions: Floats) -> Floats:
-        """Whole where they must be, and without the rounding of an average, which may leave a subproblem no plan."""
+        """Whole where they must be, and without the rounding of an average, which may make a subproblem infeasible."""
         return np.where(self.integer, decisions.round(), shortened(decisions, least=1.0))
 
-    def _note(self, offers: list[Offer]) -> None:
-        for places, offer in zip(self.places, offers, strict=True):
-            if offer.decisions is not None:
-                self._largest[places] = np.maximum(self._largest[places], abs(offer.decisions))
+    def _note(self, proposals: list[Proposal]) -> None:
+        for places, proposal in zip(self.places, proposals, strict=True):
+            if proposal.decisions is not None:
+                self._largest[places] = np.maximum(self._largest[places], abs(proposal.decisions))
 
-    def _priced(self, decisions: Floats) -> list[Offer]:
+    def _priced(self, decisions: Floats) -> list[Proposal]:
         own = zip(self.bundles, decisions[self.places[self.own]], strict=True)
         return self.team.gathered([bundle.price(fixed, self.clock) for bundle, fixed in own])
 

@@ -23,11 +23,11 @@ class Scenarios:
     """An expanded program, cut at one stage: each node there, with its past and all its future, is one scenario.
 
     Cut at the last stage, these are the program's own scenarios. Cut earlier, each is a bundle of them in compact
-    form. They share the stages before the cut, and mpi-sppy makes them agree on the `agreed` columns of those.
+    form. They share the stages before the cut, and the `nonants` among those columns are nonanticipative.
     Stages between which the tree does not branch count as one, since mpi-sppy needs no node for them.
     """
 
-    def __init__(self, program: StochasticProgram, cut: int, agreed: np.ndarray) -> None:
+    def __init__(self, program: StochasticProgram, cut: int, nonants: np.ndarray) -> None:
         self.program, self.cut = program, cut
         counts, core = program.counts, program.core
         self.count = counts[cut]
@@ -38,7 +38,7 @@ class Scenarios:
         # The last stage of each run of stages with the same nodes, before the cut's own run.
         self.ends = [stage for stage in range(cut) if counts[stage] < counts[stage + 1]] or [0]
         runs = np.searchsorted(self.ends, core.column_stage)
-        self.shared: list[Indices] = [np.flatnonzero(agreed & (runs == run)) for run in range(len(self.ends))]
+        self.shared: list[Indices] = [np.flatnonzero(nonants & (runs == run)) for run in range(len(self.ends))]
 
     @cached_property
     def node_names(self) -> list[list[str]]:

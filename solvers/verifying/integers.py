@@ -1,12 +1,11 @@
 """A mixed-integer program solved with as much proof as can be had.
 
-Every plan is the verified optimum of the linear program that is left once its integers are rounded and fixed. No
-duals stand behind the bound of HiGHS's search, so it is taken alone only where the numbers are tame. Elsewhere a
-search of verified linear programs takes over, and if that is too long, a second search by HiGHS must bear it out.
+Every incumbent is the verified optimum of the linear program that is left once its integers are rounded and fixed.
+No duals stand behind the bound of HiGHS's search, so it is taken alone only where the program is well scaled.
+Elsewhere a branch and bound over verified linear programs takes over, and if that is too long, a second search by
+HiGHS must bear the first one out.
 """
 
-import heapq
-import itertools
 import math
 import time
 from contextlib import suppress
@@ -20,6 +19,7 @@ from ...errors import InputError
 from ...models.equilibration import equilibrate, is_well_scaled
 from ...models.extensive import LinearProgram
 from ...support.arrays import Floats
+from ..common.branch_and_bound import Tree
 from ..runtime import highs
 from ..runtime.clock import OutOfTime
 from ..runtime.task import Unverified
@@ -34,7 +34,7 @@ _STRICT = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
 
 
 class Unfinished(Unverified):
-    """There is a verified plan, and no bound to match it."""
+    """There is a verified solution, and no bound to match it."""
 
     def __init__(self, answer: Answer) -> None:
         super().__init__("the bound that would make the plan optimal could not be verified.")
@@ -51,8 +51,7 @@ def solve_verified(lp: LinearProgram, until: float | None = None, gap: float | N
     """
     if not lp.integer.any():
         return solve_linear(lp, until, **options)
-    lower = np.where(lp.integer, np.ceil(lp.lower - TOLERANCE), lp.lower)
-    upper = np.where(lp.integer, np.floor(lp.upper + TOLERANCE), lp.upper)
+    lower, upper = whole_bounds(lp)
     search = _Search(replace(lp, lower=lower, upper=upper), until, gap or 0.0)
     try:
         return search.run()
@@ -60,8 +59,14 @@ def solve_verified(lp: LinearProgram, until: float | None = None, gap: float | N
         return search.answer(out_of_time=True)
 
 
+def whole_bounds(lp: LinearProgram) -> tuple[Floats, Floats]:
+    """The columns' bounds, rounded inward for integers."""
+    lower, upper = np.ceil(lp.lower - TOLERANCE), np.floor(lp.upper + TOLERANCE)
+    return np.where(lp.integer, lower, lp.lower), np.where(lp.integer, upper, lp.upper)
+
+
 class _Search:
-    """The best plan so far, and the best bound that may be believed. A bound of +inf says that there is no plan."""
+    """The incumbent, and the best bound that may be believed. A bound of +inf says that the program is infeasible."""
 
     def __init__(self, lp: LinearProgram, until: float | None, gap: float) -> None:
         self.lp, self.until, self.gap = lp, until, gap
@@ -73,8 +78,8 @@ class _Search:
         if well_scaled and self._believe(first):
             return self.answer()
         if self.objective > -math.inf and (first == -math.inf or self.values is None) and self._has_ray():
-            plan = solve_verified(replace(self.lp, cost=np.zeros_like(self.lp.cost)), self.until)
-            return Answer("unbounded" if plan.values is not None else plan.status)
+            feasible = solve_verified(replace(self.lp, cost=np.zeros_like(self.lp.cost)), self.until)
+            return Answer("unbounded" if feasible.values is not None else feasible.status)
         if self.objective == -math.inf or self._believe(self._branched()):
             return self.answer()
         second, well_scaled = self._ask_highs(**_STRICT)
@@ -103,21 +108,21 @@ class _Search:
         return self.values is not None and bound > self.objective and not meets(self.lp, self.values, bound)
 
     def _reaches(self, bound: float, share: float = AGREEMENT) -> bool:
-        """Whether no plan that costs at least `bound` is worth finding."""
+        """Whether no solution that costs at least `bound` is worth finding."""
         if self.values is None or not math.isfinite(bound):
             return bound == math.inf
         near = self.objective - bound <= self.gap * min(abs(self.objective), abs(bound))
         return near or meets(self.lp, self.values, bound, share)
 
     def _believe(self, bound: float) -> bool:
-        """Take a bound unless a plan beats it, and say whether it ends the search."""
+        """Take a bound unless the incumbent beats it, and say whether it ends the search."""
         if self._refuted(bound):
             return False
         self.bound = bound if self._refuted(self.bound) else max(self.bound, bound)
         return self._reaches(self.bound)
 
     def _ask_highs(self, **options: Any) -> tuple[float, bool]:
-        """The bound that HiGHS claims, and whether the numbers that it was given are tame."""
+        """The bound that HiGHS claims, and whether the numbers that it was given are well scaled."""
         lp, unit = self.lp, 1.0
         if options or not is_well_scaled(lp):
             lp = tightened(lp, self.objective + AGREEMENT * abs(self.objective))
@@ -125,7 +130,7 @@ class _Search:
             scale = equilibrate(lp)
             lp, unit = scale.of(lp), scale.objective
         try:
-            # HiGHS's gap is a share of the plan's value, and ours of the smaller of that and the bound.
+            # HiGHS's gap is a share of the incumbent's value, and ours of the smaller of that and the bound.
             solver = highs.load(lp, mip_rel_gap=max(self.gap / (1 + self.gap), TOLERANCE), **options)
         except InputError:
             return -math.inf, False
@@ -142,7 +147,7 @@ class _Search:
         return info.mip_dual_bound * unit if ending == highs.Model.kOptimal else -math.inf, well_scaled
 
     def _try(self, values: Floats) -> None:
-        """Keep the best plan that has these integers, if it is the best so far."""
+        """Take the best solution with these integers as the incumbent, if it is better."""
         lp = self.lp
         whole = np.where(lp.integer, snapped(lp, values), 0.0)
         until = with_time_for_a_plan(self.until)
@@ -153,44 +158,38 @@ class _Search:
             if found.status == "unbounded":
                 self.objective = -math.inf
             elif found.values is not None and lp.cost @ found.values < self.objective:
-                plan, error = tidied(lp, found.values)
+                values, error = tidied(lp, found.values)
                 if error <= TOLERANCE:
-                    self.objective, self.values = float(lp.cost @ plan), plan
+                    self.objective, self.values = float(lp.cost @ values), values
 
     def _branched(self) -> float:
         """The bound from a short branch and bound, in which each node's linear program is verified."""
-        lp, order = self.lp, itertools.count()
-        waiting, settled = [(-math.inf, next(order), lp.lower, lp.upper)], math.inf
+        lp = self.lp
+        tree = Tree(lp.lower, lp.upper, lp.integer)
         for _ in range(min(_MOST_NODES, _MOST_ENTRIES // (len(lp.entry_value) + 1))):
-            if not waiting or self._reaches(waiting[0][0], TOLERANCE):
+            if not tree or self._reaches(tree.open_bound, TOLERANCE):
                 break
-            bound, _, lower, upper = heapq.heappop(waiting)
-            free, values = lp.integer & (lower < upper), np.clip(0.0, lower, upper)
+            node = tree.take()
+            free, values = tree.free(node), np.clip(0.0, node.lower, node.upper)
             with suppress(Unverified):
-                found = solve_between(lp, lower, upper, self.until)
+                found = solve_between(lp, node.lower, node.upper, self.until)
                 if found.status == "limit":
                     raise OutOfTime
                 if found.status == "infeasible":
                     continue
                 if found.values is not None and found.bound is not None:
-                    bound, values = found.bound, found.values
-            apart = np.where(free, np.abs(values - values.round()), -1.0)
-            if apart.max() <= TOLERANCE and not self._reaches(bound, TOLERANCE):
+                    node, values = node._replace(bound=found.bound), found.values
+            if (abs(values - values.round())[free] <= TOLERANCE).all() and not self._reaches(node.bound, TOLERANCE):
                 self._try(values)
-            if not free.any() or self._reaches(bound, TOLERANCE):
-                settled = min(settled, bound)
-                continue
-            column = apart.argmax()
-            split = min(math.floor(values[column]), upper[column] - 1)
-            below, above = upper.copy(), lower.copy()
-            below[column], above[column] = split, split + 1
-            heapq.heappush(waiting, (bound, -next(order), lower, below))
-            heapq.heappush(waiting, (bound, -next(order), above, upper))
-        return min([settled, self.objective, *(node[0] for node in waiting)])
+            if not free.any() or self._reaches(node.bound, TOLERANCE):
+                tree.close(node.bound)
+            else:
+                tree.branch(node, values)
+        return min(tree.bound, self.objective)
 
 
 def with_time_for_a_plan(until: float | None) -> float | None:
-    """A plan that was found in time is worth a moment more to verify."""
+    """A solution that was found in time is worth a moment more to verify."""
     return until and max(until, time.time()) + _SECONDS_FOR_A_PLAN
 
 

@@ -12,7 +12,7 @@ from two_stage_cases import KINDS, bakery, random_case, shops
 from pegsc.errors import InputError
 from pegsc.solvers import solve
 from pegsc.solvers.benders import branch_and_cut, distributed, recourse
-from pegsc.solvers.benders.bunching import Together
+from pegsc.solvers.benders.bunching import Bunching
 from pegsc.solvers.benders.subproblem_results import Multipliers
 
 
@@ -75,12 +75,12 @@ def test_hostile_numbers_give_no_wrong_answer(kind):
 
 
 def test_wrong_duals_from_the_quick_solver_do_not_reach_the_answer(monkeypatch):
-    class Careless(Together):
+    class Careless(Bunching):
         def solve(self, x, tick):
             answers = super().solve(x, tick)
             return answers._replace(duals=Multipliers(1.5 * answers.duals.table, answers.duals.which))
 
-    monkeypatch.setattr(recourse, "Together", Careless)
+    monkeypatch.setattr(recourse, "Bunching", Careless)
     assert assert_solved(random_case(0, ["rhs"], 12, size=(2, 2, 2))).acceptable
 
 
