@@ -1,12 +1,11 @@
 """What a policy achieved on many paths, and how sure that is."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.arrays import Floats
+from ...support.intervals import Tally, share_interval
 from .book import Decider, play
 from .hindsight import Hindsight, gap
 from .orders import Transfers
@@ -15,7 +14,6 @@ from .scenarios import Scenarios
 from .today import Today
 
 Progress = Callable[[str], None]
-Z95 = 1.959964
 MOST_SEARCHES = 100
 """How many paths may take branch and bound for their hindsight."""
 
@@ -65,35 +63,6 @@ class Evaluation:
     transfers: float = 0.0
     placed: float = 0.0
     regret_paths: int = 0
-
-
-class Tally:
-    """A running mean and variance, which merges blocks without keeping them."""
-
-    def __init__(self) -> None:
-        self.count, self.mean, self._squares = 0, 0.0, 0.0
-
-    def add(self, values: Floats) -> "Tally":
-        count, step = self.count + len(values), float(values.mean()) - self.mean
-        self._squares += float(values.var()) * len(values) + step * step * self.count * len(values) / count
-        self.count, self.mean = count, self.mean + step * len(values) / count
-        return self
-
-    @property
-    def error(self) -> float | None:
-        """Half the width of Student's 95% interval."""
-        if self.count < 2:
-            return None
-        from scipy.special import stdtrit
-
-        return float(stdtrit(self.count - 1, 0.975)) * math.sqrt(self._squares / (self.count - 1) / self.count)
-
-
-def share_interval(share: float, count: int) -> tuple[float, float]:
-    """Wilson's 95% interval, which keeps a width where no path was bad."""
-    pull = Z95**2 / count
-    centre, half = share + pull / 2, math.sqrt(pull * (share * (1 - share) + pull / 4))
-    return max((centre - half) / (1 + pull), 0.0), min((centre + half) / (1 + pull), 1.0)
 
 
 def scored(
