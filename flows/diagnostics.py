@@ -1,4 +1,4 @@
-"""Judging a fit on the days that it was fitted to."""
+"""In-sample diagnostics of a fit: information criteria, residual tests and stationarity."""
 
 import math
 import warnings
@@ -8,7 +8,7 @@ import numpy as np
 from ..histories.history import History
 from ..scenario_trees.shocks import StudentT
 from ..support.arrays import Floats
-from .estimation.likelihood import log_likelihood
+from .estimation.likelihood import log_densities
 from .model import FlowModel, decay
 from .results import Diagnostic, Estimated
 
@@ -19,14 +19,13 @@ _ROWS_FOR_OUTLIERS = 40
 def criteria(found: Estimated) -> tuple[float, float]:
     """Akaike's and Schwarz's criteria over every row, in the flows' own unit. Empirical shocks count as normal ones."""
     shocks, count = found.model.shocks, len(found.parameters)
-    misfit = -2 * log_likelihood(
-        found.errors, found.variances, shocks.degrees if isinstance(shocks, StudentT) else None
-    )
-    return misfit + 2 * count, misfit + math.log(len(found.errors)) * count
+    degrees = shocks.degrees if isinstance(shocks, StudentT) else None
+    deviance = -2 * float(log_densities(found.errors, found.variances, degrees).sum())
+    return deviance + 2 * count, deviance + math.log(len(found.errors)) * count
 
 
 def ljung_box(shocks: Floats, found: Estimated) -> Diagnostic:
-    """Whether the shocks are correlated over about two weeks."""
+    """Ljung and Box's test of whether the shocks are autocorrelated over about two weeks."""
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
     fitted = sum(name.rstrip("0123456789").removeprefix("seasonal_") in ("ar", "ma") for name in found.parameters)

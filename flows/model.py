@@ -1,4 +1,4 @@
-"""The one form that every flow model takes, the four presets, and models written inside an instance."""
+"""The flow model, which is ARMA with calendar effects and GARCH(1,1); its four presets; and inline models."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -86,7 +86,7 @@ class FlowModel:
 
 
 def decay(coefficients: Sequence[float]) -> float:
-    """The factor by which x[t] = c[0] x[t-1] + c[1] x[t-2] + .. shrinks each day in the long run."""
+    """The spectral radius of x[t] = c[0] x[t-1] + c[1] x[t-2] + .., by which it shrinks each day in the long run."""
     return float(max(abs(np.roots([1.0, *(-value for value in coefficients)])), default=0.0))
 
 

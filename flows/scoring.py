@@ -1,4 +1,4 @@
-"""How well a model forecasts days that it has not seen."""
+"""Out-of-sample scores of one-step forecasts: R squared, CRPS and the coverage of intervals."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

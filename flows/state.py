@@ -1,4 +1,4 @@
-"""What a flow model remembers of the flows so far, on many paths at once."""
+"""The state of a flow model's ARMA and GARCH recursions, on many paths at once."""
 
 import warnings
 from bisect import bisect_right
@@ -25,8 +25,8 @@ from .model import FlowModel, decay
 DEFAULT_START = date(2005, 1, 24)
 """Day 1 of a model that was not fitted, where nothing gives a date. It is a Monday."""
 MAX_DAYS = 100_000
-_SETTLING_DAYS = 260
-_TELLING = 0.25
+_BURN_IN_DAYS = 260
+_MATERIAL = 0.25
 """The size of scheduled flows, as a share of the shocks', from which they would have changed a fit."""
 
 
@@ -59,7 +59,7 @@ class FlowState:
     recent: tuple[date, ...]
     """The last few dates, ending with the day just closed."""
     pending: Floats
-    """What the past adds to each coming day: a row for each lag, a column for each path."""
+    """The ARMA state, which is what the past adds to each coming day: a row for each lag, a column for each path."""
     variance: Floats
     """The variance of the next day's shock on each path."""
     last_flow: Floats | None = None
@@ -182,7 +182,7 @@ class FlowState:
         return dates
 
     def _calendar_arrays(self, dates: tuple[date, ...]) -> tuple[Floats, Floats]:
-        """Each day's level, from which the lags measure its flow, and the push that they carry forward."""
+        """Each day's level, from which the lags measure its flow, and the exogenous input that they carry forward."""
         effects, none = total_effects(self.model.effects, dates, self.calendar, self.recent), np.zeros(len(dates))
         return (self.model.mean + none, effects) if self.model.effects_carry else (self.model.mean + effects, none)
 
@@ -253,7 +253,7 @@ def _other_scheduling(model: FlowModel, history: History) -> str | None:
     if model.without_scheduled or model.fitted_to is None:
         return None
     learnt = history.scheduled[: bisect_right(history.dates, model.fitted_to)]
-    if learnt @ learnt <= len(learnt) * (_TELLING * model.sigma) ** 2:
+    if learnt @ learnt <= len(learnt) * (_MATERIAL * model.sigma) ** 2:
         return None
     return (
         "the model was fitted with the scheduled flows left in, so they count twice. "
@@ -281,7 +281,7 @@ def _resting(model: FlowModel, calendar: Calendar, start: date) -> FlowState:
     lags = paired(model.ar, model.ma)
     pending = [0.0] * len(lags)
     if model.effects_carry:
-        for push in total_effects(model.effects, calendar.before(start, _SETTLING_DAYS), calendar).tolist():
+        for push in total_effects(model.effects, calendar.before(start, _BURN_IN_DAYS), calendar).tolist():
             pending = carry(lags, pending, pending[0] + push, 0.0)
     recent = calendar.before(start, LOOK_BACK)
     return FlowState(model, calendar, recent, frozen(pending)[:, None], frozen([model.sigma**2]))

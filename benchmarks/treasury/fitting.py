@@ -22,7 +22,6 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from arch.univariate import ZeroMean
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats import diagnostic
 from statsmodels.tsa.statespace.sarimax import SARIMAX
@@ -35,15 +34,14 @@ from pegsc.reports.tables import table
 
 DEFAULT = Path(__file__).resolve().parents[3] / "shared" / "data" / "us-treasury-2016-2025.csv"
 LIBRARY_CALLS = [
-    *((model, method) for model in (OLS, SARIMAX, ZeroMean) for method in ("__init__", "fit")),
-    (ZeroMean, "compute_param_cov"),
+    *((model, method) for model in (OLS, SARIMAX) for method in ("__init__", "fit")),
     (diagnostic, "acorr_ljungbox"),
     (diagnostic, "het_arch"),
 ]
 
 
 def timed(work: Callable[[], object]) -> tuple[float, float]:
-    """The seconds that the work takes, and those of them spent in statsmodels and arch."""
+    """The seconds that the work takes, and those of them spent in statsmodels."""
     inside, depth = 0.0, 0
 
     def counted(call: Callable[..., Any]) -> Callable[..., Any]:

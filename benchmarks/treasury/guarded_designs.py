@@ -122,7 +122,7 @@ def designs() -> dict[str, tuple[Policy, AbstractContextManager, str | None]]:
         "no error ratio": (own, patch.object(tracking.Tracker, "_sizes", lambda self, shocks, sd: sd * 0 + 1), None),
         "ratio from outflows": (own, patch.object(tracking.Tracker, "_sizes", downside_sizes), None),
         "ratio from misses": (own, patch("pegsc.policies.tasks.inputs.tracker_before", miss_tracker), None),
-        "fixed margins": (own, patch.object(projection, "steadied", fixed_variance), None),
+        "fixed margins": (own, patch.object(projection, "damped_variance", fixed_variance), None),
         "undamped spread": (own, patch.object(projection, "RESPONSE", 1.0), None),
         "short sight": (replace(own, rule=replace(own.rule, transfers=short_sighted)), nullcontext(), None),
         "rolling LP": (rolling_lp(), nullcontext(), None),

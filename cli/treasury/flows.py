@@ -48,7 +48,7 @@ def fit(
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="MODEL", help="Save the model as a TOML file.")] = None,
     shocks: Annotated[
-        str | None, typer.Option(metavar="LAW", help="normal, t or empirical. Default: by kind and length.")
+        str | None, typer.Option(metavar="NAME", help="normal, t or empirical. Default: by kind and length.")
     ] = None,
     holdout: Annotated[float, typer.Option(help="The share of rows, at the end, that tests the forecasts.")] = 0.25,
     minimum_week: Annotated[

@@ -29,7 +29,7 @@ _ALTERNATION = 3
 
 @dataclass(frozen=True)
 class Form:
-    """What to fit. Standard errors take statsmodels and arch, which are slow to load, so they may be left out."""
+    """What to fit. Standard errors take statsmodels, which is slow to load, so they may be left out."""
 
     kind: str
     shocks: str
@@ -65,7 +65,7 @@ def estimate_minimum(
 
 
 def _regress(values: Floats, design: Floats, with_errors: bool = True, lags: int = 0) -> list[Estimate]:
-    """Least squares, with errors that allow for a changing variance, and for correlation over `lags` days."""
+    """Least squares, with White's standard errors, or with Newey and West's over `lags` days."""
     if not with_errors:
         return [Estimate(value, math.nan) for value in np.linalg.lstsq(design, values)[0].tolist()]
     from statsmodels.regression.linear_model import OLS

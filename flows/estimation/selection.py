@@ -12,11 +12,12 @@ MAX_TERMS = 80
 
 
 def stepwise(flows: Floats, candidates: csc_array, family: Floats) -> list[int]:
-    """The columns that earn a place beside a constant.
+    """The columns to regress on beside a constant: forward selection, and then backward elimination.
 
     A column needs a squared t statistic over 2 ln(m) + 2, where m is its entry in `family`: the number of columns
-    of its kind, so that chance alone seldom admits one. It also needs to be nonzero on MIN_OCCURRENCES days, and to
-    reach half that statistic without its most favourable day, so that one large payment does not become a rule.
+    of its kind. That is Foster and George's risk inflation criterion (1994) plus Akaike's, and chance seldom passes it.
+    A column must also be nonzero on MIN_OCCURRENCES days, and reach half that statistic without its most favourable
+    day, so that one large payment does not become a rule.
     """
     days, by_column = len(flows), candidates.T
     hurdle, squares = 2 * np.log(family) + 2, by_column.power(2).sum(axis=1)
@@ -46,7 +47,7 @@ def stepwise(flows: Floats, candidates: csc_array, family: Floats) -> list[int]:
 
 
 def _pruned(flows: Floats, candidates: csc_array, chosen: list[int], hurdle: Floats) -> list[int]:
-    """Drop, weakest first, the columns whose work later ones took over."""
+    """Backward elimination: drop, weakest first, the columns that later ones made insignificant."""
     design, flows = _dense(candidates, chosen), flows - flows.mean()
     design -= design.mean(axis=0)
     gram, moments, kept = design.T @ design, design.T @ flows, list(range(len(chosen)))

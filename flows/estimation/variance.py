@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from ...support.arrays import Floats
 from ..model import Garch
 from ..results import Estimate, Estimated
 from ..state import before_history
-from .likelihood import Sizes, with_arch, without_arch
+from .likelihood import VarianceFit, fit_variance
 
 # Past this, the long-run variance is a ratio of two numbers near zero, and the sample's own is a better guide.
 _TRUSTED_PERSISTENCE = 0.99
-# With fewer degrees of freedom, a t law fitted to skewed or mostly idle days misjudges their variance severalfold.
+# With fewer degrees of freedom, a Student-t fit to skewed or mostly idle days misjudges their variance severalfold.
 _FAIR_DEGREES = 4
 # Half of the 95% point of chi-squared with two degrees of freedom, for alpha and beta.
 _GARCH_GAIN = 3.0
@@ -74,19 +75,19 @@ def _widening(mean: Estimated, days: int) -> float:
     return math.sqrt((days + spent) / (days - spent))
 
 
-def _chosen(errors: Floats, kind: str, student: bool, with_errors: bool) -> Sizes:
+def _chosen(errors: Floats, kind: str, student: bool, with_errors: bool) -> VarianceFit:
     """The published forms fix their variance. `calendar` has GARCH only where a likelihood-ratio test asks for it."""
-    fitted = with_arch if with_errors else without_arch
+    fitted = partial(fit_variance, errors, student=student, with_errors=with_errors)
     if kind in ("normal", "sarima"):
-        return fitted(errors, False, student, None, None)
-    moving = fitted(errors, True, student, None, None)
+        return fitted(garch=False)
+    moving = fitted(garch=True)
     for tolerance, start in _RETRIES:
         if not moving.converged:
-            again = fitted(errors, True, student, tolerance, np.array([*start, *[8.0] * student]) if start else None)
+            again = fitted(garch=True, tolerance=tolerance, start=start and np.array([*start, *[8.0] * student]))
             outside = moving.coefficients["alpha"].value + moving.coefficients["beta"].value > 1
             if again.converged and (outside or not again.likelihood < moving.likelihood - 0.1):
                 moving = again
     if kind != "calendar":
         return moving
-    constant = fitted(errors, False, student, None, None)
+    constant = fitted(garch=False)
     return moving if moving.likelihood > constant.likelihood + _GARCH_GAIN else constant

@@ -1,4 +1,4 @@
-"""The guarded policy: project the balance, and keep it a margin of forecast error above the minimum.
+"""The guarded policy: a safety-stock rule, which keeps the projected balance a margin above the minimum.
 
 For each coming day j, `room[j]` is the expected cash less the minimum, counting the transfers under way.
 `near[j]` is the standard deviation of the shocks that come too late for any transfer to answer them by day j,
@@ -39,11 +39,12 @@ _EARNING_DAYS = 2500
 
 @dataclass(frozen=True, eq=False)
 class Prospect:
-    """What depends on the flows alone. Tables have a row for each day from today, and a column for each path.
+    """The part of a decision that depends on the flows alone, which calibration works out once for all candidates.
 
-    `drift` is the expected flow since today, less the minimum. `earns` is the most that a unit sent today can still
-    earn, and `saves` the most negative interest that one called back can escape, each after its proportional fee.
-    `cover` has a row for a withdrawal, and one for an investment.
+    Tables have a row for each day from today, and a column for each path. `drift` is the expected flow since today,
+    less the minimum. `earns` is the most that a unit sent today can still earn, and `saves` the most negative interest
+    that one called back can escape, each after its proportional fee. `cover` has a row for a withdrawal, and one for
+    an investment.
     """
 
     drift: Floats
@@ -119,11 +120,11 @@ def _transfers(
         invest = (spare.min(axis=0) - refill * lot).clip(0.0, np.inf)
         invest *= (invest >= max(zone * lot, smallest)) & (invest * prospect.earns > today.rates("invest_fixed_fee", 1))
     if prospect.saves.max() > 0:
-        withdraw = np.where(_flees(today, prospect), today.abroad, withdraw)
+        withdraw = np.where(_recalls_all(today, prospect), today.abroad, withdraw)
     return invest, withdraw
 
 
-def _flees(today: Today, prospect: Prospect) -> NDArray[np.bool_]:
+def _recalls_all(today: Today, prospect: Prospect) -> NDArray[np.bool_]:
     """Where a negative rate will cost more than calling everything back."""
     return (prospect.earns <= 0) & (today.abroad * prospect.saves > today.rates("withdraw_fixed_fee", 1))
 
@@ -137,10 +138,10 @@ def _reason(today: Today, **parameters: Any) -> str:
     invest, withdraw, *place = guarded(today, **parameters)
     parameters.pop("reserve", None)
     placing = placing_reason(place[0]) if place else ""
-    return _why(today, float(np.ravel(invest)[0]), float(np.ravel(withdraw)[0]), **parameters) + placing
+    return _transfer_reason(today, float(np.ravel(invest)[0]), float(np.ravel(withdraw)[0]), **parameters) + placing
 
 
-def _why(
+def _transfer_reason(
     today: Today,
     invest: float,
     withdraw: float,
@@ -155,13 +156,13 @@ def _why(
     lot, cover = (0.0, (0.0, 0.0)) if prospect.cover is None else (lot_of(today.treasury), prospect.cover[:, 0])
     rate = today.treasury.usual_rates[0]
     idle = f"The interest rate is {'negative' if rate else 'zero'}, so" if rate <= 0 >= prospect.earns[0] else ""
-    if idle and _flees(today, prospect)[0]:
+    if idle and _recalls_all(today, prospect)[0]:
         return f"{idle} all the money is called back."
     if withdraw:
-        lands = f"{_when(today, delay)}, when a withdrawal lands, {_stands(room, delay)}."
-        kept = f" The safety margin is {money(floor[delay])}.{_payment(today, delay, cover[0])}"
+        lands = f"{_day_phrase(today, delay)}, when a withdrawal lands, {_room_phrase(room, delay)}."
+        kept = f" The safety margin is {money(floor[delay])}.{_payments_held_for(today, delay, cover[0])}"
         more = " It calls back more than it lacks, so that the next wire can wait." if lot else ""
-        return f"{idle} nothing is invested. " * bool(idle) + lands + kept + (_no_money(today) or more)
+        return f"{idle} nothing is invested. " * bool(idle) + lands + kept + (_empty_savings(today) or more)
     if idle:
         return f"{idle} nothing is invested. Cash is enough until a withdrawal could land."
     if prospect.earns[0] <= 0:
@@ -169,26 +170,26 @@ def _why(
     ceiling = floor + slack * prospect.far[:, 0] + refill * lot
     ceiling[-1] += cover[1]
     day = int(np.argmin(room - ceiling))
-    held = _payment(today, day, cover[1] * (day == len(room) - 1))
+    held = _payments_held_for(today, day, cover[1] * (day == len(room) - 1))
     spare = f"Only what is over {money(ceiling[day])} can be spared."
     if not invest and room[day] > ceiling[day]:
         spare += f" That is {money(room[day] - ceiling[day])}, too little to be worth a transfer."
-    return f"{_when(today, day)}, the tightest day in sight, {_stands(room, day)}.{held} {spare}"
+    return f"{_day_phrase(today, day)}, the tightest day in sight, {_room_phrase(room, day)}.{held} {spare}"
 
 
-def _when(today: Today, day: int) -> str:
+def _day_phrase(today: Today, day: int) -> str:
     """Balances rolled forward to a statement's last day may be older than today, so those days go by their dates."""
     if today.terms.as_of and today.date:
         return f"On {today.treasury.periods[0].dates_until(today.day + day)[-1]}"
     return {0: "Today", 1: "On the next business day"}.get(day, f"In {day} business days")
 
 
-def _stands(room: Floats, day: int) -> str:
+def _room_phrase(room: Floats, day: int) -> str:
     side = "below" if room[day] < 0 else "above"
     return f"cash {'would be' if day else 'is'} {money(abs(room[day]))} {side} the minimum"
 
 
-def _no_money(today: Today) -> str:
+def _empty_savings(today: Today) -> str:
     if today.abroad[0] <= 0:
         return " There is nothing to call back."
     if today.abroad[0] < today.rates("smallest_transfer", 1)[0]:
@@ -196,7 +197,7 @@ def _no_money(today: Today) -> str:
     return ""
 
 
-def _payment(today: Today, days: int, cover: float) -> str:
+def _payments_held_for(today: Today, days: int, cover: float) -> str:
     """The known payments that cash is held for: those of the next `days` days, and later ones within the `cover`."""
     due = [each for each in today.payments(days + MAX_STAY * bool(cover)) if each.amount < 0]
     drift = projection(today, days + MAX_STAY + 1).drift[:, 0] if cover else np.zeros(0)

@@ -11,7 +11,7 @@ from ..ledger import Today
 from ..ledger.scenarios import Forecast
 
 RESPONSE = 0.7
-"""The power to which margins follow the model's passing swings of spread. Safety is cheapest on calm days."""
+"""The power to which margins follow the model's conditional spread. Safety is cheapest on calm days."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ def projection(today: Today, days: int, beyond: int = 0) -> Projection:
     """Today, and the `days` - 1 days after it. The drift alone runs on for `beyond` days more."""
     ahead = today.forecast(days - 1 + beyond)
     drift = np.vstack([-today.minimum, running(np.add, ahead.mean.T) - ahead.minimum.T])
-    variance = steadied(replace(ahead, variance=ahead.variance[:, : days - 1]))
+    variance = damped_variance(replace(ahead, variance=ahead.variance[:, : days - 1]))
     return Projection(drift, np.cumsum(psi_weights(ahead.model.ar, ahead.model.ma, days)) ** 2, variance)
 
 
@@ -50,6 +50,6 @@ def running(operation: np.ufunc, table: Floats) -> Floats:
     return totals
 
 
-def steadied(ahead: Forecast) -> Floats:
+def damped_variance(ahead: Forecast) -> Floats:
     """The shock variances that size the margins: damped towards the usual level, and scaled by recent errors."""
     return ahead.variance.T**RESPONSE * (ahead.usual_sd ** (1 - RESPONSE) * ahead.error_ratio) ** 2

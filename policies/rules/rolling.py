@@ -1,4 +1,4 @@
-"""The rolling horizon: each day grow a tree, solve the cash problem from today's state, and carry out day 1.
+"""The rolling horizon, or stochastic model predictive control: solve a tree from today's state, and carry out day 1.
 
 A binary at every node would take hours. So only day 1 has the fixed fees and the smallest transfer, and a later
 transfer pays its fixed fee by the unit, spread over a usual lot. Deposits outlast the tree, and are placed by rule.

@@ -4,13 +4,15 @@ from functools import cache
 
 import numpy as np
 import pytest
-from arch.univariate import ARX, GARCH
+from arch.univariate import ARX, GARCH, arch_model
 from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from pegsc.errors import InputError, PegscWarning
 from pegsc.flows import FlowModel, History, fit, forecast, load_model, read_history, simulate
+from pegsc.flows.estimation.likelihood import fit_variance
 from pegsc.flows.fitting import fit_model
+from pegsc.flows.model import Garch
 from pegsc.flows.state import after_history
 from pegsc.histories.calendar import Calendar
 from pegsc.scenario_trees.shocks import StudentT
@@ -198,12 +200,16 @@ def test_calendar_forecasts_the_second_half_of_the_treasury_series(public_data):
     assert (score.coverage[0.8], score.coverage[0.95]) == pytest.approx((0.8, 0.95), abs=0.05)
 
 
-@pytest.mark.parametrize("kind, shocks", [("calendar", "t"), ("calendar", "empirical"), ("normal", "t")])
-def test_the_fit_without_arch_is_the_fit_with_it(kind, shocks):
-    history = fitted("calendar").history[:900]
-    light, whole = fit_model(history, kind, shocks=shocks), fit(history, kind, shocks=shocks, holdout=0).model
-    ours, theirs = (forecast(model, 5, history=history).interval(0.99) for model in (light, whole))
-    assert np.array(ours) == pytest.approx(np.array(theirs), abs=0.01)
+@pytest.mark.parametrize("garch, student", [(True, True), (True, False), (False, True), (False, False)])
+def test_the_variance_and_its_standard_errors_are_those_of_arch(garch, student):
+    errors = drawn(FlowModel(sigma=1, garch=Garch(0.1, 0.15, 0.75), shocks=StudentT(6)), 900).flows
+    ours = fit_variance(errors, garch, student, with_errors=True)
+    theirs = arch_model(errors, mean="zero", vol="GARCH" if garch else "constant", dist="t" if student else "normal")
+    theirs = theirs.fit(disp="off")
+    values, spreads = np.array(list(ours.coefficients.values())).T
+    assert values == pytest.approx(theirs.params.to_numpy(), rel=1e-3)
+    assert spreads == pytest.approx(theirs.std_err.to_numpy(), rel=1e-2)
+    assert ours.likelihood == pytest.approx(theirs.loglikelihood)
 
 
 @pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
