@@ -1,4 +1,8 @@
-"""Growing a scenario tree from the confidence intervals of a forecast."""
+"""Growing a scenario tree from the confidence intervals of a forecast (Soto Lima, 2007).
+
+Nested central intervals cut the forecast's distribution into slices. Each slice becomes a child, whose value is the
+slice's midpoint or conditional mean, and whose probability is its share of the mass inside the widest interval.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

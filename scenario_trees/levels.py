@@ -18,7 +18,7 @@ class Level:
     """The nodes at one depth: a row of `values` each, and a `probability` conditional on the parent.
 
     `parent` points into the level above and never decreases, which keeps the leaves in depth-first order.
-    Without it the level is *independent*: every node above has all of these outcomes as its children.
+    Without it the level is *stagewise independent*: every node above has all of these outcomes as its children.
     """
 
     values: Floats
@@ -70,7 +70,7 @@ def expand(levels: Sequence[Level]) -> tuple[Level, ...]:
 
 
 def fold(levels: Sequence[Level]) -> tuple[Level, ...] | None:
-    """The inverse of `expand`, or None if the children differ between two nodes of a level."""
+    """The inverse of `expand`, or None if the tree is not stagewise independent."""
     folded, above = [], 1
     for level in levels:
         if level.parent is None:
@@ -91,7 +91,7 @@ def fold(levels: Sequence[Level]) -> tuple[Level, ...] | None:
 
 
 def reach(levels: Sequence[Level]) -> list[Floats]:
-    """The probability of reaching each node of an expanded tree."""
+    """The unconditional probability of each node of an expanded tree."""
     chances = [np.ones(1)]
     for level in levels:
         chances.append(chances[-1][level.parents] * level.probability)

@@ -1,4 +1,4 @@
-"""Scenario trees as anytree nodes, and their passage to arrays."""
+"""Scenario trees as anytree nodes, and their conversion to levels of arrays."""
 
 import math
 import warnings

@@ -21,7 +21,7 @@ SOLVED_NODES, SOLVED_INTEGER_NODES = 100_000, 200
 
 
 @dataclass(frozen=True)
-class Listed:
+class ManifestRow:
     """One file's row of a manifest. A solver's optimum times `objective_scale` is `objective`."""
 
     name: str
@@ -44,7 +44,7 @@ class Family:
 
     manifest: Path
     files: tuple[Path, ...]
-    listed: tuple[Listed, ...]
+    listed: tuple[ManifestRow, ...]
 
 
 def generate(
@@ -74,11 +74,11 @@ def generate(
     varied = _distinct(formats), _distinct(days), _distinct(branches), _distinct(seeds)
     asked = FamilyRequest(file_stem(base, "mps"), *varied, model)
     members, scale = _writable(base.members(asked), progress)
-    listed: list[Listed] = []
+    listed: list[ManifestRow] = []
     for count, member in enumerate(members, 1):
         progress(f"writing {member.name}, {count:,} of {len(members):,}")
         listed += _written(member, Path(out), scale, solve_up_to)
-    write_csv(manifest, [field.name for field in fields(Listed)], map(astuple, listed))
+    write_csv(manifest, [field.name for field in fields(ManifestRow)], map(astuple, listed))
     return Family(manifest, tuple(Path(out) / row.file for row in listed), tuple(listed))
 
 
@@ -101,7 +101,7 @@ def _writable(members: list[Member], progress: Callable[[str], None]) -> tuple[l
     return kept, min(scales)
 
 
-def _written(member: Member, out: Path, scale: float, solve_up_to: int | None) -> Iterator[Listed]:
+def _written(member: Member, out: Path, scale: float, solve_up_to: int | None) -> Iterator[ManifestRow]:
     instance = member.build()
     status, objective = _optimum(instance, member.name, solve_up_to)
     for format in member.formats:
@@ -110,7 +110,7 @@ def _written(member: Member, out: Path, scale: float, solve_up_to: int | None) -
         for path in written.files:
             with path.open("rb") as file:
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
-            yield Listed(
+            yield ManifestRow(
                 member.name, format, path.name, *sizes, member.seed, written.objective_scale, objective, digest, status
             )
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ..tables import counted, figure, printable, table
 
 if TYPE_CHECKING:
-    from ...solvers.families import Family, Listed
+    from ...solvers.families import Family, ManifestRow
 
 _MOST_ROWS = 40
 
@@ -26,5 +26,5 @@ def _count(count: int) -> str:
     return f"{count:,}" if count < 10**12 else f"{Decimal(count):.2e}"
 
 
-def _optimum(row: "Listed") -> str:
+def _optimum(row: "ManifestRow") -> str:
     return row.status if row.objective is None else figure(row.objective, 9)

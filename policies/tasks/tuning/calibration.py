@@ -1,4 +1,4 @@
-"""Tuning a policy's parameters on simulated paths."""
+"""Calibration: the parameters that maximise mean utility on simulated paths within a risk limit (Soto Lima, 2007)."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -70,7 +70,7 @@ class Aim:
             raise InputError(f"the error wanted must be above 0, not {self.error:g}.")
 
 
-class Found(NamedTuple):
+class Tuned(NamedTuple):
     """A tuned policy, the number of paths that it was tuned on, and the candidates tried."""
 
     policy: Policy
@@ -204,49 +204,49 @@ def tune(policy: Policy, treasury: Treasury, aim: Aim, progress: Progress = quie
     return Calibration(found, fresh, aim.risk, floor, paths, len(steps), tuple(notes), steps)
 
 
-def best_policy(policy: Policy, treasury: Treasury, aim: Aim, progress: Progress) -> Found:
-    """A suited policy with every parameter set."""
+def best_policy(policy: Policy, treasury: Treasury, aim: Aim, progress: Progress) -> Tuned:
+    """The policy, whose defaults are already set, with its other parameters tuned."""
     policy = aimed(policy, treasury, aim.risk)
     space, paths = search_space(policy, treasury, aim)
     if not space.size:
-        return Found(policy, paths, ())
+        return Tuned(policy, paths, ())
     blocks = list(simulated(treasury, paths, aim.seed, TUNING, reused=paths_within(_FORECAST_FLOWS, treasury)))
-    doomed = [play(scenarios, safest).bad for scenarios in blocks]
-    share = share_allowed(aim.risk, paths, float(np.concatenate(doomed).mean()), bool(policy.rule.few_paths))
-    return best_on(blocks, policy, space, doomed, share, aim, progress)
+    unavoidable = [play(scenarios, safest).bad for scenarios in blocks]
+    share = share_allowed(aim.risk, paths, float(np.concatenate(unavoidable).mean()), bool(policy.rule.few_paths))
+    return best_on(blocks, policy, space, unavoidable, share, aim, progress)
 
 
 def best_on(
     blocks: Sequence[Scenarios],
     policy: Policy,
     space: SearchSpace,
-    doomed: Sequence[np.ndarray],
+    unavoidable: Sequence[np.ndarray],
     share: float | None,
     aim: Aim,
     progress: Progress,
-) -> Found:
+) -> Tuned:
     """The best policy on the given paths."""
     paths = sum(scenarios.paths for scenarios in blocks)
     start, steps = space.point_of(aim.initial) if aim.initial else None, list[Candidate]()
     if policy.rule.few_paths:
-        best = search_buffer(Trials(space, blocks, doomed, share, progress, steps), start)
+        best = search_buffer(Trials(space, blocks, unavoidable, share, progress, steps), start)
     else:
         sizes = [_block_count(blocks, flows) for flows in (_SAMPLE_FLOWS, _MORE_FLOWS, MAX_FLOWS)]
-        sets = {size: Trials(space, blocks[:size], doomed, share, progress, steps) for size in sizes}
+        sets = {size: Trials(space, blocks[:size], unavoidable, share, progress, steps) for size in sizes}
         best = search([sets[size] for size in sizes], aim.method, aim.seed, start)
     values = space.at(best.point).parameters
-    return Found(policy.given({each.name: values[each.name] for each in policy.unset}), paths, tuple(steps))
+    return Tuned(policy.given({each.name: values[each.name] for each in policy.unset}), paths, tuple(steps))
 
 
 def search_space(policy: Policy, treasury: Treasury, aim: Aim) -> tuple[SearchSpace, int]:
-    """Where to search and on how many paths, by a pilot."""
+    """The box to search and the number of paths, both sized by a pilot simulation."""
     pilot = next(simulated(treasury, PILOT_PATHS, aim.seed, TUNING, reused=PILOT_PATHS))
     space = SearchSpace(policy.given(policy.rule.cheaper), spread_of(pilot), float(pilot.minimum.mean()))
     return space, _path_count(space, pilot, aim)
 
 
 def paths_within(forecasts: int, treasury: Treasury) -> int:
-    """On how many paths about so many forecasts cover every day, and the days that a policy looks ahead from it."""
+    """How many paths fit in a cache of so many forecasts, each path needing one for every day and day ahead."""
     longest = max((deposit.days for deposit in treasury.terms.deposits), default=0)
     return max(1, forecasts // (treasury.days * (2 * treasury.lag + 3 + 2 * min(longest, treasury.days) // 3)))
 
@@ -282,15 +282,15 @@ def _paths_for_error(space: SearchSpace, pilot: Scenarios, error: float | None) 
     return min(2 * float(utility.std()) / error, 1e9) ** 2 if error else 0.0
 
 
-def share_allowed(risk: float, paths: int, doomed: float, few: bool) -> float | None:
-    """The share of paths that may go bad beside the doomed ones, so that risk + sqrt(1/k) stays under the limit.
+def share_allowed(risk: float, paths: int, unavoidable: float, few: bool) -> float | None:
+    """The share of paths that may go bad beside the unavoidable ones, so that risk + sqrt(1/k) stays under the limit.
 
     On few paths two standard errors take the place of sqrt(1/k). A limit out of reach leaves next to nothing.
     """
     if risk == 1:
         return None
     allowance = math.sqrt((4 * risk * (1 - risk) if few else 1) / paths)
-    return max(risk - allowance - doomed - 0.5 / paths, min(risk / 50, max(risk - doomed, 0.0) / 4 or risk))
+    return max(risk - allowance - unavoidable - 0.5 / paths, min(risk / 50, max(risk - unavoidable, 0.0) / 4 or risk))
 
 
 def _block_count(blocks: Sequence[Scenarios], flows: int) -> int:

@@ -1,4 +1,4 @@
-"""Tuning a policy on the spot, where the user did not ask for a calibration."""
+"""Tuning a policy whose parameters are missing, where the user did not ask for a calibration."""
 
 from dataclasses import replace
 from typing import Any
@@ -13,9 +13,9 @@ from ...rules.defaults import aimed, suited
 from ...rules.deposits import reserve_for
 from ...rules.guarded import reserve_beside, without_interest
 from .calibration import DEFAULT_RISK, PILOT_PATHS, Aim, paths_within, search_space, share_allowed
-from .search import FIRST_PRICE, climbed, onto_limit
+from .search import FIRST_MULTIPLIER, local_search, onto_limit
 from .space import SearchSpace
-from .steady_state import standing_treasury
+from .steady_state import steady_treasury
 from .trials import Trials
 
 RISK_DAYS = 30
@@ -59,29 +59,27 @@ def with_all_parameters(
     if treasury.usual_rates[0] <= 0:
         policy = policy.given({**without_interest(treasury.model, aim.risk, days), **policy.parameters}).with_defaults()
     else:
-        policy = _tuned(
-            policy, standing_treasury(treasury, days), aim, prefixed(progress, f"calibrating {policy.name}")
-        )
+        policy = _tuned(policy, steady_treasury(treasury, days), aim, prefixed(progress, f"calibrating {policy.name}"))
     if treasury.terms.deposits and "reserve" not in policy.parameters:
         margin: Any = policy.parameters["margin"]
         policy = policy.given({"reserve": max(reserve_beside(margin), reserve_for(aim.risk))})
     return policy
 
 
-def _tuned(policy: Policy, standing: Treasury, aim: Aim, progress: Progress) -> Policy:
-    """Climb on a sample of paths, and then turn the first parameter until the risk is at its limit on many more."""
-    space, paths = search_space(policy, standing, aim)
+def _tuned(policy: Policy, steady: Treasury, aim: Aim, progress: Progress) -> Policy:
+    """Search on a sample of paths, and then move the first parameter until the risk is at its limit on many more."""
+    space, paths = search_space(policy, steady, aim)
     share = share_allowed(aim.risk, paths, 0.0, few=False)
-    held = min(max(paths_within(_FORECASTS, standing), PILOT_PATHS), BLOCK_PATHS)
-    point = _best_on_sample(space, standing, held, share, aim, progress)
+    held = min(max(paths_within(_FORECASTS, steady), PILOT_PATHS), BLOCK_PATHS)
+    point = _best_on_sample(space, steady, held, share, aim, progress)
     for _ in range(0 if share is None else 4):
         progress(f"checking the risk on {paths:,} paths")
         step = _BRACKET * np.eye(space.size)[0]
         low, high = np.clip([point - step, point + step], *space.bounds)
-        rooms = _rooms([space.at(low), space.at(high)], standing, paths, held, share or 0.0, aim.seed)
-        if rooms[1] <= rooms[0]:
+        slacks = _slacks([space.at(low), space.at(high)], steady, paths, held, share or 0.0, aim.seed)
+        if slacks[1] <= slacks[0]:
             break
-        place = float(rooms[0] / (rooms[0] - rooms[1]))
+        place = float(slacks[0] / (slacks[0] - slacks[1]))
         point = np.clip(low + place * (high - low), *space.bounds)
         if -0.5 <= place <= 1.5 or point[0] == space.bounds[0][0] == low[0]:
             break
@@ -89,24 +87,26 @@ def _tuned(policy: Policy, standing: Treasury, aim: Aim, progress: Progress) -> 
 
 
 def _best_on_sample(
-    space: SearchSpace, standing: Treasury, paths: int, share: float | None, aim: Aim, progress: Progress
+    space: SearchSpace, steady: Treasury, paths: int, share: float | None, aim: Aim, progress: Progress
 ) -> Floats:
-    blocks = list(simulated(standing, paths, aim.seed, TUNING, reused=paths))
+    blocks = list(simulated(steady, paths, aim.seed, TUNING, reused=paths))
     trials = Trials(space, blocks, [np.zeros(each.paths, dtype=bool) for each in blocks], share, progress, [])
-    point, price = np.full(space.size, 0.5), FIRST_PRICE
+    point, multiplier = np.full(space.size, 0.5), FIRST_MULTIPLIER
     for step in (0.25, 0.15):
-        point, price = climbed(trials, aim.method, onto_limit(trials, point, 0.02).point, price, step, 6 * space.size)
+        point, multiplier = local_search(
+            trials, aim.method, onto_limit(trials, point, 0.02).point, multiplier, step, 6 * space.size
+        )
     return onto_limit(trials, point).point
 
 
-def _rooms(policies: list[Policy], standing: Treasury, paths: int, held: int, share: float, seed: int) -> Floats:
+def _slacks(policies: list[Policy], steady: Treasury, paths: int, held: int, share: float, seed: int) -> Floats:
     """How far the minimum could rise under each policy before more than a `share` of the paths went bad.
 
     The paths are drawn one season at a time, which is several times quicker than all together, and are not kept.
     """
-    headrooms, each = [], -(-paths // len(standing.periods))
-    for at, period in enumerate(standing.periods):
-        season = replace(standing, periods=(period,))
+    headrooms, each = [], -(-paths // len(steady.periods))
+    for at, period in enumerate(steady.periods):
+        season = replace(steady, periods=(period,))
         for scenarios in simulated(season, each, seed, TUNING + 1 + at, reused=each, block=held):
             headrooms.append([play(scenarios, policy).headroom for policy in policies])
     return np.quantile(np.hstack(headrooms), share, axis=1, method="lower")

@@ -10,9 +10,9 @@ import numpy as np
 from ....support.arrays import Floats
 from ...ledger import Parameter, Policy, Scenarios
 
-REACH = 1000.0
+WIDEST = 1000.0
 """How far outside its first range a parameter may go. A `ratio`, on its log scale, goes less far."""
-_RATIO_REACH = 3.0
+_WIDEST_RATIO = 3.0
 
 
 def spread_of(scenarios: Scenarios) -> float:
@@ -39,7 +39,7 @@ class SearchSpace:
     @property
     def bounds(self) -> tuple[Floats, Floats]:
         tunable = self.policy.unset
-        highest = [_RATIO_REACH if parameter.shape == "ratio" else REACH for parameter in tunable]
+        highest = [_WIDEST_RATIO if parameter.shape == "ratio" else WIDEST for parameter in tunable]
         return np.array([self._lowest(parameter) for parameter in tunable]), np.array(highest)
 
     def at(self, point: Floats) -> Policy:
@@ -86,6 +86,6 @@ class SearchSpace:
 
     def _lowest(self, parameter: Parameter) -> float:
         if parameter.shape in ("ratio", "free"):
-            return -_RATIO_REACH if parameter.shape == "ratio" else -REACH
+            return -_WIDEST_RATIO if parameter.shape == "ratio" else -WIDEST
         below = self._origin / self.spread if parameter.shape == "level" else 0.0
         return -(parameter.low + below) / (parameter.high - parameter.low)

@@ -1,4 +1,4 @@
-"""Any stretch of days in the life of a treasury that has long followed a policy, and never runs out of money."""
+"""The steady state of a treasury that follows a policy and never runs out of money: days scored after a warm-up."""
 
 from dataclasses import replace
 from typing import Any
@@ -21,7 +21,7 @@ _LARGE = 3.0
 """The spreads of a day's flow past which a payment is no more likely to bring cash down to its margin."""
 
 
-def standing_treasury(treasury: Treasury, days: int) -> Treasury:
+def steady_treasury(treasury: Treasury, days: int) -> Treasury:
     """The treasury whose last `days` days are scored. It depends on neither the balances nor the date."""
     assert treasury.model is not None
     terms, lot, period = treasury.terms, lot_of(treasury), treasury.periods[0]
@@ -40,10 +40,10 @@ def standing_treasury(treasury: Treasury, days: int) -> Treasury:
             replace(each, scheduled=tuple(np.resize(np.roll(known, at), ahead).tolist()))
             for at, each in enumerate(periods)
         )
-    standing = Treasury(treasury.name, terms, periods, treasury.timing, endless=True, warm_up=warm_up)
-    pilot = next(simulated(standing, PILOT_PATHS, 0, TUNING))
+    steady = Treasury(treasury.name, terms, periods, treasury.timing, endless=True, warm_up=warm_up)
+    pilot = next(simulated(steady, PILOT_PATHS, 0, TUNING))
     spread, lowest = spread_of(pilot), float(pilot.flows.cumsum(axis=0).min(initial=0.0))
-    return standing.with_terms(
+    return steady.with_terms(
         opening_cash=float(pilot.minimum.mean()) + spread, opening_abroad=20 * (spread + lot) - 3 * lowest
     )
 

@@ -1,4 +1,4 @@
-"""Scoring candidates on one set of paths."""
+"""Scoring candidates on one set of paths, which makes their differences precise (common random numbers)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,39 +26,39 @@ class Candidate:
 class Trial:
     """A candidate's result, in units that make 1 a large change.
 
-    `room` is how far the minimum could rise before the risk passed its limit. It is negative over the limit, and
-    unlike the risk itself it has a slope everywhere.
+    `slack` is that of the chance constraint in its quantile form: how far the minimum could rise before the risk passed
+    its limit. It is negative over the limit, and unlike the risk itself it has a slope everywhere.
     """
 
     point: Floats
     value: float
-    room: float
+    slack: float
 
     @property
     def rank(self) -> tuple[float, float]:
         """Any candidate within the limit beats all that are over it."""
-        return min(self.room, 0.0), self.value
+        return min(self.slack, 0.0), self.value
 
 
 class Trials:
-    """Call it with a point. `share` is the risk allowed beyond the `doomed` paths, or None for no limit.
+    """Scores a point when called with it, and adds each new candidate to `steps`.
 
-    Each candidate is added to `steps`.
+    `unavoidable` marks the paths that have a bad day under any policy. `share` is the risk allowed on others, or None.
     """
 
     def __init__(
         self,
         space: SearchSpace,
         blocks: Sequence[Scenarios],
-        doomed: Sequence[np.ndarray],
+        unavoidable: Sequence[np.ndarray],
         share: float | None,
         progress: Progress,
         steps: list[Candidate],
     ) -> None:
         self.space, self.limited = space, share is not None
         self._blocks, self._progress, self._steps = blocks, progress, steps
-        self._open = ~np.concatenate(doomed[: len(blocks)])
-        self._allowed = int((share or 0.0) * len(self._open))
+        self._avoidable = ~np.concatenate(unavoidable[: len(blocks)])
+        self._allowed = int((share or 0.0) * len(self._avoidable))
         treasury = blocks[0].treasury
         rates = [abs(treasury.schedule(name, 0, treasury.days)) for name in ("interest_rate", "invest_fee")]
         self._unit = space.spread * float(rates[0].sum() or rates[1].sum() or treasury.penalty or 1.0)
@@ -78,7 +78,7 @@ class Trials:
         return self._tried[key]
 
     def _trial(self, point: Floats) -> Trial:
-        step = f"candidate {len(self) + 1:,} on {len(self._open):,} paths"
+        step = f"candidate {len(self) + 1:,} on {len(self._avoidable):,} paths"
         self._progress(step)
         policy = self.space.at(point)
         decider = watched(policy, prefixed(self._progress, step)) if policy.rule.few_paths else policy
@@ -87,10 +87,10 @@ class Trials:
             book = play(scenarios, decider)
             utility, corrected = utility + float(book.utility.sum()), corrected + float(book.corrected_utility.sum())
             headrooms.append(book.headroom)
-        every, paths = np.concatenate(headrooms), len(self._open)
-        risk, headroom = float((every < 0).mean()), every[self._open]
+        every, paths = np.concatenate(headrooms), len(self._avoidable)
+        risk, headroom = float((every < 0).mean()), every[self._avoidable]
         self._steps.append(Candidate(policy.parameters, paths, utility / paths, corrected / paths, risk))
         binds = self.limited and self._allowed < len(headroom)
-        room = float(np.partition(headroom, self._allowed)[self._allowed]) / self.space.spread if binds else np.inf
+        slack = float(np.partition(headroom, self._allowed)[self._allowed]) / self.space.spread if binds else np.inf
         # Rounded, so that the last bits, which differ from one unit of money to another, steer nothing.
-        return Trial(point, round((utility if self.limited else corrected) / paths / self._unit, 9), room)
+        return Trial(point, round((utility if self.limited else corrected) / paths / self._unit, 9), slack)
