@@ -18,9 +18,9 @@ from ...models.sampling import ImplicitProblem, ImplicitProgram
 from ...models.scaling import Units
 from ...scenario_trees.levels import MAX_VALUES
 from ...support.arrays import Floats
-from ..benders.l_shaped import EXACT, Aim
+from ..benders.l_shaped import EXACT, Goal
 from ..benders.method import wrong_shape
-from ..benders.recourse import Endless
+from ..benders.recourse import UnboundedRecourse
 from ..benders.search import minimise
 from ..benders.subproblem_results import Halt
 from ..benders.two_stage import TwoStages
@@ -80,7 +80,7 @@ class _SequentialSampling:
         except Halt:
             self._value_the_pilot()
             return self._outcome(self._reason() or INTERRUPTED)
-        except Endless:
+        except UnboundedRecourse:
             return Outcome(
                 "limit", message="it is unbounded if it is feasible, as some outcome's cost can fall for ever"
             )
@@ -100,7 +100,7 @@ class _SequentialSampling:
                     return Outcome("infeasible")
                 self.rounds.sampler = Sampler(sampler.program, sampler.units, NEGLIGIBLE_TAIL)
                 continue
-            if latest.x is not None and (verdict := self._tested_in_the_tails(latest.x, latest.walled)):
+            if latest.x is not None and (verdict := self._tested_in_the_tails(latest.x, latest.restricted)):
                 return verdict
             unbounded = unbounded + 1 if latest.status == "unbounded" else 0
             if unbounded == _UNBOUNDED_ROUNDS:
@@ -125,7 +125,7 @@ class _SequentialSampling:
         rounds = self.rounds
         if self.best.x is None and (x := rounds.pilot) is not None:
             rounds.clock.patient = True
-            with suppress(Halt, Endless):
+            with suppress(Halt, UnboundedRecourse):
                 self.best = Round("limit", x, upper=rounds.value(x, FIRST_SIZE, range(_HASTY_REPLICATES)))
 
     def _reason(self) -> str | None:
@@ -144,18 +144,18 @@ class _SequentialSampling:
         self.steps.append(step)
         self.team.progress(self.steps[-1])
 
-    def _tested_in_the_tails(self, x: Floats, walled: bool) -> Outcome | None:
+    def _tested_in_the_tails(self, x: Floats, restricted: bool) -> Outcome | None:
         """Try the solution far out along each endless tail.
 
-        If it fails there and is `walled`, it is ruled by where the draws happen to end, and is no answer.
+        If it fails there and is `restricted`, it is ruled by where the draws happen to end, and is no answer.
         """
         sampler = self.rounds.sampler
         if (far := sampler.far_out()) is None:
             return None
         second = self.rounds.second_stage(far)
         second.clock.unlimited = True
-        walls = self.team.gathered([second.sweep(x).walls])[0]
-        if walls[:, 1:].any() and walled:
+        feasibility_cuts = self.team.gathered([second.sweep(x).feasibility])[0]
+        if feasibility_cuts[:, 1:].any() and restricted:
             # Where only right-hand sides move, whether a tail ever ends in failure does not depend on the solution.
             entries = sum(len(block.random_technology.place) + len(block.random_recourse.place) for block in far.blocks)
             if sampler.separated and not entries:
@@ -163,7 +163,7 @@ class _SequentialSampling:
                 return Outcome("infeasible")
             message = "its plans fail far out in a tail that never ends, so it may be infeasible."
             return Outcome("limit", message=f"{message} Bound the distribution.")
-        if (len(walls) or sampler.tail) and not self.cautions:
+        if (len(feasibility_cuts) or sampler.tail) and not self.cautions:
             self.cautions.append(
                 "no second stage is feasible far out in a tail that never ends. A share of "
                 f"{sampler.tail or UNDRAWN_TAIL:g} of each such tail was left out. Bound the distribution."
@@ -172,7 +172,7 @@ class _SequentialSampling:
 
     def _exactly(self, stages: TwoStages) -> Outcome:
         """Few outcomes can be told apart, so one sample holds them all, each with its true weight."""
-        found = minimise(stages, self.team, self.settings.until, Aim())
+        found = minimise(stages, self.team, self.settings.until, Goal())
         if found.status in ("infeasible", "unbounded"):
             return Outcome(found.status)
         self.rounds.done += 1
@@ -186,7 +186,7 @@ class _SequentialSampling:
         if best.upper is None or best.x is None:
             failed = "" if best.x is None else ", and every plan so far was infeasible in some fresh outcome"
             return Outcome("limit", steps=tuple(self.steps), message=f"{reason}{failed}")
-        if best.walled:
+        if best.restricted:
             self.cautions.append(
                 "some plans leave the second stage infeasible. This one is feasible in every outcome that was tried, "
                 "but may fail in a rarer one."

@@ -15,8 +15,8 @@ from ...errors import PegscError
 from ...support.arrays import Floats
 from ..benders.blocks import distinct
 from ..benders.distributed import Clock, SecondStage
-from ..benders.l_shaped import Aim
-from ..benders.recourse import Endless
+from ..benders.l_shaped import Goal
+from ..benders.recourse import UnboundedRecourse
 from ..benders.search import minimise
 from ..benders.subproblem_results import Halt
 from ..benders.two_stage import TwoStages
@@ -42,7 +42,7 @@ class Round(NamedTuple):
     x: Floats | None = None
     lower: Estimate | None = None
     upper: Estimate | None = None
-    walled: bool = False
+    restricted: bool = False
 
     @property
     def interval(self) -> tuple[float, float] | None:
@@ -57,7 +57,7 @@ class _Solved(NamedTuple):
     status: Status
     x: Floats | None = None
     bound: Replicate | None = None
-    walled: bool = False
+    restricted: bool = False
 
 
 class Rounds:
@@ -74,7 +74,7 @@ class Rounds:
         self.done += 1
         if start is None:
             sample = self.sampler.draw(size, self._random(_PILOT, 0))
-            start = self.pilot = minimise(sample.stages, self.team, self.settings.until, Aim(gap)).x
+            start = self.pilot = minimise(sample.stages, self.team, self.settings.until, Goal(gap)).x
         solved = self._shared(lambda number: self._solve(self._draw(size, _SOLVING, number), start, gap), self._numbers)
         statuses = {each.status for each in solved}
         if "infeasible" in statuses or "unbounded" in statuses:
@@ -82,7 +82,7 @@ class Rounds:
         lower = estimate([each.bound for each in solved if each.bound])
         x = self._best(size, [each.x for each in solved if each.x is not None], start)
         upper = self.value(x, FRESH * size, self._numbers)
-        return Round("within-gap", x, lower, upper, upper is None or any(each.walled for each in solved))
+        return Round("within-gap", x, lower, upper, upper is None or any(each.restricted for each in solved))
 
     def value(self, x: Floats, size: int, numbers: range) -> Estimate | None:
         """The cost of x on fresh samples. None if it fails in some outcome, which all later samples then include."""
@@ -103,12 +103,12 @@ class Rounds:
         return self.sampler.draw(size, self._random(purpose, number))
 
     def _solve(self, sample: Sample, start: Floats | None, gap: float) -> _Solved:
-        found = minimise(sample.stages, self._alone, self.settings.until, Aim(gap, start=start, patient=False))
+        found = minimise(sample.stages, self._alone, self.settings.until, Goal(gap, start=start, patient=False))
         if found.status == "limit":
             raise Halt
         if found.x is None:
             return _Solved(found.status)
-        return _Solved(found.status, found.x, lower_replicate(sample, found), found.walled)
+        return _Solved(found.status, found.x, lower_replicate(sample, found), found.restricted)
 
     def _best(self, size: int, solutions: list[Floats], start: Floats | None) -> Floats:
         """The solutions, their mean and the last best are compared on one sample, which is then not used again."""
@@ -119,8 +119,12 @@ class Rounds:
         second = self.second_stage(stages)
 
         def cost(x: Floats) -> float:
-            cuts, walls = second.sweep(x)
-            return math.inf if len(walls) else float(stages.first.cost @ x + (cuts[:, 0] + cuts[:, 1:] @ x).sum())
+            cuts, feasibility_cuts = second.sweep(x)
+            return (
+                math.inf
+                if len(feasibility_cuts)
+                else float(stages.first.cost @ x + (cuts[:, 0] + cuts[:, 1:] @ x).sum())
+            )
 
         return candidates[int(np.argmin(self._shared(cost, candidates))) if len(candidates) > 1 else 0]
 
@@ -133,7 +137,7 @@ class Rounds:
         try:
             for at in range(self.team.rank, len(items), self.team.size):
                 found.append((at, work(items[at])))
-        except (PegscError, Halt, Endless) as error:
+        except (PegscError, Halt, UnboundedRecourse) as error:
             found.append((-1, error))
         found = sorted(self.team.gathered(found), key=lambda pair: pair[0])
         if found[0][0] < 0:

@@ -12,7 +12,7 @@ import numpy as np
 from ...support.arrays import Floats
 from ...support.intervals import half_width, student_quantile
 from ..benders.distributed import SecondStage
-from ..benders.search import Found
+from ..benders.search import Result
 from .stratified import Sample
 
 _ONE_SIDE = 0.99
@@ -42,21 +42,23 @@ def estimate(replicates: Sequence[Replicate]) -> Estimate:
     return Estimate(float(figures.mean()), max(spread, 3 * float(unseen.max()) / count))
 
 
-def lower_replicate(sample: Sample, found: Found) -> Replicate:
+def lower_replicate(sample: Sample, found: Result) -> Replicate:
     """On average a sample's optimum is below the true one, and so is any bound on it."""
-    assert found.plans is not None
-    return Replicate(found.bound, _unseen(sample, [plans.costs for plans in found.plans.blocks]))
+    assert found.recourse is not None
+    return Replicate(found.bound, _unseen(sample, [plans.costs for plans in found.recourse.blocks]))
 
 
 def upper_replicate(sample: Sample, second: SecondStage, x: Floats) -> tuple[Replicate, Floats]:
     """The cost of x, and some outcomes in which it has no feasible second stage. With any, the cost is infinite."""
-    if len(second.sweep(x).walls):
+    if len(second.sweep(x).feasibility):
         failed = np.zeros(len(sample.values), dtype=bool)
-        for drawn, outcomes, shut in zip(sample.drawn, sample.stages.outcomes, second.shut_out(), strict=True):
+        for drawn, outcomes, shut in zip(
+            sample.drawn, sample.stages.outcomes, second.infeasible_outcomes(), strict=True
+        ):
             failed |= np.isin(outcomes, shut) & drawn
         return Replicate(math.inf, 0.0), sample.values[failed][:20]
     second.keep()
-    plans = second.plans()
+    plans = second.solution()
     cost = float(sample.stages.first.cost @ x) + plans.cost
     return Replicate(cost, _unseen(sample, [own.costs for own in plans.blocks])), sample.values[:0]
 
