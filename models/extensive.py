@@ -1,4 +1,4 @@
-"""The compact extensive form: one linear program with one copy of each node."""
+"""The compact extensive form (deterministic equivalent): one copy of each node, so nonanticipativity is implicit."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -19,7 +19,7 @@ class StochasticProgram:
 
     The levels are either all expanded or all independent. In an expanded tree a value stands at the stage that
     needs it; in an independent one it may be revealed earlier. The core always minimises: `sign` is -1 where
-    the model maximised. `decisions` marks the columns on which scenarios must agree for all others to follow.
+    the model maximised. `decisions` marks the nonanticipative columns, from which all others follow.
     """
 
     name: str
@@ -161,5 +161,5 @@ class StochasticProgram:
 
 
 def linking_columns(core: Core) -> NDArray[np.bool_]:
-    """The columns that a later stage uses. Scenarios that agree on these face the same future."""
+    """The columns that a later stage uses. Nonanticipativity on these is enough for a common cost-to-go."""
     return core.last_use > core.column_stage

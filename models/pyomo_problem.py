@@ -35,7 +35,7 @@ def from_pyomo(
     from index to number. A Param that a node omits keeps the model's value. The model is left unchanged.
     A SciPy distribution may stand for a number. Each is drawn independently, and the problem is solved by sampling.
 
-    `decisions` are the variables on which progressive hedging makes scenarios agree. Any other that a later stage
+    `decisions` are the variables that progressive hedging makes nonanticipative. Any other that a later stage
     uses, and that the equations do not then determine, is added to them.
     """
     from pyomo.core.base.block import BlockData

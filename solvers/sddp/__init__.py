@@ -1,1 +1,1 @@
-"""Stochastic dual dynamic programming."""
+"""Stochastic dual dynamic programming (SDDP) of Pereira and Pinto (1991)."""

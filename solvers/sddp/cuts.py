@@ -1,8 +1,9 @@
-"""What one stage knows of the future: planes under its expected cost, and walls round the states that have one."""
+"""The cuts that approximate one stage's cost-to-go, and the arithmetic of making them."""
 
 import numpy as np
 
 from ...support.arrays import Floats, Indices
+from ..common.cut_pool import CutPool
 from .envelope import highest
 
 IDLE_SOLVES_PER_CUT = 4
@@ -12,54 +13,39 @@ CANCELLED = 1e-14
 ROUNDING = 1e-15
 """A cut is lowered by this share of the terms that made it, which may have cancelled."""
 CLEARANCE = 1e-13
-"""A decision stays this share of its terms above a plane, lest rounding put it on the wrong side of a steep one."""
-_GONE = -(2**40)
+"""A decision stays this share of its terms above a cut, lest rounding put it on the wrong side of a steep one."""
 
 
-class Cuts:
-    """Each row is an intercept and then a slope for each column of the outgoing state.
+class Cuts(CutPool):
+    """A pool of optimality cuts on the outgoing state, and the feasibility cuts, which are never dropped.
 
-    future >= plane . (1, state)        0 >= wall . (1, state)
+    cost-to-go >= optimality cut . (1, state)        0 >= feasibility cut . (1, state)
 
-    A solve may leave the future up to `leeway` under a plane, which weakens its cut and makes nothing false.
-    `clock` counts the stage's solves, and `used` says when each plane last bound one. `serials` number the planes
-    for good. `edition` changes when planes are removed or walls added; otherwise planes are only appended.
+    A solve may leave the cost-to-go up to `leeway` under a cut, which weakens the cut that it gives and makes nothing
+    false. `edition` changes with anything but the appending of optimality cuts.
     """
 
     def __init__(self, states: int) -> None:
-        self.planes, self.walls = np.empty((2, 0, states + 1))
-        self.used, self.serials = np.empty((2, 0), dtype=np.intp)
-        self.clock = self.edition = self.made = 0
-        self.leeway = 0.0
+        super().__init__(states)
+        self.feasibility, self.edition, self.leeway = self.table, 0, 0.0
 
-    def add_planes(self, planes: Floats) -> None:
-        self.planes = np.vstack([self.planes, planes])
-        self.used = np.append(self.used, np.full(len(planes), self.clock))
-        self.serials = np.append(self.serials, self.made + np.arange(len(planes)))
-        self.made += len(planes)
+    @property
+    def optimality(self) -> Floats:
+        return self.table
 
-    def add_walls(self, walls: Floats) -> None:
-        if len(walls):
-            self.walls = np.vstack([self.walls, walls])
+    def add_feasibility(self, cuts: Floats) -> None:
+        if len(cuts):
+            self.feasibility = np.vstack([self.feasibility, cuts])
             self.edition += 1
 
-    def places(self, serials: Indices) -> Indices:
-        """Where the planes with these serial numbers are now: far below zero for those that were dropped."""
-        found = self.serials.searchsorted(serials)
-        return np.where(np.append(self.serials, -1)[found] == serials, found, _GONE)
-
-    def note_solves(self, count: int, binding: Indices) -> None:
-        self.clock += count
-        self.used[binding] = self.clock
-
     def wanted(self, ranks: int) -> np.ndarray:
-        """The planes that bound a solve lately, on one of so many ranks."""
-        return self.used >= self.clock - max(IDLE_SOLVES, IDLE_SOLVES_PER_CUT * len(self.planes)) / ranks
+        """The optimality cuts that were binding lately, on one of so many ranks."""
+        return self.idle <= max(IDLE_SOLVES, IDLE_SOLVES_PER_CUT * len(self.table)) / ranks
 
     def keep(self, wanted: np.ndarray) -> None:
-        """Drop the other planes, once there are enough of them to repay rebuilding the stage."""
+        """Drop the other optimality cuts, once there are enough of them to repay rebuilding the stage."""
         if wanted.sum() < 0.95 * len(wanted):
-            self.planes, self.used, self.serials = self.planes[wanted], self.used[wanted], self.serials[wanted]
+            super().keep(wanted)
             self.edition += 1
 
 

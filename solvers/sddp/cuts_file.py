@@ -25,18 +25,18 @@ class StageCuts:
     """As in `Cuts`, for the cost that is minimised, with the names of the state's columns."""
 
     state: list[str]
-    planes: Floats
-    walls: Floats
+    optimality: Floats
+    feasibility: Floats
 
     @classmethod
     def of(cls, cuts: Cuts, state: list[str], units: Units) -> "StageCuts":
         amounts = _amounts(state, units)
-        return cls(state, cuts.planes * amounts * units.cost, cuts.walls * amounts)
+        return cls(state, cuts.optimality * amounts * units.cost, cuts.feasibility * amounts)
 
     def add_to(self, cuts: Cuts, state: list[str], units: Units) -> None:
         order, amounts = [0, *(1 + self.state.index(name) for name in state)], _amounts(state, units)
-        cuts.add_planes(self.planes[:, order] / amounts / units.cost)
-        cuts.add_walls(self.walls[:, order] / amounts)
+        cuts.add(self.optimality[:, order] / amounts / units.cost)
+        cuts.add_feasibility(self.feasibility[:, order] / amounts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,9 @@ class SavedCuts:
 
 
 def write_cuts(path: PathLike, saved: SavedCuts) -> None:
-    stages = [{"state": at.state, "planes": at.planes.tolist(), "walls": at.walls.tolist()} for at in saved.stages]
+    stages = [
+        {"state": at.state, "planes": at.optimality.tolist(), "walls": at.feasibility.tolist()} for at in saved.stages
+    ]
     content = {"kind": KIND, "format": FORMAT, **vars(saved), "stages": stages, "checksum": _checksum(saved)}
     write_text(path, json.dumps(content, separators=(",", ":")) + "\n")
 
@@ -116,6 +118,6 @@ def _checksum(saved: SavedCuts) -> str:
     described = json.loads(json.dumps([saved.future, saved.cash, [at.state for at in saved.stages]]), parse_int=float)
     digest = hashlib.sha256(json.dumps([described, range(saved.iterations).stop], sort_keys=True).encode())
     for at in saved.stages:
-        for table in (at.planes, at.walls):
+        for table in (at.optimality, at.feasibility):
             digest.update(f"{len(table)}".encode() + (table + 0.0).astype("<f8").tobytes())
     return digest.hexdigest()

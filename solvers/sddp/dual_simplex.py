@@ -58,7 +58,7 @@ class BatchStage:
         self._fixed_rows = np.pad(np.vstack([box, form.rows]), ((0, 0), (0, 1)))
         self._starts = self._corner = _Bases(np.arange(self._free)[:, None], signs[:, :, None])
         self._start_bounds = np.zeros((1, form.given))
-        self._serials, self._first_plane, self._version = np.empty(0, dtype=np.intp), 0, (-1, -1, False)
+        self._serials, self._first_cut, self._version = np.empty(0, dtype=np.intp), 0, (-1, -1, False)
 
     def solve(self, states: Floats, outcomes: Floats, shown: Indices) -> tuple[Solved, NDArray[np.bool_]]:
         """The answers, and which of them passed the tests."""
@@ -76,29 +76,29 @@ class BatchStage:
         columns *= abs(columns) > _NOISE * (abs(points) @ abs(lift.T))
         cost = columns[:, len(shown) :] @ self.stage.lp.cost[self._priced]
         bound = np.einsum("ij,ij->i", forms[:, : self._given], points[:, : self._given])
-        slope, future = forms[:, : self.stage.incoming], points @ self._lift[-1]
-        return Solved(cost, future, bound, slope, columns[:, : len(shown)]), proven
+        slope, cost_to_go = forms[:, : self.stage.incoming], points @ self._lift[-1]
+        return Solved(cost, cost_to_go, bound, slope, columns[:, : len(shown)]), proven
 
     def _catch_up(self) -> None:
-        cuts, version = self.cuts, (self.cuts.edition, len(self.cuts.planes), self.cuts.leeway > 0)
+        cuts, version = self.cuts, (self.cuts.edition, len(self.cuts.optimality), self.cuts.leeway > 0)
         if version == self._version:
             return
-        hard = np.vstack([self._fixed_rows, product(-cuts.walls, self._state)])
-        self._rows = np.vstack([hard, self._lift[-1] - product(cuts.planes, self._state)])
+        hard = np.vstack([self._fixed_rows, product(-cuts.feasibility, self._state)])
+        self._rows = np.vstack([hard, self._lift[-1] - product(cuts.optimality, self._state)])
         sizes = abs(np.delete(self._rows, self._given - 1, axis=1)).sum(axis=1)
         self._rows[len(hard) :, -1] = -CLEARANCE * sizes[len(hard) :]
         self._hard = hard[self._free :].T.copy()
         self._hard[-1] = _NOISE * sizes[self._free : len(hard)]
         self._hard[self._given - 1] += _NOISE * abs(self._hard[self._given - 1])
-        self._envelope = Envelope(cuts.planes, cuts.leeway)
+        self._envelope = Envelope(cuts.optimality, cuts.leeway)
         self._free_parts = self._rows[:, self._z].T.copy()
         if self._starts is not self._corner:
-            moved = np.concatenate([np.arange(self._first_plane), cuts.places(self._serials) + len(hard)])
+            moved = np.concatenate([np.arange(self._first_cut), cuts.places(self._serials) + len(hard)])
             rows = moved[self._starts.rows]
             whole = np.flatnonzero((rows >= 0).all(axis=0))
             self._starts = _Bases(rows, self._starts.inverse).at(whole) if len(whole) else self._corner
             self._start_bounds = self._start_bounds[whole] if len(whole) else np.zeros((1, self._given))
-        self._serials, self._first_plane, self._version = cuts.serials, len(hard), version
+        self._serials, self._first_cut, self._version = cuts.serials, len(hard), version
 
     def _optimise(self, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """Fill in the points' free columns. Returns each one's bound as a linear form, and whether both passed."""
@@ -113,7 +113,7 @@ class BatchStage:
             points[again], bases.rows[:, again] = nearer, fresh.rows
         good = np.flatnonzero(proven)
         binding = bases.rows[:, good].ravel()
-        self.cuts.note_solves(len(good), binding[binding >= self._first_plane] - self._first_plane)
+        self.cuts.note_solves(len(good), binding[binding >= self._first_cut] - self._first_cut)
         self._remember(bases.rows[:, good], forms[good, : self._given])
         return forms, proven
 
@@ -158,17 +158,17 @@ class BatchStage:
             sides.put(leaving, np.einsum("ij,ij->i", row, near))
 
     def _violated(self, points: Floats) -> tuple[Indices, Floats, NDArray[np.bool_]]:
-        """For each point a row's number, the row, and whether it is violated. The many planes are searched last."""
+        """For each point a row's number, the row, and whether it is violated. The many cuts are searched last."""
         slacks = points @ self._hard
         entering = slacks.argmin(axis=1)
         violated = slacks.take(entering + np.arange(0, slacks.size, slacks.shape[1])) < 0
         entering += self._free
-        if len(self.cuts.planes) and len(rest := np.flatnonzero(~violated)):
+        if len(self.cuts.optimality) and len(rest := np.flatnonzero(~violated)):
             states = points.take(rest, axis=0) @ self._state.T
-            entering[rest] = self._first_plane + self._envelope.highest(states)
+            entering[rest] = self._first_cut + self._envelope.highest(states)
         row = self._rows.take(entering, axis=0)
         tolerance = self.cuts.leeway - 0.1 * row[:, -1] * points[:, -1]
-        violated |= (np.einsum("ij,ij->i", row, points) < -tolerance) & (entering >= self._first_plane)
+        violated |= (np.einsum("ij,ij->i", row, points) < -tolerance) & (entering >= self._first_cut)
         return entering, row, violated
 
     def _tested(self, points: Floats, bases: _Bases, polish: bool = False) -> tuple[Floats, NDArray[np.bool_]]:
@@ -182,7 +182,7 @@ class BatchStage:
             multipliers *= multipliers > ROUNDING * np.einsum("k,kji->ji", abs(cost[z]), abs(bases.inverse))
         multipliers = np.maximum(multipliers, 0.0) * (bases.rows >= self._free)
         points[:, z] *= abs(points[:, z]) > _NOISE * points[:, -1:]
-        amounts, hard = abs(points), self._rows[self._free : self._first_plane]
+        amounts, hard = abs(points), self._rows[self._free : self._first_cut]
         passed = (hard @ points.T >= -_RESIDUAL * (abs(hard) @ amounts.T)).all(axis=0)
 
         forms = cost - np.einsum("ji,jik->ik", multipliers, rows)

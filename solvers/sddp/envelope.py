@@ -1,6 +1,6 @@
-"""Finding the highest of many planes at many points, where most of a long run's time goes.
+"""Finding the highest of many cuts at many points, where most of a long run's time goes.
 
-A plane that is nearly the highest serves too, if it falls short by no more than a leeway: the cut that is made from
+A cut that is nearly the highest serves too, if it falls short by no more than a leeway: the cut that is made from
 it is a little weaker, and no less true.
 """
 
@@ -10,30 +10,30 @@ from ...support.arrays import Floats, Indices
 
 _CACHED_NUMBERS = 100_000
 _SINGLE = float(np.finfo(np.float32).eps) / 2
-_MANY_PLANES, _MANY_PAIRS, _SAMPLE = 500, 250_000, 100
+_MANY_CUTS, _MANY_PAIRS, _SAMPLE = 500, 250_000, 100
 _GUIDES, _PARTS = 96, 24
 _REACHES = (0.03, 0.06, 0.1, 0.16, 0.25)
 
 
 class Envelope:
-    """The planes in order along the direction in which their slopes differ most. For cash that is total liquidity.
+    """The cuts in order along the direction in which their slopes differ most. For cash that is total liquidity.
 
     The highest of a few guides then tells in which stretch to look. How far the stretch must reach is measured on
-    the first points, and if no reach will do, every plane is searched.
+    the first points, and if no reach will do, every cut is searched.
     """
 
-    def __init__(self, planes: Floats, leeway: float) -> None:
-        self._planes, self._leeway = planes, leeway
+    def __init__(self, cuts: Floats, leeway: float) -> None:
+        self._cuts, self._leeway = cuts, leeway
         self._reach: float | None = None
 
     def highest(self, points: Floats) -> Indices:
-        count = len(self._planes)
-        if not self._leeway or count < _MANY_PLANES or len(points) < _SAMPLE or count * len(points) < _MANY_PAIRS:
-            return highest(self._planes, points, self._leeway)
+        count = len(self._cuts)
+        if not self._leeway or count < _MANY_CUTS or len(points) < _SAMPLE or count * len(points) < _MANY_PAIRS:
+            return highest(self._cuts, points, self._leeway)
         if self._reach is None:
             self._reach = self._measured(points[:: len(points) // _SAMPLE])
         if self._reach == 1:
-            return highest(self._planes, points, self._leeway)
+            return highest(self._cuts, points, self._leeway)
         points = points.astype(self._across.dtype)
         parts = self._parts(points)
         order, places = parts.argsort(kind="stable"), np.empty(len(points), dtype=np.intp)
@@ -49,17 +49,17 @@ class Envelope:
         return (points @ self._guides).argmax(axis=1) * _PARTS // _GUIDES
 
     def _stretches(self, parts: Indices, reach: float) -> tuple[Indices, Indices]:
-        ends = np.array([parts / _PARTS - reach, (parts + 1) / _PARTS + reach]).clip(0, 1) * len(self._planes)
+        ends = np.array([parts / _PARTS - reach, (parts + 1) / _PARTS + reach]).clip(0, 1) * len(self._cuts)
         return ends[0].astype(np.intp), np.ceil(ends[1]).astype(np.intp)
 
     def _measured(self, points: Floats) -> float:
-        """Put the planes in order, and give the least reach that loses under half the leeway on average."""
-        slopes = self._planes[:, 1:] - self._planes[:, 1:].mean(axis=0)
+        """Put the cuts in order, and give the least reach that loses under half the leeway on average."""
+        slopes = self._cuts[:, 1:] - self._cuts[:, 1:].mean(axis=0)
         if not slopes.any():
             return 1.0
         slopes /= abs(slopes).max()
         self._order = (slopes @ np.linalg.eigh(slopes.T @ slopes)[1][:, -1]).argsort()
-        self._across = _across(self._planes[self._order], points, self._leeway)
+        self._across = _across(self._cuts[self._order], points, self._leeway)
         places, points = np.arange(len(self._order)), points.astype(self._across.dtype)
         self._guides = self._across[:, np.linspace(0, places[-1], _GUIDES).astype(np.intp)].copy()
         heights, parts = points @ self._across, self._parts(points)

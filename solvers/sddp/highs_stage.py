@@ -18,7 +18,7 @@ from ..runtime.clock import NO_LIMIT, Clock, OutOfTime
 from ..runtime.task import Unverified
 from ..verifying.linear import Answer, solve_linear
 from .cuts import CLEARANCE, Cuts
-from .proofs import proven_wall, tested, with_cuts
+from .proofs import farkas_cut, tested, with_cuts
 from .stages import Solved, Stage
 
 _FIRST_BOX, _LAST_BOX = 1e5, 1e10
@@ -43,27 +43,27 @@ class HighsStage:
             part = slice(first, first + size)
             found = self._batch(states[part], outcomes[part], clock)
             solved.enter(part, found._replace(columns=found.columns[:, shown]))
-        if self._blind:
+        if self._myopic:
             solved.cost[solved.cost < math.inf], solved.bound[solved.cost < math.inf] = -math.inf, -math.inf
         elif self._seems_unbounded:
             self._box = min(2 * self._box, _LAST_BOX)
         return solved
 
     @property
-    def _blind(self) -> bool:
-        """With no plane yet the future is taken as 0, and only the decisions count."""
-        return not (self.stage.last or len(self.cuts.planes))
+    def _myopic(self) -> bool:
+        """With no cut yet the cost-to-go is taken as 0, and only the decisions count."""
+        return not (self.stage.last or len(self.cuts.optimality))
 
     def _catch_up(self) -> None:
         cuts = self.cuts
         if self._edition != cuts.edition:
             self._model, self._edition, self._shrink = _loaded(self.stage.lp), cuts.edition, np.empty(0)
             self._elastic: highspy.Highs | None = None
-        self._table, held = np.vstack([cuts.walls, cuts.planes]), len(self._shrink)
+        self._table, held = np.vstack([cuts.feasibility, cuts.optimality]), len(self._shrink)
         if len(new := self._cleared()[held:]):
             shrink = 1 / np.maximum(abs(new[:, 1:]).max(axis=1, initial=0) / _STEEPEST, 1.0)
             self._shrink, lp = np.append(self._shrink, shrink), self.stage.lp
-            whole = with_cuts(lp, self.stage, new, len(cuts.walls) - held)
+            whole = with_cuts(lp, self.stage, new, len(cuts.feasibility) - held)
             starts, entries = whole.row_start[len(lp.rhs) :] - len(lp.entry_value), slice(len(lp.entry_value), None)
             values = whole.entry_value[entries] * np.repeat(shrink, np.diff(starts))
             sides = (new[:, 0] * shrink).clip(-_LARGEST_SIDE, _LARGEST_SIDE), np.full(len(new), math.inf)
@@ -72,18 +72,18 @@ class HighsStage:
 
     def _cleared(self) -> Floats:
         """The cuts as the solver gets them."""
-        table, planes = self._table.copy(), slice(len(self.cuts.walls), None)
-        table[planes, 0] += CLEARANCE * abs(table[planes]).sum(axis=1)
+        table, optimality = self._table.copy(), slice(len(self.cuts.feasibility), None)
+        table[optimality, 0] += CLEARANCE * abs(table[optimality]).sum(axis=1)
         return table
 
     def _given(self, states: Floats, outcomes: Floats) -> LinearProgram:
         lp = self.stage.given(states, outcomes)
-        if self._blind:
+        if self._myopic:
             lp.lower[..., -1] = lp.upper[..., -1] = 0.0
         return lp
 
     def _batch(self, states: Floats, outcomes: Floats, clock: Clock) -> Solved:
-        model, own, walls = self._model, len(self.stage.lp.rhs), len(self.cuts.walls)
+        model, own, feasibility = self._model, len(self.stage.lp.rhs), len(self.cuts.feasibility)
         given, endings = self._given(states, outcomes), []
         values, duals = np.zeros(given.lower.shape), np.zeros((len(states), own + len(self._table)))
         for at, outcome in enumerate(outcomes):
@@ -94,12 +94,12 @@ class HighsStage:
                 solution = model.getSolution()
                 values[at], duals[at] = solution.col_value, solution.row_dual
         duals[:, own:] *= self._shrink
-        solved, passed = tested(self.stage, given, self._table, walls, values, duals)
+        solved, passed = tested(self.stage, given, self._table, feasibility, values, duals)
         for at in np.flatnonzero(~passed | [ending != highs.Model.kOptimal for ending in endings]).tolist():
             clock.tick()
             found, duals[at] = self._again(states[at], outcomes[at], endings[at], clock)
             solved.enter(slice(at, at + 1), found)
-        binding = duals[:, own + walls :].any(axis=0) | np.isneginf(solved.bound).any()
+        binding = duals[:, own + feasibility :].any(axis=0) | np.isneginf(solved.bound).any()
         self.cuts.note_solves(len(states), np.flatnonzero(binding))
         return solved
 
@@ -119,26 +119,32 @@ class HighsStage:
         self, state: Floats, outcome: Floats, ending: highspy.HighsModelStatus, clock: Clock
     ) -> tuple[Solved, Floats | float]:
         """One answer that HiGHS did not give well, and its duals."""
-        stage, walls, given = self.stage, len(self.cuts.walls), self._given(state, outcome)
-        hard = with_cuts(given, stage, self.cuts.walls, walls)
+        stage, feasibility, given = self.stage, len(self.cuts.feasibility), self._given(state, outcome)
+        hard = with_cuts(given, stage, self.cuts.feasibility, feasibility)
         solved = Solved.blank(1, stage.incoming, len(self._columns))
-        wall = self._wall(hard, outcome, clock) if ending == highs.Model.kInfeasible else None
-        if wall is None:
+        cut = self._feasibility_cut(hard, outcome, clock) if ending == highs.Model.kInfeasible else None
+        if cut is None:
             known = self._seems_unbounded and ending == highs.Model.kUnbounded
-            found = Answer("unbounded") if known else _verified(with_cuts(given, stage, self._cleared(), walls), clock)
+            found = (
+                Answer("unbounded")
+                if known
+                else _verified(with_cuts(given, stage, self._cleared(), feasibility), clock)
+            )
             if found.values is not None and found.duals is not None:
                 batch = self._given(state[None], outcome[None])
-                return tested(stage, batch, self._table, walls, found.values[None], found.duals[None])[0], found.duals
+                return tested(stage, batch, self._table, feasibility, found.values[None], found.duals[None])[
+                    0
+                ], found.duals
             if found.status == "infeasible":
-                wall = _verified_wall(hard, stage.incoming, clock)
+                cut = _verified_farkas_cut(hard, stage.incoming, clock)
             elif found.status == "unbounded":
                 self._seems_unbounded, solved.columns[0] = True, self._far_out(given, outcome, clock)
-        if wall is not None:
-            solved.cost[0], solved.bound[0], solved.slope[0] = math.inf, *wall
+        if cut is not None:
+            solved.cost[0], solved.bound[0], solved.slope[0] = math.inf, *cut
         return solved, 0.0
 
-    def _wall(self, hard: LinearProgram, outcome: Floats, clock: Clock) -> tuple[float, Floats] | None:
-        """From the least total by which rows and walls must be broken."""
+    def _feasibility_cut(self, hard: LinearProgram, outcome: Floats, clock: Clock) -> tuple[float, Floats] | None:
+        """From the least total by which rows and feasibility cuts must be broken."""
         if self._elastic is None:
             self._elastic = _loaded(_elastic(hard))
         self._set(self._elastic, hard.lower, hard.upper, outcome)
@@ -146,7 +152,7 @@ class HighsStage:
             return None
         found = self._elastic.getSolution()
         values = np.array(found.col_value)[: len(self._columns)]
-        return proven_wall(hard, self.stage.incoming, np.array(found.row_dual), values)
+        return farkas_cut(hard, self.stage.incoming, np.array(found.row_dual), values)
 
     def _far_out(self, given: LinearProgram, outcome: Floats, clock: Clock) -> Floats:
         """Go far along the direction that the cuts do not bound, since the cut made there will."""
@@ -157,7 +163,7 @@ class HighsStage:
         self._set(self._model, lower, upper, outcome)
         if highs.run_until(self._model, clock.until) == highs.Model.kOptimal:
             return highs.column_values(self._model)
-        found = _verified(with_cuts(given, self.stage, self._cleared(), len(self.cuts.walls)), clock)
+        found = _verified(with_cuts(given, self.stage, self._cleared(), len(self.cuts.feasibility)), clock)
         return np.clip(0.0, lower, upper) if found.values is None else found.values
 
 
@@ -182,10 +188,10 @@ def _verified(lp: LinearProgram, clock: Clock) -> Answer:
     return Answer("limit")
 
 
-def _verified_wall(hard: LinearProgram, incoming: int, clock: Clock) -> tuple[float, Floats] | None:
+def _verified_farkas_cut(hard: LinearProgram, incoming: int, clock: Clock) -> tuple[float, Floats] | None:
     if (hard.lower > hard.upper).any():
         return 1.0, np.zeros(incoming)
     found = _verified(_elastic(hard), clock)
     if found.values is None or found.duals is None:
         return None
-    return proven_wall(hard, incoming, found.duals, found.values[: len(hard.cost)])
+    return farkas_cut(hard, incoming, found.duals, found.values[: len(hard.cost)])

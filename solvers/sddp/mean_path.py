@@ -12,15 +12,15 @@ from ..runtime.task import Unverified
 from ..verifying.linear import solve_linear
 from .cuts import through
 from .passes import Chain
-from .proofs import proven_plane, with_cuts
+from .proofs import proven_cut, with_cuts
 from .stages import Stage
 
 
-def mean_planes(chain: Chain, clock: Clock = NO_LIMIT) -> tuple[Status, list[Floats]]:
-    """The mean path's status, or `limit` if it says nothing, and a plane for each stage from the last but one back.
+def mean_cuts(chain: Chain, clock: Clock = NO_LIMIT) -> tuple[Status, list[Floats]]:
+    """The mean path's status, or `limit` if it says nothing, and a cut for each stage from the last but one back.
 
     If only finite sides and bounds are random, its multipliers suit every scenario, and so does any direction in
-    which it is unbounded. So the planes are valid and bound every stage, and the program has no optimum if the mean
+    which it is unbounded. So the cuts are valid and bound every stage, and the program has no optimum if the mean
     path has none.
     """
     found, mean = None, chain.program.mean_path
@@ -29,19 +29,19 @@ def mean_planes(chain: Chain, clock: Clock = NO_LIMIT) -> tuple[Status, list[Flo
             found = solve_linear(extensive_form(mean()), clock.until)
     if found is None or found.values is None or found.duals is None:
         return found.status if found else "limit", []
-    core, plane, future = chain.program.core, np.empty((0, 1)), 0.0
-    planes: list[Floats] = []
+    core, cut, cost_to_go = chain.program.core, np.empty((0, 1)), 0.0
+    optimality: list[Floats] = []
     for at in range(chain.program.stages - 1, 0, -1):
         stage = chain.solvers[at].stage
-        values = np.append(found.values[[core.column_at[name] for name in stage.names]], future)
-        state, duals = values[: stage.incoming], np.append(found.duals[core.stage_rows(at)], np.ones(len(plane)))
-        lp = with_cuts(stage.given(state, stage.probability @ stage.outcomes), stage, plane, 0)
-        bound, slope, _ = proven_plane(lp, stage.incoming, duals, values)
+        values = np.append(found.values[[core.column_at[name] for name in stage.names]], cost_to_go)
+        state, duals = values[: stage.incoming], np.append(found.duals[core.stage_rows(at)], np.ones(len(cut)))
+        lp = with_cuts(stage.given(state, stage.probability @ stage.outcomes), stage, cut, 0)
+        bound, slope, _ = proven_cut(lp, stage.incoming, duals, values)
         if not np.isfinite(bound):
-            return "limit", planes
-        plane, future = through(state[None], bound[None], slope[None]), float(bound)
-        planes.append(plane)
-    return "optimal", planes
+            return "limit", optimality
+        cut, cost_to_go = through(state[None], bound[None], slope[None]), float(bound)
+        optimality.append(cut)
+    return "optimal", optimality
 
 
 def _has_a_mean(stage: Stage) -> bool:

@@ -1,4 +1,8 @@
-"""Stochastic dual dynamic programming: a stagewise-independent program, solved without building its tree."""
+"""Stochastic dual dynamic programming (Pereira and Pinto, 1991), which solves a program without building its tree.
+
+Each iteration follows the policy along sampled paths (the forward pass), and then, from the last stage back, adds
+Benders cuts to each stage's cost-to-go at the states that it visited (the backward pass).
+"""
 
 import os
 from dataclasses import replace

@@ -38,7 +38,7 @@ class Valuation(NamedTuple):
     trials: list[Trials]
 
 
-def verdict_paths(training: Training) -> int:
+def simulation_paths(training: Training) -> int:
     """As many as are cheap, and more after a long training."""
     cheap = min(3 * training.affordable // 4, _USUAL)
     return int(np.clip(max(cheap, training.work // 5), _FEWEST, _MOST))
@@ -64,9 +64,9 @@ def probe(training: Training, root: Solved, paths: int) -> Valuation:
     return sample.valuation()
 
 
-def verdict(training: Training, root: Solved, hopeful: Callable[[Estimate], bool]) -> tuple[Valuation, bool]:
+def simulate(training: Training, root: Solved, hopeful: Callable[[Estimate], bool]) -> tuple[Valuation, bool]:
     """The value to report, from fresh paths, and whether they are all in. It is given up once it is not `hopeful`."""
-    chain, paths = training.chain, verdict_paths(training)
+    chain, paths = training.chain, simulation_paths(training)
     if exact := exactly(training, root, paths, training.clock):
         return exact, True
     sample = _Sample(training, lambda drawn: chain.forward(root, drawn, training.paths, training.clock))
@@ -79,9 +79,9 @@ def verdict(training: Training, root: Solved, hopeful: Callable[[Estimate], bool
     return _completed(sample, root, paths // _PARTS, training.clock), True
 
 
-def last_verdict(training: Training, root: Solved, clock: Callable[[], Clock]) -> Estimate | None:
+def last_simulation(training: Training, root: Solved, clock: Callable[[], Clock]) -> Estimate | None:
     """From as many paths as there is time for: with their siblings, or else without."""
-    chain, paths, first = training.chain, verdict_paths(training), clock()
+    chain, paths, first = training.chain, simulation_paths(training), clock()
     if exact := exactly(training, root, paths, first):
         return exact.estimate
     sample = _Sample(training, lambda drawn: chain.forward(root, drawn, 0, first))
@@ -96,7 +96,7 @@ def last_verdict(training: Training, root: Solved, clock: Callable[[], Clock]) -
 
 def _completed(sample: "_Sample", root: Solved, rest: int, clock: Clock) -> Valuation:
     """Add the rest of the paths, and more while they are cheap and the tail is not seen."""
-    training, paths = sample.training, verdict_paths(sample.training)
+    training, paths = sample.training, simulation_paths(sample.training)
     for more in [rest] + [paths] * (min(12 * training.affordable // paths, _ROUNDS) - 1):
         sample.grow(more)
         if (found := sample.estimate()) is None or found.error == math.inf or tail_is_seen(sample.costs):

@@ -14,7 +14,7 @@ from ..runtime.outcome import Outcome, Status, Step, relative_gap
 from ..runtime.task import Settings, Team, Unverified
 from ..verifying.bounds import AGREEMENT, grain
 from ..verifying.linear import solve_linear
-from .policy_value import Estimate, Valuation, exactly, last_verdict, probe, verdict, verdict_paths
+from .policy_value import Estimate, Valuation, exactly, last_simulation, probe, simulate, simulation_paths
 from .stages import Solved
 from .training import Training
 
@@ -53,7 +53,7 @@ class Search:
                 return Outcome("infeasible")
             if reason := self._reason_to_stop():
                 self.save()
-                return self._outcome(root, last_verdict(training, root, self._hurry), reason)
+                return self._outcome(root, last_simulation(training, root, self._hurry), reason)
             if training.bound == -math.inf and (ending := self._without_a_bound(root)):
                 return ending
             valuation, final = self._measure(root)
@@ -102,12 +102,12 @@ class Search:
             # One wild first decision says little of the next.
             share = max(first.mean - training.bound, 0.0) / training.gain
             self._share = (self._share + min(share, 1.3 * self._share + 0.05)) / 2
-        hoped = first._replace(error=first.error * math.sqrt(paths / verdict_paths(training)))
+        hoped = first._replace(error=first.error * math.sqrt(paths / simulation_paths(training)))
         if first.error < math.inf and not self._closed(hoped, _EXACT):
             return found, False
         # A sample that was chosen for looking good proves nothing, so the result comes from a fresh one.
-        found, whole = verdict(training, root, lambda estimate: self._closed(estimate, _EXACT))
-        self._not_before += verdict_paths(training) // 3 * (whole and first.error < math.inf)
+        found, whole = simulate(training, root, lambda estimate: self._closed(estimate, _EXACT))
+        self._not_before += simulation_paths(training) // 3 * (whole and first.error < math.inf)
         return found, whole
 
     def _due(self, paths: int) -> bool:
@@ -137,7 +137,7 @@ class Search:
 
     def _reason_to_stop(self) -> str | None:
         """The last seconds before the time limit are kept for saving the cuts and valuing the policy."""
-        needed = self._seconds_a_path * verdict_paths(self.training) + self._saving_seconds
+        needed = self._seconds_a_path * simulation_paths(self.training) + self._saving_seconds
         kept = min(needed, 0.2 * (self.settings.time_limit or 0.0))
         return self.team.reason_to_stop(replace(self.settings, started=self.settings.started - kept), len(self.steps))
 

@@ -37,7 +37,7 @@ class StageSolver:
         clock.tick()
         solved = Solved.blank(len(states), self.stage.incoming, len(shown))
         proven = np.zeros(len(states), dtype=bool)
-        for price, batch in self.batches if len(self.cuts.planes) or self.stage.last else ():
+        for price, batch in self.batches if len(self.cuts.optimality) or self.stage.last else ():
             own = np.flatnonzero((outcomes[:, self.stage.priced] == price).all(axis=1))
             for first in range(0, len(own), batch.size):
                 clock.tick()

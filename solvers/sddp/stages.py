@@ -17,7 +17,7 @@ MAX_STATE = 2_000
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """The columns of `lp` are the incoming state, the stage's own, and last the cost of the future.
+    """The columns of `lp` are the incoming state, the stage's own, and last the cost-to-go.
 
     A state is every column that a later stage's row uses. `outgoing` places it among the columns. `random` says,
     for each kind of number, which of an outcome's values replace which of the lp's.
@@ -68,14 +68,14 @@ class Stage:
 class Solved(NamedTuple):
     """A stage solved for many pairs of a state and an outcome, with a row for each.
 
-    `cost` is that of the stage's own columns, and `future` what the cuts foresee after them. `bound` is what the duals
-    prove of the two together, and `slope` its gradient in the incoming state. A cost or a bound is -inf where the
-    cuts do not bound the stage yet, or where it failed its test. Where the stage is infeasible the cost is +inf, and
-    the bound is on the least violation of its rows. `columns` are those that were asked for.
+    `cost` is that of the stage's own columns, and `cost_to_go` what the cuts foresee after them. `bound` is what
+    the duals prove of the two together, and `slope` its gradient in the incoming state. A cost or a bound is -inf
+    where the cuts do not bound the stage yet, or where it failed its test. Where the stage is infeasible the cost is
+    +inf, and the bound is on the least violation of its rows. `columns` are those that were asked for.
     """
 
     cost: Floats
-    future: Floats
+    cost_to_go: Floats
     bound: Floats
     slope: Floats
     columns: Floats
@@ -87,7 +87,7 @@ class Solved(NamedTuple):
 
     @property
     def value(self) -> Floats:
-        return self.cost + self.future
+        return self.cost + self.cost_to_go
 
     def enter(self, places: slice | Indices, found: "Solved") -> None:
         for whole, part in zip(self, found, strict=True):
@@ -117,8 +117,8 @@ def stage_of(program: StochasticProgram, at: int) -> Stage:
     columns = np.concatenate([state, np.arange(own.start, own.stop)])
     last = at == program.stages - 1
 
-    def padded(kind: Kind, future: float) -> Floats:
-        return np.concatenate([np.zeros(len(state)), core.part(kind)[own], [future]])
+    def padded(kind: Kind, cost_to_go: float) -> Floats:
+        return np.concatenate([np.zeros(len(state)), core.part(kind)[own], [cost_to_go]])
 
     lp = LinearProgram(
         cost=padded("cost", 1.0),

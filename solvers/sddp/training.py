@@ -9,7 +9,7 @@ from ..runtime.clock import Clock, OutOfTime
 from ..runtime.outcome import Status
 from ..runtime.task import Team
 from .cuts import distinct
-from .mean_path import mean_planes
+from .mean_path import mean_cuts
 from .passes import Chain, NewCuts, Trials
 from .stages import Solved
 
@@ -39,8 +39,8 @@ class Training:
         """For one iteration on all ranks: few at first, then enough to fill a batch, and more as the cuts grow."""
         stages = max(1, len(self.chain.cuts))
         filling = self.team.size * _STATES_A_BATCH * stages / self.chain.solves_a_path
-        planes = sum(len(cuts.planes) for cuts in self.chain.cuts) / stages
-        wanted = max(min(_FIRST_PATHS * _GROWTH ** min(self.done, 100), filling), planes / _CUTS_A_PATH)
+        optimality = sum(len(cuts.optimality) for cuts in self.chain.cuts) / stages
+        wanted = max(min(_FIRST_PATHS * _GROWTH ** min(self.done, 100), filling), optimality / _CUTS_A_PATH)
         return int(max(4, min(wanted, self.affordable * self.team.size)))
 
     @property
@@ -49,11 +49,11 @@ class Training:
         return self.chain.program.nodes - 1 <= self.paths * self.chain.solves_a_path
 
     def start(self, clock: Clock) -> Status:
-        """Take the first rank's planes from the mean path, and give that path's status."""
-        found = mean_planes(self.chain, clock) if self.team.rank == 0 else None
-        status, planes = self.team.gathered([found])[0]
-        for cuts, plane in zip(reversed(self.chain.cuts), planes, strict=False):
-            cuts.add_planes(plane)
+        """Take the first rank's cuts from the mean path, and give that path's status."""
+        found = mean_cuts(self.chain, clock) if self.team.rank == 0 else None
+        status, optimality = self.team.gathered([found])[0]
+        for cuts, cut in zip(reversed(self.chain.cuts), optimality, strict=False):
+            cuts.add(cut)
         return status
 
     def root(self, clock: Clock) -> Solved | None:
@@ -92,12 +92,14 @@ class Training:
         """A backward pass over the first so many stages. Returns how many cuts it made, and their gain."""
         made, gain = 0, 0.0
         for at, cuts in reversed(list(enumerate(self.chain.cuts[:stages]))):
-            new = NewCuts(cuts.planes[:0], cuts.walls[:0], math.inf)
+            new = NewCuts(cuts.optimality[:0], cuts.feasibility[:0], math.inf)
             with suppress(OutOfTime):
                 new = self.chain.cuts_at(at, trials[at], self.clock) if trials else new
-            planes, walls, gains, wanted = zip(*self.team.gathered([(*new, cuts.wanted(self.team.size))]), strict=True)
+            optimality, feasibility, gains, wanted = zip(
+                *self.team.gathered([(*new, cuts.wanted(self.team.size))]), strict=True
+            )
             cuts.keep(np.any(wanted, axis=0))
-            cuts.add_planes(distinct(np.vstack(planes)) if self.team.size > 1 else planes[0])
-            cuts.add_walls(distinct(np.vstack(walls)) if self.team.size > 1 else walls[0])
-            made, gain = made + sum(map(len, planes + walls)), gain + sum(gains) / len(gains)
+            cuts.add(distinct(np.vstack(optimality)) if self.team.size > 1 else optimality[0])
+            cuts.add_feasibility(distinct(np.vstack(feasibility)) if self.team.size > 1 else feasibility[0])
+            made, gain = made + sum(map(len, optimality + feasibility)), gain + sum(gains) / len(gains)
         return made, gain

@@ -128,9 +128,9 @@ def test_textbook_models(name, optimum):
 
 
 def test_dropping_idle_cuts_keeps_the_answer(monkeypatch):
-    kept = sum(len(cuts.planes) for cuts in trained(load_instance("wide-3125"), 12).cuts)
+    kept = sum(len(cuts.optimality) for cuts in trained(load_instance("wide-3125"), 12).cuts)
     monkeypatch.setattr(sddp_cuts, "IDLE_SOLVES", 300)
-    assert sum(len(cuts.planes) for cuts in trained(load_instance("wide-3125"), 12).cuts) < kept
+    assert sum(len(cuts.optimality) for cuts in trained(load_instance("wide-3125"), 12).cuts) < kept
     assert_closes_on(solve("wide-3125", "sddp", gap=1e-3), WIDE_3125)
 
 
