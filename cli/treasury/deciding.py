@@ -72,7 +72,7 @@ def decide(
                 instance, one_policy(policy, param), rows, model,
                 risk=risk, days=days, holidays=holidays, seed=seed, progress=show, today=day, record=record,
             )  # fmt: skip
-    with _owning_up(result):
+    with _noting_the_record(result):
         written = write_problems([result.problem()], smps) if smps else []
         if plot:
             from ...reports.morning.plots import plot_outlook
@@ -120,7 +120,7 @@ def _noting_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def _owning_up(result: "Decision") -> Iterator[None]:
+def _noting_the_record(result: "Decision") -> Iterator[None]:
     """An output that fails must not hide that the order is in the journal."""
     try:
         yield

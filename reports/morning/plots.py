@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter
 from ...errors import InputError
 from ...files.text import PathLike
 from ...policies import Decision
-from ...policies.tasks.morning.track_record import PastWeek
+from ...policies.tasks.morning.look_back import PastWeek
 from ...support.arrays import Floats
 from ..figures import BLUE, GREEN, GREY, ORANGE, RED, plot_file
 from ..tables import printable

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from ...policies import Decision
-from ...policies.tasks.morning.matching import Transfer
+from ...policies.tasks.morning.accounts.matching import Transfer
 from ..policies.data import Data, fields
 from ..policies.text import paragraphs, percent, prose, title
 from ..tables import column, counted, printable, table

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...models import CashTerms
 from ...policies import Decision
-from ...policies.tasks.morning.matching import Transfer
+from ...policies.tasks.morning.accounts.matching import Transfer
 from ..policies.text import percent
 from ..tables import counted
 

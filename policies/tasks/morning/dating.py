@@ -7,8 +7,8 @@ from ....errors import InputError, PegscWarning
 from ....histories.calendar import Calendar
 from ....histories.history import History
 from ....models import CashTerms
-from .journal import Journal
-from .matching import LATEST, BusinessDays
+from .accounts.journal import Journal
+from .accounts.matching import LATEST, BusinessDays
 
 MOST_DAYS_BEHIND = 30
 """The business days by which a statement may end before today."""

@@ -21,14 +21,14 @@ from ...rules.policy_file import warn_of_other_terms
 from ..inputs import HistoryLike, InstanceLike, ModelLike, as_instance, history_of
 from ..tuning.calibration import DEFAULT_RISK, Aim
 from ..tuning.on_the_spot import RISK_DAYS, aim_for, with_all_parameters
-from . import journal
+from .accounts import journal
+from .accounts.matching import Transfer
+from .accounts.position import Maturity, Position
 from .dating import until
-from .matching import Transfer
+from .look_back import PastWeek, past_weeks
 from .morning import Morning, morning_of
 from .ordering import advice_of, as_expected, first_day, with_longer_delay
 from .outlook import WEEKS, Choices, DayAhead, Outlook, outlook_of
-from .position import Maturity, Position
-from .track_record import PastWeek, past_weeks
 
 DAYS_SHOWN = 3
 """The days of the short outlook after the one on which today's transfer lands."""

@@ -17,8 +17,8 @@ from ....histories.schedule import Payment
 from ....histories.spacing import require_daily
 from ....instances.catalogue import FOLDER
 from ....models import CashTerms
-from .position import decimals_of
-from .recurring import own_texts, own_transfer_groups, recurring_payments
+from ..discovery.recurring import own_texts, own_transfer_groups, recurring_payments
+from .accounts.position import decimals_of
 
 SAMPLE = FOLDER / "sample-statement.csv"
 _DEFAULTS = {"opening_abroad": 0.0, "minimum": 0.0, "yearly_rate": 0.0, "invest_fixed_fee": 0.0, "delay": 2}

@@ -13,16 +13,16 @@ from ....instances import Instance
 from ....models import CashTerms
 from ...ledger import Period, Treasury, treasury_of
 from ...ledger.treasury import FEES
+from ..discovery.recurring import own_transfer_groups
 from ..inputs import ModelLike, chosen_model, periods_within, with_own_forecast
-from .books import Books, warn
+from .accounts.journal import Journal, Order, read_journal, warn_of_repeats
+from .accounts.matching import BusinessDays
+from .accounts.position import Position, as_given, decimals_of
+from .accounts.reconciling import with_orders_marked
+from .accounts.records import Records, warn
+from .accounts.rolling_forward import rolled_forward
 from .dating import business_days, day_to_decide
-from .journal import Journal, Order, read_journal, warn_of_repeats
-from .matching import BusinessDays
 from .payments import warn_of_payments
-from .position import Position, as_given, decimals_of
-from .reconciling import with_orders_marked
-from .recurring import own_transfer_groups
-from .rolling_forward import rolled_forward
 
 _RECENT_DAYS = 250
 
@@ -84,18 +84,18 @@ def morning_of(
         warn_of_repeats(journal := read_journal(instance.journal, history.options.date_order, span))
     orders = journal.orders if journal else ()
 
-    def books(calendar: Calendar) -> Books:
-        return Books(instance.name, terms, history, orders, business_days(history, calendar, terms, journal))
+    def records(calendar: Calendar) -> Records:
+        return Records(instance.name, terms, history, orders, business_days(history, calendar, terms, journal))
 
     if routine:
-        unmarked, history = history.transfers is None, with_orders_marked(books(instance.calendar(history)))
+        unmarked, history = history.transfers is None, with_orders_marked(records(instance.calendar(history)))
         if unmarked:
             _warn_of_own_transfers(instance.name, history)
     flow_model = chosen_model(instance, model, history, needed=forecasts)
     period = periods_within(history, flow_model, [len(history) - 1], 1, instance.schedule)[0]
     period = replace(period, calendar=period.calendar.closed_on(terms.holidays))
     period = with_own_forecast(period, float(history.flows[-1]), _own_forecast(instance, history, period))
-    day, opened = day_to_decide(history, period.calendar, today, journal, routine=routine), books(period.calendar)
+    day, opened = day_to_decide(history, period.calendar, today, journal, routine=routine), records(period.calendar)
     position = rolled_forward(opened) if routine else as_given(instance.name, terms, history, opened.days)
     fitted = flow_model is not None and flow_model.fitted_to == history.dates[-1] and flow_model.kind in KINDS
     morning = Morning(instance, history, journal, day, opened.days, position, period, fitted)

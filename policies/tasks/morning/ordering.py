@@ -6,10 +6,10 @@ from itertools import accumulate, pairwise
 
 from ...ledger import Policy, Scenarios, Today, Treasury, play
 from ...rules.baselines import idle
-from .journal import Order
-from .matching import Transfer
+from .accounts.journal import Order
+from .accounts.matching import Transfer
+from .accounts.position import Maturity, Position
 from .morning import Morning
-from .position import Maturity, Position
 
 
 @dataclass(frozen=True)

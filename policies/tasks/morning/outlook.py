@@ -47,7 +47,7 @@ class Outlook:
 
 
 class Choices(NamedTuple):
-    """Books on the expected flows: today's order alone, that and then calling everything back, and only the latter."""
+    """Ledgers on the expected flows: today's order alone, that and then a full recall, and the recall alone."""
 
     held: Book
     recalled: Book

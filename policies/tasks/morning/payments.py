@@ -8,10 +8,10 @@ from ....histories.entries import Entry
 from ....histories.history import History
 from ....histories.schedule import Due, Payment, Schedule
 from ...ledger import Period
-from .books import warn
-from .matching import NEAR, BusinessDays
+from .accounts.matching import NEAR, BusinessDays
+from .accounts.position import decimals_of
+from .accounts.records import warn
 from .outlook import WEEKS
-from .position import decimals_of
 
 
 def warn_of_payments(history: History, period: Period, days: BusinessDays, *, fitted: bool) -> None:

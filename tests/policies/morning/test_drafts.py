@@ -11,8 +11,8 @@ from morning_cases import FAULTS, decided, own_folder, write_statement  # noqa: 
 from pegsc.flows import Payment, Schedule, read_history
 from pegsc.instances import load_instance
 from pegsc.policies import draft_instance
+from pegsc.policies.tasks.discovery.recurring import own_transfer_groups, recurring_payments
 from pegsc.policies.tasks.morning.drafting import SAMPLE
-from pegsc.policies.tasks.morning.recurring import own_transfer_groups, recurring_payments
 
 TERMS = [
     "--yearly-rate",

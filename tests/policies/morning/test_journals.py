@@ -7,7 +7,7 @@ from morning_cases import TARGET, decided, own_folder, write_instance, write_jou
 
 from pegsc.errors import InputError
 from pegsc.policies import decide, load_policy
-from pegsc.policies.tasks.morning.journal import Order, read_journal, record
+from pegsc.policies.tasks.morning.accounts.journal import Order, read_journal, record
 
 JOURNAL = Path("journal.csv")
 FIRST, SECOND = Order(date(2025, 3, 13), 1234.5), Order(date(2025, 3, 14), withdraw=20_000.25)

@@ -12,7 +12,7 @@ from morning_cases import decided, own_folder, write_instance, write_statement  
 from pegsc.cli.main import main
 from pegsc.flows import FlowModel, History
 from pegsc.histories.calendar import Calendar
-from pegsc.policies.tasks.morning.track_record import past_weeks
+from pegsc.policies.tasks.morning.look_back import past_weeks
 
 HOSTILE = [
     "<script>document.title='run'</script><img src=x onerror=\"document.title='run'\">",

@@ -10,8 +10,8 @@ from pegsc.flows import Entry
 from pegsc.histories.calendar import Calendar
 from pegsc.policies import load_policy
 from pegsc.policies.tasks.morning import dating
+from pegsc.policies.tasks.morning.accounts.matching import BusinessDays, Transfer, matched
 from pegsc.policies.tasks.morning.dating import warn_unless_current
-from pegsc.policies.tasks.morning.matching import BusinessDays, Transfer, matched
 
 IDLE = load_policy("idle")
 TRADE = [(3, "Invoice 12", 20_000), (4, "Invoice 13", 10_000)]

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....errors import PegscWarning
-from ....histories.history import History
-from ....models import CashTerms
-from ....support.arrays import Floats
+from .....errors import PegscWarning
+from .....histories.history import History
+from .....models import CashTerms
+from .....support.arrays import Floats
 from .matching import BusinessDays, Transfer
 
 _MOST_DECIMALS = 6
@@ -80,7 +80,7 @@ class Position:
         returns = [each.amount + each.interest for each in self.ladder]
         maturing = np.bincount(np.array(rungs, dtype=int), returns).astype(float)
         abroad = self.abroad + float(arriving["invest"][delay])
-        _make_good(-abroad, arriving["invest"][:delay], maturing)
+        _cover_deficit(-abroad, arriving["invest"][:delay], maturing)
         return replace(
             terms,
             opening_cash=self.cash - flow + float(arriving["withdraw"][delay]),
@@ -92,7 +92,7 @@ class Position:
         )
 
 
-def _make_good(lack: float, *arrivals: Floats) -> None:
+def _cover_deficit(lack: float, *arrivals: Floats) -> None:
     """Take what was drawn ahead of the money that arrives abroad off that money, the earliest first."""
     for day in range(max(map(len, arrivals)) if lack > 0 else 0):
         for amounts in (amounts for amounts in arrivals if day < len(amounts)):
@@ -100,7 +100,7 @@ def _make_good(lack: float, *arrivals: Floats) -> None:
             amounts[day], lack = amounts[day] - taken, lack - taken
 
 
-def listed(terms: CashTerms, first: datetime.date, days: BusinessDays) -> tuple[list[Transfer], list[Maturity]]:
+def opening_lists(terms: CashTerms, first: datetime.date, days: BusinessDays) -> tuple[list[Transfer], list[Maturity]]:
     """The transfers and the deposits in the terms' own lists, whose day 1 is `first`."""
     transfers = [
         Transfer(kind, amount, days.after(first, day - terms.delay), days.after(first, day))  # type: ignore[arg-type]
@@ -114,7 +114,7 @@ def listed(terms: CashTerms, first: datetime.date, days: BusinessDays) -> tuple[
 def as_given(name: str, terms: CashTerms, history: History, days: BusinessDays) -> Position:
     """The position of terms with no `as_of`, whose opening balances are those of the day before the last row."""
     last, decimals = history.dates[-1], decimals_of(history)
-    transfers, ladder = listed(terms, last, days)
+    transfers, ladder = opening_lists(terms, last, days)
     cash, landing = terms.opening_cash + float(history.flows[-1]), sum(terms.arriving_cash[:1])
     shown = history.closing_balance
     if shown is not None and min(abs(cash - shown), abs(cash + landing - shown)) > 0.5 * 10**-decimals:

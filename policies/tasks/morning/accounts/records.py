@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ....errors import PegscWarning
-from ....histories.entries import Entry
-from ....histories.history import History
-from ....models import CashTerms
-from ...ledger.treasury import FEES
+from .....errors import PegscWarning
+from .....histories.entries import Entry
+from .....histories.history import History
+from .....models import CashTerms
+from ....ledger.treasury import FEES
 from .journal import Order
 from .matching import BusinessDays, Transfer
 from .position import decimals_of
@@ -21,7 +21,7 @@ _NOUNS = {"invest": "investment", "withdraw": "withdrawal"}
 
 
 @dataclass(frozen=True)
-class Books:
+class Records:
     """An instance's terms, which have an `as_of`, beside its statement and its journal's orders."""
 
     name: str
@@ -84,7 +84,7 @@ class Books:
     def money(self, amount: float) -> str:
         return f"{amount:,.{self.decimals}f}"
 
-    def told(self, transfer: Transfer) -> str:
+    def describe(self, transfer: Transfer) -> str:
         return f"the {_NOUNS[transfer.kind]} of {self.money(transfer.amount)} ordered on {transfer.ordered}"
 
 

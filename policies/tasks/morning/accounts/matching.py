@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from ....histories.calendar import Calendar
-from ....histories.entries import Entry
+from .....histories.calendar import Calendar
+from .....histories.entries import Entry
 
 NEAR = 3
 """The business days either side of when an order is due, within which a row may be that order."""

@@ -7,40 +7,45 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....models import CashTerms
-from .books import Books
+from .....models import CashTerms
 from .matching import Transfer
 from .position import Maturity
+from .records import Records
 
 
-def with_interest(deposit: Maturity, books: Books) -> Maturity:
+def with_interest(deposit: Maturity, records: Records) -> Maturity:
     """The deposit with what it earns at the rate on offer for its term, or for the nearest term."""
-    if not (books.terms.compound and books.terms.deposits and deposit.placed):
+    if not (records.terms.compound and records.terms.deposits and deposit.placed):
         return deposit
-    term, day = books.days.between(deposit.placed, deposit.matures), books.days.between(books.first, deposit.placed)
-    offer = min(books.terms.deposits, key=lambda offer: abs(offer.days - term))
+    term, day = (
+        records.days.between(deposit.placed, deposit.matures),
+        records.days.between(records.first, deposit.placed),
+    )
+    offer = min(records.terms.deposits, key=lambda offer: abs(offer.days - term))
     if offer.yearly_rate is not None:
-        share = offer.yearly_rate * (deposit.matures - deposit.placed).days / books.terms.day_count
+        share = offer.yearly_rate * (deposit.matures - deposit.placed).days / records.terms.day_count
     else:
         share = float(np.atleast_1d(offer.rate or 0.0).take(np.arange(day, day + term), mode="clip").sum())
     return replace(deposit, interest=share * deposit.amount)
 
 
-def interest_abroad(opening: float, transfers: Sequence[Transfer], deposits: Sequence[Maturity], books: Books) -> float:
+def interest_abroad(
+    opening: float, transfers: Sequence[Transfer], deposits: Sequence[Maturity], records: Records
+) -> float:
     """What the closing balances abroad have earned before the statement's last day, rounded down to a cent."""
-    count = books.days.between(books.first, books.last)
-    if not books.terms.compound or count <= 0:
+    count = records.days.between(records.first, records.last)
+    if not records.terms.compound or count <= 0:
         return 0.0
     moves = [(each.lands if each.kind == "invest" else each.ordered, -each.signed) for each in transfers]
-    moves += [(each.placed or books.as_of, -each.amount) for each in deposits]
+    moves += [(each.placed or records.as_of, -each.amount) for each in deposits]
     moves += [(each.matures, each.amount + each.interest) for each in deposits]
     moved = np.zeros(count + 1)
     for day, amount in moves:
-        moved[min(max(books.days.between(books.first, day), 0), count)] += amount
-    earned, dates = 0.0, [books.days.after(books.first, day) for day in range(count + 1)]
-    for balance, rate in zip(opening + moved[:-1].cumsum(), _rates(books.terms, dates), strict=True):
+        moved[min(max(records.days.between(records.first, day), 0), count)] += amount
+    earned, dates = 0.0, [records.days.after(records.first, day) for day in range(count + 1)]
+    for balance, rate in zip(opening + moved[:-1].cumsum(), _rates(records.terms, dates), strict=True):
         earned += max(balance + earned, 0.0) * rate
-    return math.floor(earned / books.cent) * books.cent
+    return math.floor(earned / records.cent) * records.cent
 
 
 def _rates(terms: CashTerms, dates: Sequence[datetime.date]) -> list[float]:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....histories.entries import Entry
-from ....histories.history import History
-from .books import Books, warn
+from .....histories.entries import Entry
+from .....histories.history import History
 from .matching import NEAR, Transfer, matched
+from .records import Records, warn
 
 _NETTED = 0.05
 """The largest share of a transfer that a bank is taken to net as its fee."""
@@ -17,50 +17,50 @@ _ROUNDED = 0.1
 """The largest share by which an order is taken to have been rounded."""
 
 
-def with_orders_marked(books: Books) -> History:
+def with_orders_marked(records: Records) -> History:
     """The statement, in which a row that no text marks is an own transfer if it is an order to the cent.
 
     Trade has round amounts too. So those count only where no text is given at all.
     """
-    history, orders = books.history, books.transfers()
-    shown = found_rows(orders, own_rows(books), books, quiet=True)
+    history, orders = records.history, records.transfers()
+    shown = found_rows(orders, own_rows(records), records, quiet=True)
 
     def fits(order: Transfer, row: Entry) -> bool:
-        exact = not row.own and row.date >= order.ordered and order.differs_from(row) <= books.cent / 2
+        exact = not row.own and row.date >= order.ordered and order.differs_from(row) <= records.cent / 2
         return exact and (history.transfers is None or not _is_round(row.amount))
 
     missing = [order for at, order in enumerate(orders) if at not in shown]
-    if not (rows := set(matched(missing, history.entries, books.days, fits, NEAR).values())):
+    if not (rows := set(matched(missing, history.entries, records.days, fits, NEAR).values())):
         return history
     moved, last = np.zeros(len(history)), history.entries[max(rows)]
     for row in rows:
         moved[history.row(history.entries[row].date)] += history.entries[row].amount
     warn(
         f"{history.source}: the row {last.text!r} on {last.date} is taken for an order of the journal by its amount "
-        f"alone. Add its text to [flows] own_transfers in {books.name}."
+        f"alone. Add its text to [flows] own_transfers in {records.name}."
     )
     entries = tuple(entry._replace(own=entry.own or row in rows) for row, entry in enumerate(history.entries))
     transfers = moved if history.transfers is None else moved + history.transfers
     return replace(history, flows=history.flows - moved, transfers=transfers, entries=entries)
 
 
-def own_rows(books: Books) -> list[Entry]:
+def own_rows(records: Records) -> list[Entry]:
     """The own transfers, less the rows that charge a wire's fee under the wire's own text."""
-    history = books.history
+    history = records.history
     if not history.entries and history.transfers is not None:
         return [Entry(day, float(moved)) for day, moved in zip(history.dates, history.transfers, strict=True) if moved]
     rows = [entry for entry in history.entries if entry.own and entry.amount]
 
     def is_fee(at: int) -> bool:
         beside = (row for row in rows[max(at - 4, 0) : at + 5] if _NETTED * abs(row.amount) > -rows[at].amount > 0)
-        return any(abs(books.fee(books.as_transfer(row)) + rows[at].amount) <= books.cent for row in beside)
+        return any(abs(records.fee(records.as_transfer(row)) + rows[at].amount) <= records.cent for row in beside)
 
-    ordered = {round(transfer.signed, books.decimals) for transfer in books.transfers()}
-    return [row for at, row in enumerate(rows) if round(row.amount, books.decimals) in ordered or not is_fee(at)]
+    ordered = {round(transfer.signed, records.decimals) for transfer in records.transfers()}
+    return [row for at, row in enumerate(rows) if round(row.amount, records.decimals) in ordered or not is_fee(at)]
 
 
 def found_rows(
-    orders: Sequence[Transfer], rows: Sequence[Entry], books: Books, *, quiet: bool = False
+    orders: Sequence[Transfer], rows: Sequence[Entry], records: Records, *, quiet: bool = False
 ) -> dict[int, tuple[Transfer, tuple[int, ...]]]:
     """For each order that shows: the transfer as it was made, and its rows. Orders and rows go by their index.
 
@@ -68,7 +68,7 @@ def found_rows(
     """
 
     def netted(order: Transfer, row: Entry) -> bool:
-        return order.differs_from(row) <= min(books.fee(order), _NETTED * order.amount) + books.cent / 2
+        return order.differs_from(row) <= min(records.fee(order), _NETTED * order.amount) + records.cent / 2
 
     def in_parts(order: Transfer, row: Entry) -> bool:
         return row.date >= order.ordered and netted(order, row)
@@ -77,19 +77,19 @@ def found_rows(
         near = row.date >= order.ordered and order.differs_from(row) <= _ROUNDED * order.amount
         return near and _is_rounding(abs(row.amount), order.amount)
 
-    found = {at: (orders[at], (row,)) for at, row in matched(orders, rows, books.days, netted).items()}
+    found = {at: (orders[at], (row,)) for at, row in matched(orders, rows, records.days, netted).items()}
     made: dict[int, tuple[Transfer, tuple[int, ...]]] = dict(found)
     for fits in (in_parts, rounded):
         left = [at for at in range(len(orders)) if at not in made]
         parts = list(_untaken(rows, {row for _, taken in made.values() for row in taken}, by_day=fits is in_parts))
         sums = [Entry(rows[part[0]].date, sum(rows[row].amount for row in part)) for part in parts]
-        for at, part in matched([orders[at] for at in left], sums, books.days, fits, NEAR).items():
+        for at, part in matched([orders[at] for at in left], sums, records.days, fits, NEAR).items():
             order, row = orders[left[at]], sums[part]
             made[left[at]] = replace(order, amount=abs(row.amount)) if fits is rounded else order, parts[part]
-            if fits is rounded and not quiet and books.days.between(row.date, books.last) <= NEAR:
+            if fits is rounded and not quiet and records.days.between(row.date, records.last) <= NEAR:
                 warn(
-                    f"{books.history.source}: {books.told(order)} is taken to be the transfer of "
-                    f"{books.money(abs(row.amount))} on {row.date}. If so, correct its amount in the journal."
+                    f"{records.history.source}: {records.describe(order)} is taken to be the transfer of "
+                    f"{records.money(abs(row.amount))} on {row.date}. If so, correct its amount in the journal."
                 )
     return made
 

@@ -14,13 +14,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ....errors import InputError, PegscWarning
-from ....files.cells import Cell, Row, cell_text, quoted
-from ....files.dates import parse_dates
-from ....files.numbers import decimal_mark, is_dash, parse_numbers
-from ....files.tables import MAX_MEGABYTES, read_grid
-from ....files.text import read_bytes, reason_of
-from ....files.writing import replacing
+from .....errors import InputError, PegscWarning
+from .....files.cells import Cell, Row, cell_text, quoted
+from .....files.dates import parse_dates
+from .....files.numbers import decimal_mark, is_dash, parse_numbers
+from .....files.tables import MAX_MEGABYTES, read_grid
+from .....files.text import read_bytes, reason_of
+from .....files.writing import replacing
 
 Span = tuple[datetime.date, datetime.date]
 FORMAT = 1
