@@ -21,7 +21,7 @@ _LONG_HEADERS = (*_TITLES, "INDEP", "BLOCKS", "SCENARIOS", "PERIODS")
 
 
 class Card(NamedTuple):
-    """One line that is not blank or a comment."""
+    """One line that is not blank or a comment. MPS calls it a card."""
 
     path: Path
     line: int

@@ -21,7 +21,7 @@ from .cards import INFINITY, Section, read_sections
 from .core_file import CoreFile, read_core
 from .smps_files import find_files
 from .sources import stated_scale
-from .stoch_blocks import independent_laws
+from .stoch_blocks import independent_distributions
 from .stoch_entries import Probabilities
 from .stoch_scenarios import scenario_levels
 from .time_file import Periods, one_period, read_periods
@@ -71,7 +71,7 @@ def _read(name: str, files: list[Path], probabilities: Probabilities, fixed: boo
             for level, stage in zip(levels, random, strict=True)
         ]
         return ProgramProblem(_program(name, core, periods, random, probabilities, signed))
-    random, distributions = independent_laws(sections, core, periods, probabilities)
+    random, distributions = independent_distributions(sections, core, periods, probabilities)
     for stage, addresses in zip(distributions, random, strict=True):
         factors = (_factor(core, address) for address in addresses)
         stage[:] = [

@@ -28,20 +28,20 @@ class _Block:
     title: str
     card: Card
     period: str | None
-    chances: list[float] = field(default_factory=list)
+    weights: list[float] = field(default_factory=list)
     outcomes: list[Changes] = field(default_factory=list)
     distribution: Outcomes | ScipyDistribution | None = None
 
-    def open_outcome(self, card: Card, period: str | None, chance: str) -> Changes:
+    def open_outcome(self, card: Card, period: str | None, weight: str) -> Changes:
         if None not in (period, self.period) and period != self.period:
             raise card.error(f"{self.title} has the period {self.period} on line {self.card.line}, but {period} here.")
         self.period = self.period or period
-        self.chances.append(probability(card, chance))
+        self.weights.append(probability(card, weight))
         self.outcomes.append({})
         return self.outcomes[-1]
 
 
-def independent_laws(
+def independent_distributions(
     sections: list[Section], core: CoreFile, periods: Periods, probabilities: Probabilities
 ) -> tuple[list[list[Address]], list[list[Outcomes | ScipyDistribution]]]:
     """For each stage, the numbers revealed in it, and the independent distributions that they follow."""
@@ -59,12 +59,12 @@ def independent_laws(
             if (other := owner.setdefault(address, block)) is not block:
                 raise block.card.error(f"{described(address)} is already random on line {other.card.line}. Keep one.")
         whose = f"{block.card.path}, line {block.card.line}: the probabilities of {block.title}"
-        chances = probabilities.taken(block.chances, whose)
+        weights = probabilities.taken(block.weights, whose)
         if own:
             stage = _stage(block, own, periods)
             addresses[stage] += own
             distributions[stage].append(
-                block.distribution or Outcomes(table, chances if stage else chances / chances.sum())
+                block.distribution or Outcomes(table, weights if stage else weights / weights.sum())
             )
     return addresses, distributions
 

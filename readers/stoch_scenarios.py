@@ -24,7 +24,7 @@ class _Node:
 class _Scenario:
     card: Card
     parent: str | None
-    chance: float
+    weight: float
     branch: int
     changes: Changes = field(default_factory=dict)
     cards: dict[Address, Card] = field(default_factory=dict)
@@ -40,17 +40,17 @@ def scenario_levels(
     path, stages = sections[0].header.path, len(periods.names)
     nodes = 1 + sum(stages - max(scenario.branch, 1) for scenario in scenarios.values())
     refuse_large(str(path), nodes, len(scenarios), "Use fewer scenarios.")
-    given = [scenario.chance for scenario in scenarios.values()]
-    chances = probabilities.taken(given, f"{path}: the scenarios' probabilities")
+    given = [scenario.weight for scenario in scenarios.values()]
+    weights = probabilities.taken(given, f"{path}: the scenarios' probabilities")
 
     paths: dict[str | None, list[_Node]] = {None: []}
     for _ in range(stages):
         paths[None].append(_Node(paths[None][-1] if paths[None] else None, {}))
     used: list[dict[_Node, None]] = [{} for _ in range(stages)]
-    for (name, scenario), chance in zip(scenarios.items(), chances, strict=True):
+    for (name, scenario), weight in zip(scenarios.items(), weights, strict=True):
         paths[name] = _path(scenario, paths[scenario.parent], core, periods)
         for level, node in zip(used, paths[name], strict=True):
-            node.mass += chance
+            node.mass += weight
             level[node] = None
         if len(used[0]) > 1:
             raise scenario.card.error(
@@ -60,7 +60,7 @@ def scenario_levels(
     addresses, levels = _levels(used, core)
     if probabilities.keep and stages > 1:
         # The first stage is certain, so what the whole lacks or exceeds shows in the second.
-        levels[1] = replace(levels[1], probability=levels[1].probability * chances.sum())
+        levels[1] = replace(levels[1], probability=levels[1].probability * weights.sum())
     return addresses, levels
 
 
@@ -70,7 +70,7 @@ def _read(section: Section, reader: EntryReader, scenarios: dict[str, _Scenario]
         if reader.starts(card, "SC"):
             card = with_period(card, 4, known=periods)
             card.expect([5], "SC name parent probability period")
-            _, name, parent, chance, period = card.fields
+            _, name, parent, weight, period = card.fields
             if name in scenarios:
                 raise card.error(f"the scenario {name!r} is named twice.")
             from_root = parent not in scenarios and parent.strip("'\"").upper() == "ROOT"
@@ -79,7 +79,7 @@ def _read(section: Section, reader: EntryReader, scenarios: dict[str, _Scenario]
             # With two periods, a scenario can branch only in the second, whatever the file calls it.
             branch = periods.get(period, 1) if len(periods) == 2 else periods[card.known(period, periods, "period")]
             scenario = scenarios[name] = _Scenario(
-                card, None if from_root else parent, probability(card, chance), branch
+                card, None if from_root else parent, probability(card, weight), branch
             )
         elif scenario is None:
             raise card.error("this entry belongs to no scenario. Open one with `SC name parent probability period`.")

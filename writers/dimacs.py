@@ -45,7 +45,7 @@ def _rounding(values: Floats, decimals: int) -> float:
     return moved if moved > min(2e-14 * sizes.max(), 1e-7 * np.median(sizes)) else 0.0
 
 
-def as_it_is(network: Network, digits: int | None) -> WholeNetwork:
+def unscaled(network: Network, digits: int | None) -> WholeNetwork:
     """A network in its own units, which must then be whole."""
     whole = _in_decimals(_without_idle_capacities(network), 0, 0)
     if whole.amount_rounding or whole.cost_rounding:

@@ -118,17 +118,17 @@ def scenarios_context(program: StochasticProgram, digits: int | None) -> dict[st
     probabilities = numbers(rounded_probabilities(reach(program.levels)[-1], digits))
 
     def scenarios() -> Iterator[tuple[str, str, str, str, list[tuple[Fields, str]]]]:
-        founders = ["ROOT"] * program.stages
+        parents = ["ROOT"] * program.stages
         for at, (path, branch) in enumerate(zip(paths.tolist(), branches, strict=True)):
             changes = [change for stage in range(branch, last + 1) for change in _changes(outcomes[stage], path[stage])]
-            yield f"S{at + 1}", founders[branch - 1], probabilities[at], _period(branch), changes
-            founders[branch:] = [f"S{at + 1}"] * (program.stages - branch)
+            yield f"S{at + 1}", parents[branch - 1], probabilities[at], _period(branch), changes
+            parents[branch:] = [f"S{at + 1}"] * (program.stages - branch)
 
     return {"scenarios": scenarios() if last else ()}
 
 
 def states_paths(program: StochasticProgram) -> bool:
-    """Whether the probabilities of whole paths give each node after the first its weight."""
+    """Whether SCENARIOS can state the tree: after the second stage, conditional probabilities must sum to one."""
     sums = (
         level.probability.sum() if level.parent is None else np.bincount(level.parent, level.probability)
         for level in program.levels[2:]
@@ -149,7 +149,7 @@ def independent_context(program: StochasticProgram, digits: int | None) -> dict[
                 [_fields(core, at) for at in fixed[:1]],
                 numbers(rounded(core.data[fixed[:1]], digits)) * len(level),
             )
-        chances = enumerate(numbers(rounded_probabilities(level.probability, digits)))
-        stages.append((f"B{stage + 1}", _period(stage), [(chance, _changes(outcomes, at)) for at, chance in chances]))
+        weights = enumerate(numbers(rounded_probabilities(level.probability, digits)))
+        stages.append((f"B{stage + 1}", _period(stage), [(weight, _changes(outcomes, at)) for at, weight in weights]))
     single = all(len(entries) <= 1 for entries in program.entries[1:])
     return {"stages": stages, "single": single}

@@ -41,16 +41,16 @@ class Written:
     column_scales: Mapping[str, float] = field(default_factory=dict, hash=False)
 
 
-class _Style(NamedTuple):
+class _Options(NamedTuple):
     unscaled: bool
     digits: int | None
     objective_scale: float | None
 
 
-class _Draft(NamedTuple):
-    """Files about to be written. `pages` has, for each suffix, the template and what that needs."""
+class _Contents(NamedTuple):
+    """Files about to be written. `templates` has, for each suffix, the Jinja template and its context."""
 
-    pages: dict[str, tuple[str, dict[str, Any]]]
+    templates: dict[str, tuple[str, dict[str, Any]]]
     written: Written
     what: str
     remarks: list[str]
@@ -77,17 +77,19 @@ def write(
         raise InputError(f"--digits must be from 1 to 17, not {digits}.")
     if objective_scale is not None and not _is_power_of_ten(abs(objective_scale)):
         raise InputError(f"the objective's scale must be a power of ten, not {objective_scale:g}.")
-    style = _Style(unscaled, digits, objective_scale and abs(objective_scale))
-    draft = _network_draft(problem, style) if format == "dimacs" else _program_draft(problem, format, style)
+    options = _Options(unscaled, digits, objective_scale and abs(objective_scale))
+    contents = (
+        _network_contents(problem, options) if format == "dimacs" else _program_contents(problem, format, options)
+    )
     stem = file_stem(problem, format, stem)
-    files = tuple(Path(out) / f"{stem}{suffix}" for suffix in draft.pages)
+    files = tuple(Path(out) / f"{stem}{suffix}" for suffix in contents.templates)
     refuse_overwriting(files, problem.sources)
-    shared = {"stem": stem, "header": header(stem, draft.what, draft.written.objective_scale, draft.remarks)}
+    shared = {"stem": stem, "header": header(stem, contents.what, contents.written.objective_scale, contents.remarks)}
     with ExitStack() as together:
-        for path, (template, context) in zip(files, draft.pages.values(), strict=True):
+        for path, (template, context) in zip(files, contents.templates.values(), strict=True):
             with together.enter_context(replacing(path)).open("w", encoding="ascii", newline="") as file:
                 file.writelines(_templates().get_template(template).generate(shared | context))
-    return replace(draft.written, files=files)
+    return replace(contents.written, files=files)
 
 
 def file_stem(problem: Problem, format: str, wanted: str | None = None) -> str:
@@ -114,14 +116,14 @@ def _scales(units: Units, sign: float) -> tuple[float, float]:
     return float(f"{sign * units.objective:.12g}"), float(f"{units.amount:.12g}")
 
 
-def _network_draft(problem: Problem, style: _Style) -> _Draft:
+def _network_contents(problem: Problem, options: _Options) -> _Contents:
     network = problem.network()
     if network.has_negative_cycle():
         raise NoAnswerError(f"{problem.explain('unbounded')} A DIMACS file's finite capacities would hide that.")
-    if style.unscaled:
-        whole = dimacs.as_it_is(network, style.digits)
+    if options.unscaled:
+        whole = dimacs.unscaled(network, options.digits)
     else:
-        whole = dimacs.in_whole_numbers(network, style.digits, style.objective_scale)
+        whole = dimacs.in_whole_numbers(network, options.digits, options.objective_scale)
     written = Written("dimacs", (), *_scales(whole.units, network.sign), len(network.supply), len(network.tail))
     remarks = [
         f"Multiply a flow by {cards.number(written.amount_scale)} to get it in the problem's units.",
@@ -129,32 +131,32 @@ def _network_draft(problem: Problem, style: _Style) -> _Draft:
         *problem.description(),
         *network.legend,
     ]
-    return _Draft({".min": ("dimacs.j2", dimacs.dimacs_context(whole))}, written, "a minimum-cost flow", remarks)
+    return _Contents({".min": ("dimacs.j2", dimacs.dimacs_context(whole))}, written, "a minimum-cost flow", remarks)
 
 
 def _program_for(problem: Problem, format: str) -> StochasticProgram:
     return problem.independent_program() if format == "smps-indep" else problem.tree_program()
 
 
-def _program_draft(problem: Problem, format: str, style: _Style) -> _Draft:
+def _program_contents(problem: Problem, format: str, options: _Options) -> _Contents:
     program = _program_for(problem, format)
-    units = _units(program, style)
+    units = _units(program, options)
     columns, rows = _own_units(program, units, format)
     program = as_written(in_units(program, units), format)
     if format == "mps":
-        context = mps.extensive_context(program, style.digits)
-        pages = {".mps": ("mps.j2", context)}
+        context = mps.extensive_context(program, options.digits)
+        templates = {".mps": ("mps.j2", context)}
     else:
-        context = smps.core_context(program, style.digits)
+        context = smps.core_context(program, options.digits)
         stoch = (
             ("scenarios.j2", smps.scenarios_context)
             if format == "smps"
             else ("independent.j2", smps.independent_context)
         )
-        pages = {
+        templates = {
             ".cor": ("mps.j2", context),
             ".tim": ("time.j2", smps.time_context(program)),
-            ".sto": (stoch[0], stoch[1](program, style.digits)),
+            ".sto": (stoch[0], stoch[1](program, options.digits)),
             ".smps": ("list.j2", {}),
         }
     sizes = context["sizes"]
@@ -173,19 +175,19 @@ def _program_draft(problem: Problem, format: str, style: _Style) -> _Draft:
         remarks.append("A name ends in _ and its node, counted from 0 stage by stage.")
     elif problem.kept_probabilities:
         remarks.append("The probabilities do not sum to 1. Give pegsc --keep-probabilities to read them as they are.")
-    if style.digits:
-        remarks.append(f"Numbers are rounded to {style.digits} significant digits.")
-    return _Draft(pages, written, "a minimisation", remarks)
+    if options.digits:
+        remarks.append(f"Numbers are rounded to {options.digits} significant digits.")
+    return _Contents(templates, written, "a minimisation", remarks)
 
 
-def _units(program: StochasticProgram, style: _Style) -> Units:
+def _units(program: StochasticProgram, options: _Options) -> Units:
     units = decimal_units(program)
-    if style.unscaled:
+    if options.unscaled:
         if units != Units():
             message = f"{program.name}: unscaled, its numbers are so small or large that a solver may call a wrong plan"
             warnings.warn(f"{message} optimal. Try the files with `check --files`.", PegscWarning, stacklevel=4)
         units = Units()
-    return replace(units, cost=style.objective_scale / units.amount) if style.objective_scale else units
+    return replace(units, cost=options.objective_scale / units.amount) if options.objective_scale else units
 
 
 def _own_units(program: StochasticProgram, units: Units, format: str) -> tuple[dict[str, float], dict[str, float]]:

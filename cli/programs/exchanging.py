@@ -119,15 +119,15 @@ def check(
     from ...reports.programs.checks import agreement_text
     from ...solvers.checking.comparing import compared, planned
     from ...solvers.checking.manifests import is_manifest
-    from ...solvers.checking.outside import Clock
+    from ...solvers.checking.outside import TimeLimits
 
-    clock = Clock() if time_limit is None else Clock(time_limit, time_limit)
+    limits = TimeLimits() if time_limit is None else TimeLimits(time_limit, time_limit)
     part = _part(sample, seed, scenario, history, history_options, start, days, cvar, cvar_weight)
     if is_manifest(source.name) and (source.flags or source.keep_probabilities or not part.whole):
         raise InputError(f"{source.name}: a manifest's files are checked as listed. Give it only --time-limit.")
     with interruptible():
-        job = planned(source.name, lambda: part.to_check(source.load()), clock, out, files)
-    agreement = compared(job, clock)
+        job = planned(source.name, lambda: part.to_check(source.load()), limits, out, files)
+    agreement = compared(job, limits)
     emit(as_json, asdict(agreement), lambda: agreement_text(agreement))
     if agreement.message:
         raise NoAnswerError(agreement.message)

@@ -22,10 +22,20 @@ from ..problems import load_problem
 from ..runtime.clock import OutOfTime, deadline
 from ..solving import solve
 from .manifests import Member, checksum, is_manifest, read_manifest
-from .outside import SECONDS_EACH, SOLVERS, Clock
+from .outside import SECONDS_EACH, SOLVERS, TimeLimits
 from .results import Agreement, Check
 from .running import run_checks
-from .subjects import UNVERIFIED, Subject, Target, fresh, network_of, on_disk, original, target_of, written_earlier
+from .subjects import (
+    UNVERIFIED,
+    Subject,
+    Target,
+    network_of,
+    newly_written,
+    on_disk,
+    original,
+    target_of,
+    written_earlier,
+)
 
 __all__ = ["Agreement", "Check", "check"]
 
@@ -61,12 +71,16 @@ def check(
     With `files`, they are instead those in that folder. A manifest's files are compared with the optima that it lists.
     Each solver gets `time_limit` seconds for each file, and the whole check `overall_limit`.
     """
-    clock, name = Clock(time_limit, overall_limit), None if isinstance(problem, Problem) else problem
-    return compared(planned(name, partial(load_problem, problem), clock, out, files), clock)
+    limits, name = TimeLimits(time_limit, overall_limit), None if isinstance(problem, Problem) else problem
+    return compared(planned(name, partial(load_problem, problem), limits, out, files), limits)
 
 
 def planned(
-    source: PathLike | None, load: Callable[[], Problem], clock: Clock, out: PathLike | None, files: PathLike | None
+    source: PathLike | None,
+    load: Callable[[], Problem],
+    limits: TimeLimits,
+    out: PathLike | None,
+    files: PathLike | None,
 ) -> Job:
     """Read the problem and find our own answer. This leaves nothing to tidy, so it may be ended at any moment."""
     if files is not None and out is not None:
@@ -77,7 +91,7 @@ def planned(
         members = read_manifest(source)
         return Job(str(source), None, partial(_listed, members), members)
     try:
-        with deadline(clock.until, _SECONDS_TO_FINISH):
+        with deadline(limits.clock.until, _SECONDS_TO_FINISH):
             problem = load()
             earlier = None if files is None else written_earlier(problem, files)
             refuse_overwriting([out and Path(out) / f"{file_stem(problem, 'mps')}.mps"], problem.sources)
@@ -85,23 +99,23 @@ def planned(
     except OutOfTime:
         message = f"{source or 'the problem'}: the time limit was reached while it was being read and built."
         return Job(str(source), Target("limit", message=message), lambda _: iter(()))
-    target = _own_answer(problem, clock)
-    if target.status == "limit" and clock.left() <= 0:
+    target = _own_answer(problem, limits)
+    if target.status == "limit" and limits.reached:
         return Job(problem.name, target, lambda _: iter(()))
     groups = partial(_written, problem, target, out) if earlier is None else partial(_earlier, earlier, target)
     return Job(problem.name, target, groups, (), problem.original_scale)
 
 
-def compared(job: Job, clock: Clock) -> Agreement:
+def compared(job: Job, limits: TimeLimits) -> Agreement:
     """Put a job's files to the solvers. However this ends, no process and no scratch file is left."""
     groups, sums, ready = list[list[Subject]](), list[Check](), False
     with tempfile.TemporaryDirectory(prefix="pegsc-") as folder:
-        with suppress(OutOfTime), deadline(clock.until, _SECONDS_TO_FINISH):
+        with suppress(OutOfTime), deadline(limits.clock.until, _SECONDS_TO_FINISH):
             sums += map(checksum, job.members)
             groups += job.groups(Path(folder))
             ready = True
-        checks, unchecked = _run(groups, Path(folder), clock)
-    agreement = _agreement(job.name, job.ours, [*checks, *sums], unchecked if ready else ["it"], clock)
+        checks, unchecked = _run(groups, Path(folder), limits)
+    agreement = _agreement(job.name, job.ours, [*checks, *sums], unchecked if ready else ["it"], limits)
     if agreement.agree and not groups:
         return replace(agreement, agree=None, message=f"{job.name}: the files are unchanged, but it lists no optimum.")
     if job.original_scale is None or agreement.objective is None:
@@ -109,16 +123,18 @@ def compared(job: Job, clock: Clock) -> Agreement:
     return replace(agreement, original_objective=agreement.objective * job.original_scale + 0.0)
 
 
-def _own_answer(problem: Problem, clock: Clock) -> Target:
+def _own_answer(problem: Problem, limits: TimeLimits) -> Target:
     try:
-        return target_of(solve(problem, "compact", time_limit=clock.limit and max(clock.left(), _LEAST_SECONDS)))
+        return target_of(
+            solve(problem, "compact", time_limit=limits.overall and max(limits.clock.left(), _LEAST_SECONDS))
+        )
     except NoAnswerError as error:
         return Target(UNVERIFIED, message=str(error))
 
 
 def _written(problem: Problem, target: Target, out: PathLike | None, scratch: Path) -> Iterator[list[Subject]]:
     source, folder = "rewritten" if problem.originals else "written", out or scratch / "written"
-    subjects = [fresh(problem, write(problem, format, folder), source, target) for format in _formats(problem)]
+    subjects = [newly_written(problem, write(problem, format, folder), source, target) for format in _formats(problem)]
     yield [original(problem, target), *subjects] if problem.originals else subjects
 
 
@@ -143,7 +159,7 @@ def _as_they_stand(file: Path, target: Target, scale: float | None, scratch: Pat
     subject, problem = on_disk(file, target, scale)
     if problem is None or len(subject.files) == 1 or not problem.expandable():
         return [subject]
-    return [subject, fresh(problem, write(problem, "mps", scratch), "rewritten", target, subject.scale)]
+    return [subject, newly_written(problem, write(problem, "mps", scratch), "rewritten", target, subject.scale)]
 
 
 def _listed(members: Sequence[Member], scratch: Path) -> Iterator[list[Subject]]:
@@ -159,9 +175,9 @@ def _listed(members: Sequence[Member], scratch: Path) -> Iterator[list[Subject]]
             yield _as_they_stand(member.file, target, member.objective_scale, scratch / str(at))
 
 
-def _run(groups: Sequence[Sequence[Subject]], scratch: Path, clock: Clock) -> tuple[list[Check], list[str]]:
+def _run(groups: Sequence[Sequence[Subject]], scratch: Path, limits: TimeLimits) -> tuple[list[Check], list[str]]:
     """All checks, and the name of each group of files of which no outside solver confirmed any."""
-    found = iter(run_checks([subject for group in groups for subject in group], SOLVERS, scratch / "copies", clock))
+    found = iter(run_checks([subject for group in groups for subject in group], SOLVERS, scratch / "copies", limits))
     checks, unchecked = [], []
     for group in groups:
         checks += (own := [made for _ in group for made in next(found)])
@@ -170,7 +186,9 @@ def _run(groups: Sequence[Sequence[Subject]], scratch: Path, clock: Clock) -> tu
     return checks, unchecked
 
 
-def _agreement(name: str, ours: Target | None, checks: list[Check], unchecked: list[str], clock: Clock) -> Agreement:
+def _agreement(
+    name: str, ours: Target | None, checks: list[Check], unchecked: list[str], limits: TimeLimits
+) -> Agreement:
     agree, message = None, None
     if differing := [made for made in checks if made.agrees is False]:
         places = [f"{made.solver} on {made.file if made.source == 'original' else made.format}" for made in differing]
@@ -178,7 +196,7 @@ def _agreement(name: str, ours: Target | None, checks: list[Check], unchecked: l
     elif ours and not ours.known:
         message = f"{ours.message or f'{name}: our own answer is not verified.'} So nothing is confirmed."
     elif unchecked:
-        remedy = "Raise --time-limit." if clock.left() <= 0 else "Install the `check` extra, or see each solver's note."
+        remedy = "Raise --time-limit." if limits.reached else "Install the `check` extra, or see each solver's note."
         message = f"{name}: no outside solver checked {_some(unchecked)}. {remedy}"
     else:
         agree, message = True, ours.message if ours else None

@@ -26,7 +26,7 @@ _BIG_M, _WIDE = 1e5, 1e7
 
 
 def unsupported_reason(solver: OutsideSolver, subject: Subject) -> str | None:
-    """Why a solver is not given a valid file."""
+    """Why a solver is not given a file, though it is valid. None if it can take it."""
     program, network = subject.program, subject.network
     if program is None:
         return None if subject.files else "the files cannot be read"
@@ -90,10 +90,10 @@ def _smps_text(subject: Subject, program: StochasticProgram, solver: str) -> str
     try:
         sections = stoch_sections(subject.files[2], fixed=False)
         periods = read_sections(subject.files[1], ("PERIODS", "ROWS", "COLUMNS"), fixed=False)
-        habits = _habits(subject.files[0])
+        misreadings = _mps_misreadings(subject.files[0])
     except InputError:
         return "reads no names with blanks"
-    if reason := habits.get(solver):
+    if reason := misreadings.get(solver):
         return reason
     if len(periods) > 1 or any(len(card.fields) != 3 for card in periods[0].cards):
         return "reads only an implicit time file, with one word for a period"
@@ -141,27 +141,29 @@ def _elements(section: Section) -> str | None:
     return "merges random entries of one row" if len({row for _, row in elements}) < len(elements) else None
 
 
-def _habits(path: Path) -> dict[str, str]:
+def _mps_misreadings(path: Path) -> dict[str, str]:
     """For each solver, something in an MPS file that it reads otherwise than pegsc does."""
     with warnings.catch_warnings(action="ignore"):
         core = read_core(path, fixed=False)
     sections = read_sections(path, CORE_SECTIONS, fixed=False)
     lines = [card.fields[0] for section in sections if section.keyword == "COLUMNS" for card in section.cards]
     runs = [column for column, _ in groupby(line for line in lines if line in core.integer)]
-    habits: dict[str, str] = {}
+    misreadings: dict[str, str] = {}
     if len(runs) > len(core.integer):
-        habits |= dict.fromkeys(("SCIP", "mpi-sppy", "clp"), "takes a column whose lines are scattered for several")
+        misreadings |= dict.fromkeys(
+            ("SCIP", "mpi-sppy", "clp"), "takes a column whose lines are scattered for several"
+        )
     if core.repeats:
-        habits |= dict.fromkeys(("SCIP", "mpi-sppy"), "adds up a repeated coefficient")
+        misreadings |= dict.fromkeys(("SCIP", "mpi-sppy"), "adds up a repeated coefficient")
     if core.value(Address("rhs", core.objective)):
-        habits |= dict.fromkeys(("GLPK", "glpsol"), "adds the objective's right-hand side, which others subtract")
-        habits["mpi-sppy"] = "drops the objective's right-hand side"
+        misreadings |= dict.fromkeys(("GLPK", "glpsol"), "adds the objective's right-hand side, which others subtract")
+        misreadings["mpi-sppy"] = "drops the objective's right-hand side"
     if core.freed_below:
         keeping = ("SCIP", "mpi-sppy", "GLPK", "glpsol")
-        habits |= dict.fromkeys(keeping, "keeps the lower bound of 0 under a negative upper bound")
+        misreadings |= dict.fromkeys(keeping, "keeps the lower bound of 0 under a negative upper bound")
     if core.sign < 0:
-        habits |= dict.fromkeys(("clp", "mpi-sppy"), "ignores OBJSENSE, and minimises")
-    return habits
+        misreadings |= dict.fromkeys(("clp", "mpi-sppy"), "ignores OBJSENSE, and minimises")
+    return misreadings
 
 
 def likely_cause(solver: str, subject: Subject) -> str:
@@ -185,7 +187,7 @@ def _misreading(solver: str, subject: Subject) -> str:
         return ""
     try:
         if subject.format != "dimacs":
-            return _habits(subject.files[0]).get(solver, "")
+            return _mps_misreadings(subject.files[0]).get(solver, "")
         late = re.search(
             r"^\s*n\s", "".join(re.split(r"(?m)^\s*a\s", source_text(subject.files[0]), maxsplit=1)[1:]), re.M
         )

@@ -2,7 +2,6 @@
 
 import importlib.util
 import json
-import math
 import os
 import re
 import shutil
@@ -12,11 +11,12 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
+from ..runtime.clock import Clock
 from ..runtime.processes import child
 
 NOT_CHECKED, FAILED = "not checked", "failed"
@@ -25,30 +25,23 @@ SECONDS_EACH = 60.0
 _COMPLAINT = r"error\b|invalid|missing|bad |problem\.\w+:\d+: (?!warning)"
 
 
-@dataclass(frozen=True)
-class Clock:
-    """The seconds for `each` solver and file, and the `limit` on all. Once `stopped` is set, every solver is ended."""
+class TimeLimits:
+    """The seconds for `each` solver and file, and `overall`, which `clock` counts. Setting `stop` ends every solver."""
 
-    each: float = SECONDS_EACH
-    limit: float | None = None
-    started: float = field(default_factory=time.time)
-    stopped: threading.Event = field(default_factory=threading.Event)
-
-    def __post_init__(self) -> None:
-        for seconds in (self.each, self.limit):
+    def __init__(self, each: float = SECONDS_EACH, overall: float | None = None) -> None:
+        for seconds in (each, overall):
             if seconds is not None and not 0 < seconds <= 1e6:
                 raise InputError(f"the time limit must be above 0 and at most 1,000,000 seconds, not {seconds:g}.")
+        self.each, self.overall, self.stop = each, overall, threading.Event()
+        self.clock = Clock(overall and time.time() + overall, self.stop.is_set)
 
     @property
-    def until(self) -> float | None:
-        return None if self.limit is None else self.started + self.limit
-
-    def left(self) -> float:
-        return math.inf if self.until is None else self.until - time.time()
+    def reached(self) -> bool:
+        return self.clock.left() <= 0
 
     @property
-    def lateness(self) -> str:
-        return f"no answer within {self.each if self.left() > 0 else self.limit:g} s"
+    def note(self) -> str:
+        return f"no answer within {self.reached and self.overall or self.each:g} s"
 
 
 class Verdict(NamedTuple):
@@ -83,17 +76,17 @@ class OutsideSolver:
             return None if importlib.util.find_spec(self.module) else f"not installed: pip install {self.module}"
         return None if shutil.which(self.name) else f"not installed: Debian has it in {self.package}"
 
-    def solve(self, file: Path, clock: Clock) -> Verdict:
-        if clock.left() <= 0 or clock.stopped.is_set():
-            return Verdict(NOT_CHECKED, note=clock.lateness)
+    def solve(self, file: Path, limits: TimeLimits) -> Verdict:
+        if limits.reached:
+            return Verdict(NOT_CHECKED, note=limits.note)
         with tempfile.TemporaryDirectory(dir=file.parent.parent) as folder:
             answer, log = Path(folder) / "answer", Path(folder) / "log"
             try:
-                status = _run(self.command(file.resolve(), answer), log, clock)
+                status = _run(self.command(file.resolve(), answer), log, limits)
             except OSError as error:
                 return Verdict(NOT_CHECKED, note=f"cannot be started: {error.strerror}")
             if status is None or status < 0:
-                return Verdict(NOT_CHECKED, note=f"crashed with signal {-status}" if status else clock.lateness)
+                return Verdict(NOT_CHECKED, note=f"crashed with signal {-status}" if status else limits.note)
             printed = log.read_text("utf-8", "replace")
             verdict = self.parse(printed, answer.read_text("latin-1") if answer.exists() else "")
         lines = printed.strip().split("\n")
@@ -102,14 +95,14 @@ class OutsideSolver:
         return verdict or Verdict(FAILED, note=complaint.replace(f"{file.resolve().parent}/", "").strip()[:200])
 
 
-def _run(command: Sequence[str | Path], log: Path, clock: Clock) -> int | None:
+def _run(command: Sequence[str | Path], log: Path, limits: TimeLimits) -> int | None:
     """The exit status, or None if the time ran out. Whatever it leaves behind lies beside its log."""
-    end = time.monotonic() + min(clock.left(), clock.each)
+    end = time.monotonic() + min(limits.clock.left(), limits.each)
     paths = os.pathsep.join(map(os.path.abspath, sys.path))
     environment = os.environ | {"TMPDIR": str(log.parent), "PYTHONPATH": paths}
     options = {"stdin": subprocess.DEVNULL, "stderr": subprocess.STDOUT, "cwd": log.parent, "env": environment}
     with log.open("wb") as output, child(command, stdout=output, **options) as process:
-        while process.poll() is None and time.monotonic() < end and not clock.stopped.wait(0.01):
+        while process.poll() is None and time.monotonic() < end and not limits.stop.wait(0.01):
             pass
         return process.poll()
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...readers.sources import is_zipped, source_bytes
 from .limitations import likely_cause, unsupported_reason
-from .outside import FAILED, NOT_CHECKED, PEGSC, Clock, OutsideSolver, Verdict
+from .outside import FAILED, NOT_CHECKED, PEGSC, OutsideSolver, TimeLimits, Verdict
 from .reading_back import read_back
 from .results import Check
 from .subjects import Subject
@@ -18,37 +18,35 @@ _SMALL = 20_000
 
 
 def run_checks(
-    subjects: Sequence[Subject], solvers: Sequence[OutsideSolver], scratch: Path, clock: Clock
+    subjects: Sequence[Subject], solvers: Sequence[OutsideSolver], scratch: Path, limits: TimeLimits
 ) -> list[list[Check]]:
     """Each subject's checks. Every solver has a thread of its own, so one that hangs holds up no other."""
-    files = [_staged(subject, scratch / str(at)) for at, subject in enumerate(subjects)]
+    files = [_copied(subject, scratch / str(at)) for at, subject in enumerate(subjects)]
     verdicts: dict[tuple[int, OutsideSolver], Verdict] = {}
     queues: dict[OutsideSolver, list[int]] = {solver: [] for solver in (*solvers, PEGSC)}
     for at, subject in enumerate(subjects):
         for solver in (solver for solver in solvers if subject.format in solver.formats):
-            if reason := solver.absence or (
-                unsupported_reason(solver, subject) if clock.left() > 0 else clock.lateness
-            ):
+            if reason := solver.absence or (unsupported_reason(solver, subject) if not limits.reached else limits.note):
                 verdicts[at, solver] = Verdict(NOT_CHECKED, note=reason)
             else:
                 queues[solver].append(at)
         if subject.read_back:
             if subject.program is None:
                 verdicts[at, PEGSC] = Verdict(FAILED, note=subject.complaint)
-            elif subject.program.size < _SMALL and not subject.program.core.integer.any() and clock.left() > 0:
+            elif subject.program.size < _SMALL and not subject.program.core.integer.any() and not limits.reached:
                 verdicts[at, PEGSC] = read_back(files[at])
             else:
                 queues[PEGSC].append(at)
 
     def work(solver: OutsideSolver) -> None:
         for at in queues[solver]:
-            verdicts[at, solver] = _asked(solver, subjects[at], files[at], clock)
+            verdicts[at, solver] = _verdict(solver, subjects[at], files[at], limits)
 
     with ThreadPoolExecutor(len(queues)) as pool:
         try:
             list(pool.map(work, queues))
         except BaseException:
-            clock.stopped.set()
+            limits.stop.set()
             raise
     return [
         [_judged(solver, subject, verdicts[at, solver]) for solver in queues if (at, solver) in verdicts]
@@ -56,19 +54,19 @@ def run_checks(
     ]
 
 
-def _asked(solver: OutsideSolver, subject: Subject, file: Path, clock: Clock) -> Verdict:
+def _verdict(solver: OutsideSolver, subject: Subject, file: Path, limits: TimeLimits) -> Verdict:
     """A solver's usual tolerances fail it on widely spread numbers, so one that differs is asked again, strictly."""
-    first = solver.solve(file, clock)
+    first = solver.solve(file, limits)
     if solver.strict is None or first.status == FAILED or _judged(solver, subject, first).agrees is not False:
         return first
-    second = replace(solver, command=solver.strict).solve(file, clock)
+    second = replace(solver, command=solver.strict).solve(file, limits)
     if not _judged(solver, subject, second).agrees:
         return first
     usual = first.status if first.minimum is None else f"{first.minimum * subject.scale + 0.0:.9g}"
     return second._replace(note=f"with strict tolerances; its usual ones gave {usual}")
 
 
-def _staged(subject: Subject, folder: Path) -> Path:
+def _copied(subject: Subject, folder: Path) -> Path:
     """A copy of the very bytes, unpacked, under the names that every solver expects. Returns the file to name."""
     folder.mkdir(parents=True)
     suffixes = {"mps": [".mps"], "dimacs": [".min"]}.get(subject.format, [".cor", ".tim", ".sto"])

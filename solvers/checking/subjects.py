@@ -21,7 +21,7 @@ from ..solution import Solution
 TOLERANCE = 1e-6
 UNVERIFIED = "unverified"
 
-_ROUNDING, _NOTHING = 1e-11, 1e-9
+_ROUNDING, _NEAR_ZERO = 1e-11, 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Target:
 
 
 def target_of(ours: Solution) -> Target:
-    """Only the costs that the best plan pays count towards the slack, so an unpaid penalty cannot widen it."""
+    """Only the costs that the optimal solution pays count towards the slack, so an unpaid penalty cannot widen it."""
     closed = ours.status == "within-gap" and ours.gap is not None and ours.gap <= TOLERANCE / 10
     if (ours.status != "optimal" and not closed) or ours._plan is None or ours.objective is None:
         return Target(ours.status, message=ours.message)
@@ -53,7 +53,7 @@ def target_of(ours: Solution) -> Target:
     slack = _ROUNDING * float(costs @ np.abs(values))
     if abs(ours.objective) <= slack:
         amounts = np.abs(np.concatenate([stacked(program, "rhs"), values]))
-        slack += _NOTHING * _least(costs) * _least(amounts)
+        slack += _NEAR_ZERO * _least(costs) * _least(amounts)
     return Target("optimal", ours.objective, slack)
 
 
@@ -83,7 +83,7 @@ class Subject:
     """Why pegsc cannot read the files."""
 
 
-def fresh(problem: Problem, written: Written, source: str, target: Target, scale: float = 1.0) -> Subject:
+def newly_written(problem: Problem, written: Written, source: str, target: Target, scale: float = 1.0) -> Subject:
     """Files that were just written. `scale` takes the problem's objective on to the target's."""
     program = problem.independent_program() if written.format == "smps-indep" else problem.tree_program()
     network = problem.network() if written.format == "dimacs" else None

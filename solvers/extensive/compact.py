@@ -1,4 +1,7 @@
-"""The compact extensive form, handed straight to HiGHS."""
+"""The extensive form, or deterministic equivalent, handed straight to HiGHS.
+
+It is compact: each node has one copy of its stage's columns, so nonanticipativity needs no rows.
+"""
 
 from typing import Any
 
@@ -15,7 +18,7 @@ from ..verifying.linear import PRIMAL_SIMPLEX, Answer
 
 INTERIOR_POINT = "interior point"
 _SMALL_NODE, _MANY_ROWS, _MANY_STAGES = 30, 10_000, 2_000
-_STRETCH, _LOOK_AHEAD = 400, 60
+_WINDOW, _LOOK_AHEAD = 400, 60
 
 
 def solve(task: Task) -> Outcome:
@@ -51,21 +54,21 @@ def _is_long_path(program: StochasticProgram) -> bool:
 
 
 def _starting_basis(program: StochasticProgram, lp: LinearProgram, until: float | None) -> highspy.HighsBasis | None:
-    """For one long scenario, a basis that is nearly optimal, from solving a stretch of stages at a time.
+    """For one long scenario, a crash basis that is nearly optimal, from solving a rolling window of stages.
 
     From a cold start both the number of pivots and the cost of each grow with the stages.
     """
     if not _is_long_path(program):
         return None
     values, column_status, row_status = np.zeros(len(lp.cost)), [], []
-    for first in range(0, program.stages, _STRETCH):
-        edges = [first, first + _STRETCH, first + _STRETCH + _LOOK_AHEAD]
+    for first in range(0, program.stages, _WINDOW):
+        edges = [first, first + _WINDOW, first + _WINDOW + _LOOK_AHEAD]
         (left, kept, right), (top, held, end) = (
             stages.searchsorted(edges) for stages in (program.core.column_stage, program.core.row_stage)
         )
         entries = slice(lp.row_start[top], lp.row_start[end])
         own = lp.entry_column[entries] >= left
-        stretch = LinearProgram(
+        window = LinearProgram(
             lp.cost[left:right],
             lp.lower[left:right],
             lp.upper[left:right],
@@ -77,7 +80,7 @@ def _starting_basis(program: StochasticProgram, lp: LinearProgram, until: float 
             lp.entry_column[entries][own] - left,
             lp.entry_value[entries][own],
         )
-        if highs.run_until(solver := highs.load(stretch), until, stopping=False) != highs.Model.kOptimal:
+        if highs.run_until(solver := highs.load(window), until, stopping=False) != highs.Model.kOptimal:
             return None
         values[left:kept] = solver.getSolution().col_value[: kept - left]
         column_status += (found := solver.getBasis()).col_status[: kept - left]

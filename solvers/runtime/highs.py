@@ -1,4 +1,4 @@
-"""Linear programs in highspy."""
+"""Loading a linear program into HiGHS, and running it within a time limit."""
 
 import atexit
 import math
@@ -74,7 +74,7 @@ def run(highs: highspy.Highs) -> Status:
         return "optimal"
     if status in (Model.kTimeLimit, Model.kInterrupt):
         return "limit"
-    # A warm start or presolve can leave a verdict unclear or wrong, so any other one is tried again afresh.
+    # A warm start or presolve can leave a verdict unclear or wrong, so any but optimal is tried again from scratch.
     presolve = highs.getOptionValue("presolve")[1]
     for setting in ("off", "on"):
         highs.clearSolver()
@@ -99,6 +99,7 @@ _VERDICTS: dict[Model, Status] = {
 
 
 def _without_costs(highs: highspy.Highs) -> Status:
+    """A program that is infeasible or unbounded is unbounded if it has a solution when nothing costs anything."""
     cost = np.array(highs.getLp().col_cost_)
     columns = np.arange(len(cost), dtype=np.int32)
     highs.changeColsCost(len(cost), columns, np.zeros_like(cost))
@@ -158,7 +159,7 @@ def _wait() -> None:
 
 
 def has_point(highs: highspy.Highs, ending: Model) -> bool:
-    """Whether there are values and duals to test. HiGHS disowns some that are only a correction away from optimal."""
+    """Whether there is a primal and dual solution to test. HiGHS calls some unknown that refinement makes optimal."""
     return ending == Model.kOptimal or (
         ending == Model.kUnknown and highs.getInfo().dual_solution_status != highspy.kSolutionStatusNone
     )
@@ -170,12 +171,12 @@ def limit_time(highs: highspy.Highs, seconds: float | None) -> None:
 
 
 def set_sides(highs: highspy.Highs, rows: Indices, lower: Floats, upper: Floats) -> None:
-    """highspy has this method, but its type stubs do not."""
+    """Change the bounds of some rows. highspy has this method, but its type stubs do not."""
     highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)  # type: ignore[attr-defined]
 
 
 def dual_ray(highs: highspy.Highs) -> Floats | None:
-    """Multipliers that should prove a program infeasible. The type stubs lack this method too."""
+    """A Farkas certificate of infeasibility, if HiGHS has one. The type stubs lack this method too."""
     _, exists, ray = highs.getDualRay()  # type: ignore[attr-defined]
     return np.array(ray) if exists else None
 

@@ -128,7 +128,7 @@ def test_scip_checks_only_the_smps_that_it_reads(stoch, note, tmp_path, using):
     using("SCIP")
     problem = load_problem(small(tmp_path, sto=f"STOCH SMALL\n{stoch}\nENDATA\n"))
     subject = comparing.original(problem, target_of(solve(problem)))
-    ((made,),) = running.run_checks([subject], comparing.SOLVERS, tmp_path / "copies", comparing.Clock())
+    ((made,),) = running.run_checks([subject], comparing.SOLVERS, tmp_path / "copies", comparing.TimeLimits())
     assert made.agrees is (None if note else True) and note in made.note
 
 
