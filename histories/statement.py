@@ -53,7 +53,7 @@ class Statement:
     balances: list[Balance] = field(default_factory=list)
     account: str = ""
     currency: str = ""
-    through: date | None = None
+    closing_date: date | None = None
     """The day at whose close it ends, where the format says so."""
     kind: str = "bank"
     """`bank` for a bank's own format. A table has `transactions`, daily `flows`, or only `balances`."""
@@ -71,7 +71,7 @@ class Statement:
 
     def days(self) -> dict[date, Day]:
         """Its days, oldest first. Where the file states no balance for a day, the nearest one is carried to it."""
-        days: dict[date, Day] = {} if self.through is None else {self.through: Day([])}
+        days: dict[date, Day] = {} if self.closing_date is None else {self.closing_date: Day([])}
         for entry in self.entries:
             if entry.date not in days:
                 days[entry.date] = Day([])
@@ -105,15 +105,15 @@ class Check(NamedTuple):
         return len(self.failed) > max(1, len(self.gaps) / 2)
 
 
-def check_steps(amounts: Floats, after: Rows, balances: Floats, slack: float) -> Check:
+def check_steps(amounts: Floats, after: Rows, balances: Floats, tolerance: float) -> Check:
     """Hold amounts to the balances that stand after the given numbers of them."""
     totals = np.append(0.0, np.cumsum(amounts))[after]
     gaps = np.diff(balances) - np.diff(totals)
     rounding = 1e-14 * (abs(balances[1:]) + abs(totals[1:]))
-    return Check(gaps, np.flatnonzero(abs(gaps) > slack + rounding))
+    return Check(gaps, np.flatnonzero(abs(gaps) > tolerance + rounding))
 
 
-def slack_of(amounts: Floats) -> float:
+def tolerance_of(amounts: Floats) -> float:
     """Half a cent, or half the last place of amounts that have more decimals."""
     for places in (2, 3, 4, 5):
         if np.allclose(amounts, amounts.round(places), rtol=1e-13, atol=1e-9):
@@ -134,7 +134,9 @@ def tidy(amount: float) -> float:
 def check_statement(statement: Statement) -> Check:
     amounts = np.array([entry.amount for entry in statement.entries])
     after = np.array([balance.after for balance in statement.balances], dtype=np.intp)
-    return check_steps(amounts, after, np.array([balance.amount for balance in statement.balances]), slack_of(amounts))
+    return check_steps(
+        amounts, after, np.array([balance.amount for balance in statement.balances]), tolerance_of(amounts)
+    )
 
 
 def unexplained(name: str, balances: Sequence[Balance], gaps: Sequence[float]) -> str:

@@ -14,7 +14,7 @@ from ..options import HistoryOptions
 from ..statement import Statement
 from ..table.reading import read_table
 from . import bai2, camt, mt940, ofx
-from .runs import checked_runs
+from .sequences import checked_sequences
 
 
 class Format(NamedTuple):
@@ -44,7 +44,7 @@ def read_statements(path: PathLike, options: HistoryOptions) -> list[Statement]:
     encoding = options.encoding or encoding_of(content)
     text = decode(content, path, options.encoding)
     if known := next((each for each in FORMATS if each.signature.search(text, 0, _HEAD)), None):
-        statements = checked_runs(known.read(text, str(path)), known.name, str(path))
+        statements = checked_sequences(known.read(text, str(path)), known.name, str(path))
     elif options.sheet is not None:
         raise InputError(f"{path}: this is a text file, so it has no sheet {options.sheet!r}. Name no sheet.")
     else:

@@ -45,11 +45,11 @@ def read(text: str, path: str) -> list[Statement]:
             account.append(last)
         elif group and account and last.code == "49":
             statement = _statement(group, account, last, Notes(path))
-            key, account = (statement.account, statement.currency, statement.through), []
+            key, account = (statement.account, statement.currency, statement.closing_date), []
             if group[2] in (_DELETION, _CORRECTION):
                 days[key] = []
                 notes.warn(
-                    f"The report of {statement.through} is deleted or corrected. Read no earlier file of that day."
+                    f"The report of {statement.closing_date} is deleted or corrected. Read no earlier file of that day."
                 )
             if group[2] == _TEST:
                 notes.warn("A group that is marked as a test was left out.")
@@ -85,7 +85,7 @@ def _records(text: str, notes: Notes) -> Iterator[_Record]:
 def _statement(group: _Record, records: list[_Record], trailer: _Record, notes: Notes) -> Statement:
     head, *details = records
     day = day_of(group[3], group.line, notes)
-    statement = Statement(notes, account=head[0], currency=(head[1] or group[5] or "USD").upper(), through=day)
+    statement = Statement(notes, account=head[0], currency=(head[1] or group[5] or "USD").upper(), closing_date=day)
 
     def value(text: str, line: int) -> float:
         return amount_of(text, line, notes) / (1 if "." in text else 10.0 ** _DECIMALS.get(statement.currency, 2))

@@ -132,7 +132,7 @@ class _Draft:
         statement.balances = openings[:1]
         for closing in (closings or interim)[-1:]:
             statement.balances.append(closing._replace(after=len(statement.entries)))
-            statement.through = closing.date
+            statement.closing_date = closing.date
         if self.unbooked:
             notes.warn(f"Left out as pending or for information only: {listed(self.unbooked)}.")
         if self.foreign:

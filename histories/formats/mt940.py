@@ -72,7 +72,7 @@ def _statement(fields: list[_Field], notes: Notes) -> Statement:
             amount = _signed(parts, field, notes)
             statement.balances.append(Balance(len(statement.entries), amount, field.line, day))
             statement.currency, closed = statement.currency or parts["currency"].strip(), field.tag.startswith("62")
-            statement.through = day if closed else None
+            statement.closing_date = day if closed else None
         elif field.tag == "61":
             entry, booked = _entry(field, notes)
             valued += [len(statement.entries)] * (not booked)

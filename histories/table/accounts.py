@@ -9,9 +9,9 @@ from ...files.cells import Cell, Row, cell_at, cell_text
 from ...support.arrays import Floats
 from ..accounts import NoSuchAccountError, accounts_like, several_accounts
 from ..notes import Notes, named
-from .chains import Chain, orders
 from .columns import Columns
-from .readings import Reading
+from .interpretations import Interpretation
+from .running_balances import RunningBalance, booking_orders
 from .sheet import Sheet
 
 MOST_ACCOUNTS = 200
@@ -19,7 +19,7 @@ MOST_ACCOUNTS = 200
 
 def rows_of_account(records: list[Row], above: list[Row], columns: Columns, wanted: str, notes: Notes) -> list[Row]:
     """The rows of one account. It may be named in any column, or for the whole table in the lines `above` it."""
-    spare = columns.spare(max(len(cells) for _, cells in records))
+    spare = columns.unused(max(len(cells) for _, cells in records))
     titled = columns.places.get("account")
     numbered = wanted.isdecimal() and len(wanted) > 3
     values = {p: dict.fromkeys(cell_text(cell_at(cells, p)) for _, cells in records) for p in spare}
@@ -37,26 +37,28 @@ def rows_of_account(records: list[Row], above: list[Row], columns: Columns, want
     raise NoSuchAccountError(f"{notes.path}: there is no account {wanted!r}. {others}")
 
 
-def interleaved(sheet: Sheet, reading: Reading) -> int | None:
+def interleaved(sheet: Sheet, reading: Interpretation) -> int | None:
     """The column whose values each have a run of balances of their own, if the whole has none."""
     balances = np.empty(len(sheet.records))
     balances[reading.chain.rows] = reading.chain.balances
     amounts = reading.amounts
     for place in _few_valued(sheet):
         column = sheet.column(place)
-        for order in orders(sheet.dates):
+        for order in booking_orders(sheet.dates):
             groups: dict[Cell, list[int]] = defaultdict(list)
             for row in order.tolist():
                 groups[column[row]].append(row)
-            chains = [Chain(np.array(rows), balances[rows], reading.chain.slack) for rows in groups.values()]
-            steps, misses = sum(len(chain.stated[1:]) for chain in chains), sum(_misses(c, amounts) for c in chains)
+            chains = [
+                RunningBalance(np.array(rows), balances[rows], reading.chain.tolerance) for rows in groups.values()
+            ]
+            steps, breaks = sum(len(chain.stated[1:]) for chain in chains), sum(_breaks(c, amounts) for c in chains)
             likely = place == sheet.columns.places.get("account") or _run_together(sheet, list(groups.values()), steps)
-            if likely and 3 * misses < reading.misses and 5 * misses <= steps:
+            if likely and 3 * breaks < reading.breaks and 5 * breaks <= steps:
                 return place
     return None
 
 
-def _misses(chain: Chain, amounts: Floats) -> int:
+def _breaks(chain: RunningBalance, amounts: Floats) -> int:
     """The steps that fail. Amounts with no sign may go either way."""
     failed = chain.check(amounts).failed
     return len(failed if amounts[chain.rows].min() < 0 else np.intersect1d(failed, chain.check(-amounts).failed))
@@ -74,13 +76,13 @@ def refuse_side_by_side(sheet: Sheet) -> None:
     for place in _few_valued(sheet):
         column = sheet.column(place)
         once_a_day = len(set(zip(sheet.dates, column, strict=True))) == len(column) >= 0.8 * days * len(set(column))
-        if place == sheet.columns.places.get("account") or (once_a_day and days > 1 and place in sheet.wordy):
+        if place == sheet.columns.places.get("account") or (once_a_day and days > 1 and place in sheet.textual):
             raise several_accounts(sheet.notes.path, map(cell_text, column), f" in {sheet.columns.title(place)}")
 
 
 def _few_valued(sheet: Sheet) -> list[int]:
     """The spare columns that may name accounts: one with that title, and then those with the fewest values."""
-    counts = {place: len(set(sheet.column(place))) for place in sheet.spare}
+    counts = {place: len(set(sheet.column(place))) for place in sheet.unused}
     titled = sheet.columns.places.get("account")
     few = [place for place, count in counts.items() if count > 1 and (count <= MOST_ACCOUNTS or place == titled)]
     return sorted(few, key=lambda place: (place != titled, counts[place]))

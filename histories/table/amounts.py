@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...files.cells import cell_at
 from ...support.arrays import Floats
 from ..notes import listed
-from .directions import Directed, by_column, by_suffix
+from .directions import SignedAmounts, by_column, by_suffix
 from .sheet import Sheet
 from .titles import role_of, words_of
 
@@ -16,7 +16,7 @@ EITHER_WAY = {"debe", "soll"}
 """Titles as usual in a firm's own books, where a debit is money in, as on a bank's statement, where it is money out."""
 
 
-def row_amounts(sheet: Sheet, direction: str | None) -> Directed:
+def row_amounts(sheet: Sheet, direction: str | None) -> SignedAmounts:
     """`direction` is the option that names the direction column."""
     columns = sheet.columns
     if columns.amounts == ("flow",):
@@ -27,7 +27,7 @@ def row_amounts(sheet: Sheet, direction: str | None) -> Directed:
         return _in_less_out(sheet)
     (role,) = columns.amounts
     amounts = np.array(sheet.numbers(role, 0.0))
-    return Directed(_charged(amounts) if role == "out" else amounts, columns.name(role))
+    return SignedAmounts(_charged(amounts) if role == "out" else amounts, columns.name(role))
 
 
 def named_fees(sheet: Sheet) -> Floats:
@@ -42,14 +42,14 @@ def _charged(amounts: Floats) -> Floats:
     return amounts if (amounts < 0).sum() > (amounts > 0).sum() else 0.0 - amounts
 
 
-def _signed(sheet: Sheet, direction: str | None) -> Directed:
+def _signed(sheet: Sheet, direction: str | None) -> SignedAmounts:
     columns = sheet.columns
     titled = role_of(str(cell_at(columns.header, columns.places["flow"])))
-    if "flow" not in columns.asked and not titled and not columns.discovered:
+    if "flow" not in columns.asked and not titled and not columns.inferred:
         sheet.notes.warn(f"The only amounts, {columns.name('flow')}, were taken for flows. --flow-column confirms it.")
     if suffixed := by_suffix(sheet):
         return suffixed
-    plain = Directed(amounts := np.array(sheet.numbers("flow")), columns.name("flow"))
+    plain = SignedAmounts(amounts := np.array(sheet.numbers("flow")), columns.name("flow"))
     if direction == "none":
         return plain
     try:
@@ -58,7 +58,7 @@ def _signed(sheet: Sheet, direction: str | None) -> Directed:
         return replace(plain, sizes=amounts, doubt=doubt)
 
 
-def _in_less_out(sheet: Sheet) -> Directed:
+def _in_less_out(sheet: Sheet) -> SignedAmounts:
     columns = sheet.columns
     if halves := sorted(line for role in ("in", "out") for line, cell in sheet.cells(role) if cell == ""):
         # A statement fills one side of each row. Among daily totals, an empty side may be an oversight.
@@ -80,5 +80,5 @@ def _in_less_out(sheet: Sheet) -> Directed:
         )
     amounts = [amount + (out if signed else -out) for amount, out in zip(ins, outs, strict=True)]
     debits = words_of(cell_at(columns.header, columns.places["out"]))
-    booked = "out" not in columns.asked and not columns.discovered and not signed and "withdrawal" not in debits
-    return Directed(np.array(amounts), name, booked and bool(debits & {"debit", "debito", *EITHER_WAY}))
+    booked = "out" not in columns.asked and not columns.inferred and not signed and "withdrawal" not in debits
+    return SignedAmounts(np.array(amounts), name, booked and bool(debits & {"debit", "debito", *EITHER_WAY}))

@@ -16,7 +16,7 @@ _DIGITS = re.compile(r"\d")
 
 
 def row_labels(sheet: Sheet) -> list[str]:
-    return list(map(label_of, zip(*map(sheet.column, sheet.wordy), strict=True)))
+    return list(map(label_of, zip(*map(sheet.column, sheet.textual), strict=True)))
 
 
 def label_of(cells: Iterable[Cell]) -> str:

@@ -10,16 +10,16 @@ from .sheet import Sheet
 _MISSING = frozenset({"", "NA", "N/A", "#N/A", "#N/D", "N/D", "ND", "NAN", "NULL", "."})
 
 
-def without_blanks(sheet: Sheet, rule: str | None, stating: set[int]) -> tuple[Sheet, set[int], set[date]]:
+def without_blanks(sheet: Sheet, rule: str | None, balance_only: set[int]) -> tuple[Sheet, set[int], set[date]]:
     """Settle them by the user's `rule`, or where it is plain what they are.
 
-    `stating` are the lines known only to state a balance. Gives the sheet, all such lines, and the days left out.
+    `balance_only` are the lines known only to state a balance. Gives the sheet, all such lines, and the days left out.
     """
     columns, dates, rows = sheet.columns, sheet.dates, range(len(sheet.dates))
     amounts = zip(*map(sheet.cells, columns.amounts), strict=True)
     empty = {row for row, cells in enumerate(amounts) if all(str(cell).upper() in _MISSING for _, cell in cells)}
     if not empty:
-        return sheet, stating, set()
+        return sheet, balance_only, set()
     if not (filled := [dates[row] for row in rows if row not in empty]):
         raise sheet.notes.error(sheet.records[0][0], "the amount is missing, here and on every row. Check the columns.")
     if rule == "zero" or columns.amounts in (("in",), ("out",)):
@@ -28,7 +28,7 @@ def without_blanks(sheet: Sheet, rule: str | None, stating: set[int]) -> tuple[S
                 sheet.lines(empty)[0], "a missing balance cannot count as zero. Give --blanks skip."
             )
         sheet.notes.warn(f"A missing amount was read as zero: {listed(sheet.lines(empty))}.")
-        return sheet.zeroed(empty), stating, set()
+        return sheet.zeroed(empty), balance_only, set()
     balance_rows = _balance_rows(sheet, empty, min(filled)) if rule is None else set()
     empty -= balance_rows
     last, worked = max(filled), {day.weekday() for day in filled}
@@ -42,7 +42,7 @@ def without_blanks(sheet: Sheet, rule: str | None, stating: set[int]) -> tuple[S
     if empty:
         sheet.notes.warn(f"Left out, having a date but no amount: {listed(sheet.lines(empty))}.")
     kept = sheet.zeroed(balance_rows).only([row for row in rows if row not in empty])
-    return kept, stating | set(sheet.lines(balance_rows)), {dates[row] for row in empty}
+    return kept, balance_only | set(sheet.lines(balance_rows)), {dates[row] for row in empty}
 
 
 def _balance_rows(sheet: Sheet, empty: set[int], first: date) -> set[int]:
@@ -54,7 +54,7 @@ def _balance_rows(sheet: Sheet, empty: set[int], first: date) -> set[int]:
 
     def states(row: int) -> bool:
         near = [balances[other] for other in (row - 1, row + 1) if 0 <= other < len(balances)]
-        alone = any(map(math.isnan, near)) or (sheet.dates[row] in busy and bool(sheet.wordy))
+        alone = any(map(math.isnan, near)) or (sheet.dates[row] in busy and bool(sheet.textual))
         return sheet.dates[row] <= first or alone or any(same(balances[row], other) for other in near)
 
     return {row for row in empty if not math.isnan(balances[row]) and states(row)}

@@ -8,7 +8,7 @@ from ...files.cells import Cell, Row, cell_at, cell_text, quoted
 from ...files.dates import is_date, is_written_date
 from ...files.numbers import is_negative, is_number
 from ..options import HistoryOptions
-from .discovery import discover, running_order
+from .column_inference import infer_columns, running_order
 from .titles import (
     ROLES,
     best_named,
@@ -21,7 +21,7 @@ from .titles import (
 )
 
 MAX_TITLE_ROWS = 200
-_WITNESSES = ("balance", "account", "currency", "charges", "state")
+_AUXILIARY = ("balance", "account", "currency", "charges", "state")
 _OPTIONAL = ("minimum", "scheduled", "direction", "fee")
 
 
@@ -40,7 +40,7 @@ class Columns:
     """The roles that the flows come from: flow, or in and out or one of them, or balance."""
     asked: frozenset[str]
     """The roles whose columns the user named, or said that there is none."""
-    discovered: bool = False
+    inferred: bool = False
     """Whether the amounts were told by the balances that they explain, and not by their titles."""
 
     def cell(self, cells: list[Cell], role: str) -> Cell:
@@ -52,7 +52,7 @@ class Columns:
         gaps = (p for p in range(last + 1, len(cells)) if cells[p] == "" == cell_at(self.header, p))
         return cells[: next(gaps, None)]
 
-    def spare(self, width: int) -> list[int]:
+    def unused(self, width: int) -> list[int]:
         """The columns that no flow, date or balance is read from."""
         used = {place for role, place in self.places.items() if role in ROLES}
         return [place for place in range(width) if place not in used]
@@ -76,7 +76,7 @@ def find_columns(rows: list[Row], options: HistoryOptions, path: str) -> Columns
     places = {role: _named(header, sample, role, name, path) for role, name in asked.items() if role not in ignored}
     found = {
         role: [place for place in best_named(header, role) if place not in places.values()]
-        for role in {*ROLES, *_WITNESSES} - asked.keys()
+        for role in {*ROLES, *_AUXILIARY} - asked.keys()
     }
     if "date" not in places:
         places["date"] = _only(_date_columns(found["date"], body, header, options), "date", header, path)
@@ -88,7 +88,7 @@ def find_columns(rows: list[Row], options: HistoryOptions, path: str) -> Columns
     if in_doubt and not places.keys() & set(amounts):
         figures = [p for p in numeric_columns(sample) if p not in places.values()]
         figures = [p for p in figures if not means_something_else(cell_at(header, p))]
-        proved = discover(sample, places["date"], figures, options, unsigned=amounts != ("balance",))
+        proved = infer_columns(sample, places["date"], figures, options, unsigned=amounts != ("balance",))
     if proved:
         amounts, places = tuple(role for role in proved if role != "balance"), places | proved
         found = {
@@ -101,7 +101,7 @@ def find_columns(rows: list[Row], options: HistoryOptions, path: str) -> Columns
             places[role] = _only(found[role], role, header, path)
     if len(set(places.values())) < len(places):
         raise InputError(f"{path}: one column is named for two purposes. Name a different column for each.")
-    extras = {role: found[role][0] for role in _WITNESSES if found.get(role)}
+    extras = {role: found[role][0] for role in _AUXILIARY if found.get(role)}
     return Columns(header, start, extras | places, amounts, frozenset(asked), bool(proved))
 
 

@@ -27,7 +27,7 @@ _SUFFIXED = re.compile(r"(.*\d) ?(CR|DR|DB|C|D|H|S)\.?", re.I)
 
 
 @dataclass(frozen=True)
-class Directed:
+class SignedAmounts:
     """Signed amounts, and where their signs came from. `booked` is true of credits and debits, taken as a bank's."""
 
     amounts: Floats
@@ -41,7 +41,7 @@ class Directed:
     """Why the words did not settle the signs. It stands unless the balances do."""
 
 
-def by_suffix(sheet: Sheet) -> Directed | None:
+def by_suffix(sheet: Sheet) -> SignedAmounts | None:
     """The flows, if every one is written like 20.25 DR."""
     cells = [(line, "0 CR" if cell == 0 else str(cell)) for line, cell in sheet.cells("flow")]
     found = list(takewhile(bool, (_SUFFIXED.fullmatch(cell) for _, cell in cells)))
@@ -50,23 +50,23 @@ def by_suffix(sheet: Sheet) -> Directed | None:
     parts = [(line, match[1], match[2].upper()) for (line, _), match in zip(cells, found, strict=True) if match]
     sizes = parse_numbers([part[:2] for part in parts], sheet.notes.path, sheet.mark if sheet.mark == "," else None)
     signs = [1 if suffix[0] in "CH" else -1 for *_, suffix in parts]
-    return Directed(np.array(sizes) * signs, "the letters after them", booked=True, worded=True)
+    return SignedAmounts(np.array(sizes) * signs, "the letters after them", booked=True, worded=True)
 
 
-def by_column(sheet: Sheet, amounts: Floats, outward: str) -> Directed | None:
+def by_column(sheet: Sheet, amounts: Floats, outward: str) -> SignedAmounts | None:
     """The flows, if another column marks outflows that `amounts` show as positive. `outward` has its words for out."""
     if "direction" in sheet.columns.places:
         return _by_named_column(sheet, amounts, outward)
     if not lack_signs(amounts):
         return None
     doubt, header = None, sheet.columns.header
-    for place in sorted(sheet.wordy, key=lambda place: (not names_direction(cell_at(header, place)), place)):
+    for place in sorted(sheet.textual, key=lambda place: (not names_direction(cell_at(header, place)), place)):
         signs, booked = word_signs(sheet.column(place))
         outflows = amounts[signs < 0]
         if 1 not in signs or 2 * (outflows > 0).sum() <= len(outflows):
             continue
         if not (unknown := _unknown(sheet, place, amounts, signs)):
-            return Directed(amounts * signs, sheet.columns.title(place), booked, True, amounts)
+            return SignedAmounts(amounts * signs, sheet.columns.title(place), booked, True, amounts)
         doubt = doubt or unknown
     if doubt:
         raise doubt
@@ -88,7 +88,7 @@ def word_signs(column: list[Cell]) -> tuple[Floats, bool]:
     return signs, pair in _BOOKED_PAIRS or seen <= _CREDIT | _DEBIT | {""}
 
 
-def _by_named_column(sheet: Sheet, amounts: Floats, outward: str) -> Directed:
+def _by_named_column(sheet: Sheet, amounts: Floats, outward: str) -> SignedAmounts:
     column, name = sheet.column(place := sheet.columns.places["direction"]), sheet.columns.title(place)
     sizes = amounts if lack_signs(amounts) else abs(amounts)
     if outward:
@@ -98,13 +98,13 @@ def _by_named_column(sheet: Sheet, amounts: Floats, outward: str) -> Directed:
             sheet.notes.warn(
                 f"No row has {outward!r} in {name}, which holds {named(column)}. All were read as money in."
             )
-        return Directed(sizes * signs, name, worded=True)
+        return SignedAmounts(sizes * signs, name, worded=True)
     signs, booked = word_signs(column)
     if len(set(column)) == 2 and signs.any():
         signs[signs == 0] = -signs[signs != 0][0]
     if doubt := _unknown(sheet, place, amounts, signs):
         raise doubt
-    return Directed(sizes * signs, name, booked, True, sizes)
+    return SignedAmounts(sizes * signs, name, booked, True, sizes)
 
 
 def _unknown(sheet: Sheet, place: int, amounts: Floats, signs: Floats) -> InputError | None:

@@ -22,11 +22,11 @@ from ..statement import Balance, Statement, tidy
 from .accounts import refuse_side_by_side, rows_of_account
 from .amounts import row_amounts
 from .blanks import without_blanks
-from .chains import orders
 from .columns import Columns, find_columns
 from .layouts import with_date_column
-from .proving import prove
+from .reconciliation import reconcile
 from .records import carries_balance, find_records
+from .running_balances import booking_orders
 from .sheet import Sheet
 from .titles import folded
 
@@ -64,10 +64,12 @@ def _statement(grid: Grid, columns: Columns, options: HistoryOptions, notes: Not
     sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.own_transfers or options.skip))
     _refuse_mixed_currencies(sheet)
     sheet, carried = _without_carried(sheet)
-    sheet, stating, blank = without_blanks(sheet, options.blanks, set(carried))
+    sheet, balance_only, blank = without_blanks(sheet, options.blanks, set(carried))
     _note_order(sheet)
     statement = (
-        _from_balances(sheet) if columns.amounts == ("balance",) else _from_amounts(sheet, options, carried, stating)
+        _from_balances(sheet)
+        if columns.amounts == ("balance",)
+        else _from_amounts(sheet, options, carried, balance_only)
     )
     found = {"date_order": order, "decimal": "comma" if mark == "," else None}
     return replace(
@@ -81,22 +83,26 @@ def _statement(grid: Grid, columns: Columns, options: HistoryOptions, notes: Not
     )
 
 
-def _from_amounts(sheet: Sheet, options: HistoryOptions, carried: dict[int, float], stating: set[int]) -> Statement:
+def _from_amounts(
+    sheet: Sheet, options: HistoryOptions, carried: dict[int, float], balance_only: set[int]
+) -> Statement:
     lines = [line for line, _ in sheet.records]
-    if stating:
-        sheet.notes.add(f"Left out as flows, since they only state a balance: {listed(sorted(stating))}.")
+    if balance_only:
+        sheet.notes.add(f"Left out as flows, since they only state a balance: {listed(sorted(balance_only))}.")
     among_amounts = np.array([carried.get(line, math.nan) for line in lines])
-    proof = prove(sheet, row_amounts(sheet, options.direction_column), among_amounts, np.isin(lines, list(stating)))
-    statement = Statement(sheet.notes, kind="transactions" if sheet.wordy else "flows", reconciled=proof.reconciled)
-    amounts, counted = proof.amounts.tolist(), proof.counted.tolist()
-    for row, balance in zip(proof.chain.rows.tolist(), proof.chain.balances.tolist(), strict=True):
+    result = reconcile(
+        sheet, row_amounts(sheet, options.direction_column), among_amounts, np.isin(lines, list(balance_only))
+    )
+    statement = Statement(sheet.notes, kind="transactions" if sheet.textual else "flows", reconciled=result.reconciled)
+    amounts, counted = result.amounts.tolist(), result.counted.tolist()
+    for row, balance in zip(result.chain.rows.tolist(), result.chain.balances.tolist(), strict=True):
         (line, cells), day = sheet.records[row], sheet.dates[row]
         if counted[row]:
             statement.entries.append(Entry(day, amounts[row], cells, line, sheet.notes.path))
         if not math.isnan(balance):
             statement.balances.append(Balance(len(statement.entries), balance, line, day))
     if shared := sorted(day for day, rows in Counter(entry.date for entry in statement.entries).items() if rows > 1):
-        tell = sheet.notes.add if sheet.wordy or proof.reconciled else sheet.notes.warn
+        tell = sheet.notes.add if sheet.textual or result.reconciled else sheet.notes.warn
         tell(f"Rows that share a date were summed, on {some(shared)}.")
     return statement
 
@@ -107,7 +113,7 @@ def _from_balances(sheet: Sheet) -> Statement:
         raise InputError(f"{sheet.notes.path}: directions and fees need a column of amounts. Give --flow-column.")
     refuse_side_by_side(sheet)
     balances, days = sheet.numbers("balance"), defaultdict(list)
-    for row in orders(sheet.dates)[0].tolist():
+    for row in booking_orders(sheet.dates)[0].tolist():
         days[sheet.dates[row]].append(row)
     shared = [day for day, rows in days.items() if len(rows) > 1]
     for day in shared:
@@ -119,7 +125,7 @@ def _from_balances(sheet: Sheet) -> Statement:
     if shared:
         sheet.notes.warn(f"Of a day's several balances, the last in the order of rows was used, on {some(shared)}.")
     first, *later = days.values()
-    statement = Statement(sheet.notes, kind="balances", through=min(days))
+    statement = Statement(sheet.notes, kind="balances", closing_date=min(days))
     statement.balances.append(Balance(0, balances[first[-1]], sheet.records[first[-1]][0], min(days)))
     for before, row in pairwise([first[-1], *(row for rows in later for row in rows)]):
         (line, cells), day = sheet.records[row], sheet.dates[row]
@@ -131,7 +137,7 @@ def _from_balances(sheet: Sheet) -> Statement:
 def _without_carried(sheet: Sheet) -> tuple[Sheet, dict[int, float]]:
     """Zero the amounts of rows that call themselves balances. Give their lines, each with any balance among amounts."""
     columns = sheet.columns
-    if columns.amounts == ("balance",) or not sheet.wordy:
+    if columns.amounts == ("balance",) or not sheet.textual:
         return sheet, {}
     if not (rows := [row for row, (_, cells) in enumerate(sheet.records) if carries_balance(cells, columns)]):
         return sheet, {}

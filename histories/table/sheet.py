@@ -30,7 +30,7 @@ class Sheet:
     columns: Columns
     mark: str
     notes: Notes
-    sifted: bool = False
+    filtered: bool = False
     """Whether the user said which rows are own transfers or to be skipped."""
 
     def cells(self, role: str) -> list[tuple[int, Cell]]:
@@ -46,25 +46,25 @@ class Sheet:
         return replace(self, records=[self.records[row] for row in rows], dates=[self.dates[row] for row in rows])
 
     @cached_property
-    def spare(self) -> list[int]:
-        return self.columns.spare(max(len(cells) for _, cells in self.records))
+    def unused(self) -> list[int]:
+        return self.columns.unused(max(len(cells) for _, cells in self.records))
 
     @cached_property
-    def wordy(self) -> list[int]:
+    def textual(self) -> list[int]:
         """The spare columns that hold words."""
         sample = [cells for _, cells in self.records[:: 1 + len(self.records) // MAX_TITLE_ROWS]]
-        filled = ({cell_at(cells, place) for cells in sample} - {""} for place in self.spare)
+        filled = ({cell_at(cells, place) for cells in sample} - {""} for place in self.unused)
         words = [any(not (is_number(cell) or is_date(cell)) for cell in cells) for cells in filled]
-        return [place for place, has_words in zip(self.spare, words, strict=True) if has_words]
+        return [place for place, has_words in zip(self.unused, words, strict=True) if has_words]
 
     @cached_property
     def states(self) -> tuple[Rows, ...] | None:
         """The columns of words that have only a few values, each as numbers. None if rows have no words at all."""
-        few = (column for column in map(self.column, self.wordy) if 1 < len(set(column)) <= _MOST_STATES)
-        return tuple(codes_of(column) for column in few) if self.wordy else None
+        few = (column for column in map(self.column, self.textual) if 1 < len(set(column)) <= _MOST_STATES)
+        return tuple(codes_of(column) for column in few) if self.textual else None
 
     def figures(self, place: int) -> Floats:
-        """A column's values, with NaN for anything else. It is only a witness, so its own faults are no errors."""
+        """A column's values, with NaN for anything else. It serves only as a check, so no cell is an error."""
         return np.array([self._figure(cell) for cell in self.column(place)])
 
     def _figure(self, cell: Cell) -> float:

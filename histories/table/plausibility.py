@@ -1,4 +1,4 @@
-"""The signs of a wrong reading, for tables whose balances prove nothing."""
+"""Plausibility checks for a table that has no balances to reconcile with."""
 
 from collections import Counter
 
@@ -8,32 +8,32 @@ from ...errors import InputError
 from ...files.cells import cell_at, cell_text
 from ...support.arrays import Floats
 from ..notes import listed, named
-from .chains import Marks
 from .columns import MAX_TITLE_ROWS, numeric_columns
-from .directions import Directed, direction_remedy, names_direction
+from .directions import SignedAmounts, direction_remedy, names_direction
+from .running_balances import Mask
 from .sheet import Sheet
 from .titles import hinted_roles, is_total, is_unbooked, role_of
 
 _SHORT = 24
 
 
-def unbooked_by_word(sheet: Sheet) -> Marks:
+def unbooked_by_word(sheet: Sheet) -> Mask:
     """The rows whose state says that they moved no money. Such a word in another column only gets a warning."""
-    void = np.zeros(len(sheet.records), dtype=bool)
-    for place in sheet.wordy:
+    unbooked = np.zeros(len(sheet.records), dtype=bool)
+    for place in sheet.textual:
         column = sheet.column(place)
         words = {cell for cell in set(column) if is_unbooked(cell)}
         rows = [row for row, cell in enumerate(column) if cell in words]
         said = f"{named(column[row] for row in rows)} in {sheet.columns.title(place)}: {listed(sheet.lines(rows))}"
         if rows and len(rows) < len(column) and place == sheet.columns.places.get("state"):
-            void[rows] = True
+            unbooked[rows] = True
             sheet.notes.warn(f"Left out as not booked, having {said}.")
         elif rows:
             sheet.notes.warn(f"Counted, though they have {said}. If they moved no money, leave them out with --skip.")
-    return void
+    return unbooked
 
 
-def check_unproved(sheet: Sheet, found: Directed, amounts: Floats, mostly_proved: bool) -> None:
+def check_plausibility(sheet: Sheet, found: SignedAmounts, amounts: Floats, mostly_proved: bool) -> None:
     """Stop or warn where the amounts of the rows that count look wrong."""
     if not sheet.records:
         return
@@ -43,14 +43,14 @@ def check_unproved(sheet: Sheet, found: Directed, amounts: Floats, mostly_proved
         return
     _check_accounts(sheet, amounts)
     pairs = [
-        place for place in sheet.spare if _has_two_values(sheet, place) and sheet.columns.title(place) != found.source
+        place for place in sheet.unused if _has_two_values(sheet, place) and sheet.columns.title(place) != found.source
     ]
     if sheet.columns.amounts == ("flow",) and not found.worded and not amounts.min() < 0 < amounts.max():
         _check_one_sign(sheet, pairs)
     elif len(amounts) > 3:
         for place in pairs:
             column = sheet.column(place)
-            if place in sheet.wordy and len(set(zip(column, (amounts < 0).tolist(), strict=True))) > 2:
+            if place in sheet.textual and len(set(zip(column, (amounts < 0).tolist(), strict=True))) > 2:
                 sheet.notes.warn(
                     f"{sheet.columns.title(place)} has two values, {named(column)}, and the rows of both were counted. "
                     "If it tells accounts or states apart, give --account or --skip."
@@ -61,7 +61,7 @@ def _has_two_values(sheet: Sheet, place: int) -> bool:
     if place in (sheet.columns.places.get(role) for role in ("account", "charges", "currency")):
         return False
     values = set(sheet.column(place))
-    coded = place in sheet.wordy or all(cell_text(cell) in ("0", "1", "2", "-1") for cell in values)
+    coded = place in sheet.textual or all(cell_text(cell) in ("0", "1", "2", "-1") for cell in values)
     return len(values) == 2 < len(sheet.records) and coded and all(0 < len(str(cell)) <= _SHORT for cell in values)
 
 
@@ -72,16 +72,16 @@ def _check_accounts(sheet: Sheet, amounts: Floats) -> None:
     cancel = np.count_nonzero(amounts) > 2 and abs(np.bincount(days, amounts)).max() < 0.005
     place = columns.places.get("account")
     if cancel and place is None:  # The accounts are in a column that differs between the sides of an entry.
-        counts = {p: len(set(zip(days.tolist(), sheet.column(p), strict=True))) for p in sheet.wordy}
+        counts = {p: len(set(zip(days.tolist(), sheet.column(p), strict=True))) for p in sheet.textual}
         place = max(counts, key=counts.__getitem__, default=None)
     accounts = [] if place is None else list(dict.fromkeys(sheet.column(place)))
     listing = f"{columns.title(place)} has {named(accounts)}" if place is not None and len(accounts) > 1 else ""
-    if cancel and listing and not sheet.sifted:
+    if cancel and listing and not sheet.filtered:
         raise InputError(
             f"{sheet.notes.path}: the amounts cancel every day, as those of several accounts in a journal do. "
             f"{listing}. Choose one with --account, or mark a sweep with --own-transfer."
         )
-    if cancel and not sheet.sifted:
+    if cancel and not sheet.filtered:
         sheet.notes.warn(
             "The amounts cancel every day. If these are both sides of a journal, keep the bank's rows only."
         )
@@ -98,7 +98,7 @@ def _check_one_sign(sheet: Sheet, pairs: list[int]) -> None:
             f"{sheet.notes.path}: all amounts in {name} have one sign, and {columns.title(place)} has two values, "
             f"{named(sheet.column(place))}, which may be their directions. {direction_remedy(sheet, place)}"
         )
-    plainly_net = role_of(str(cell_at(columns.header, columns.places["flow"]))) == ("flow", 0) and not sheet.wordy
+    plainly_net = role_of(str(cell_at(columns.header, columns.places["flow"]))) == ("flow", 0) and not sheet.textual
     if len(sheet.records) >= (10 if plainly_net else 3) or any(map(names_direction, columns.header)):
         sheet.notes.warn(
             f"All amounts in {name} have one sign. Outflows must be negative: give --direction-column or --out-column, "
@@ -124,7 +124,7 @@ def _note_other_amounts(sheet: Sheet) -> None:
     if "flow" in columns.amounts:
         return
     parts = {role for role in ("in", "out") if role not in columns.amounts or not is_total(columns.name(role))}
-    places = set(numeric_columns([cells for _, cells in sheet.records[:MAX_TITLE_ROWS]])) & set(sheet.spare)
+    places = set(numeric_columns([cells for _, cells in sheet.records[:MAX_TITLE_ROWS]])) & set(sheet.unused)
     hinted = [
         place for place in sorted(places) if hinted_roles(cell_at(columns.header, place)) & (parts - columns.asked)
     ]

@@ -31,7 +31,7 @@ def running_order(cells: list[Cell], options: HistoryOptions, strict: bool = Fal
     return 0
 
 
-def discover(
+def infer_columns(
     sample: list[list[Cell]], date_place: int, places: list[int], options: HistoryOptions, unsigned: bool
 ) -> dict[str, int]:
     """The balance among the columns `places`, and the flow, or the money in and out, that explain most of its steps.

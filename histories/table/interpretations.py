@@ -1,4 +1,4 @@
-"""The search for the reading of a table that explains its balances: the signs, the fees and the rows not booked."""
+"""The search for the signs, fee columns and unbooked rows under which a table reconciles with its running balance."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,8 +9,8 @@ import numpy as np
 
 from ...files.cells import Cell
 from ...support.arrays import Floats
-from .chains import Chain, Trial
-from .directions import Directed, lack_signs, word_signs
+from .directions import SignedAmounts, lack_signs, word_signs
+from .running_balances import RunningBalance, Trial
 from .sheet import Sheet, codes_of
 
 MOST_COLUMNS = 12
@@ -36,8 +36,8 @@ class Fee:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
-    chain: Chain
+class Interpretation:
+    chain: RunningBalance
     signs: Signs
     fees: tuple[Fee, ...]
 
@@ -50,26 +50,26 @@ class Reading:
         return self.chain.trial(self.amounts)
 
     @property
-    def misses(self) -> int:
+    def breaks(self) -> int:
         return len(self.trial.check.failed)
 
     @property
     def rank(self) -> tuple[float, int, bool]:
         """Lower is better: the share of steps that fail, then the rows left out, then whether signs are in doubt."""
         steps = len(self.trial.check.gaps)
-        return self.misses / steps if steps else 1.0, int(self.trial.void.sum()), bool(self.signs.unsure)
+        return self.breaks / steps if steps else 1.0, int(self.trial.unbooked.sum()), bool(self.signs.unsure)
 
     @property
     def perfect(self) -> bool:
         return not any(self.rank)
 
 
-def best_reading(sheet: Sheet, found: Directed, plain: Reading, fees: list[Fee]) -> Reading:
+def best_interpretation(sheet: Sheet, found: SignedAmounts, plain: Interpretation, fees: list[Fee]) -> Interpretation:
     """The reading that explains most steps, by the fewest changes to the plain one. `fees` are those to try."""
     best = plain
     for signs in _signs(sheet, found, plain.chain):
         reading = replace(plain, signs=signs)
-        while reading.misses or reading.rank[1]:
+        while reading.breaks or reading.rank[1]:
             unused = [fee for fee in fees if fee.place not in {used.place for used in reading.fees}]
             more = (replace(reading, fees=(*reading.fees, fee)) for fee in unused)
             if (closer := min(more, key=_distance, default=None)) is None or _distance(closer) >= _distance(reading):
@@ -78,7 +78,7 @@ def best_reading(sheet: Sheet, found: Directed, plain: Reading, fees: list[Fee])
         for fee in reading.fees[len(plain.fees) :]:
             without = replace(reading, fees=tuple(other for other in reading.fees if other is not fee))
             reading = without if without.rank <= reading.rank else reading
-        earned = not signs.source or found.doubt or _mends(reading, replace(reading, signs=plain.signs))
+        earned = not signs.source or found.doubt or _has_fewer_breaks(reading, replace(reading, signs=plain.signs))
         if earned and reading.rank < best.rank and not reading.trial.check.mostly_fails:
             best = reading
         if best.perfect:
@@ -90,21 +90,21 @@ def possible_fees(sheet: Sheet, balance: int) -> list[Fee]:
     """Each spare column of figures, taken off the amounts or added to them."""
     if "fee" in sheet.columns.asked:
         return []
-    places = [place for place in sheet.spare if place != balance and place not in sheet.wordy][:MOST_COLUMNS]
+    places = [place for place in sheet.unused if place != balance and place not in sheet.textual][:MOST_COLUMNS]
     columns = {place: np.nan_to_num(sheet.figures(place)) for place in places}
     return [Fee(place, sign * values) for place, values in columns.items() if values.any() for sign in (-1, 1)]
 
 
-def _mends(reading: Reading, other: Reading) -> bool:
+def _has_fewer_breaks(reading: Interpretation, other: Interpretation) -> bool:
     """Whether a reading does better with every row counted, so that its gain is no accident of the rows left out."""
     return len(reading.chain.check(reading.amounts).failed) < len(other.chain.check(other.amounts).failed)
 
 
-def _distance(reading: Reading) -> tuple[int, int, float]:
-    return reading.misses, reading.rank[1], round(float(abs(reading.trial.check.gaps).sum()), 4)
+def _distance(reading: Interpretation) -> tuple[int, int, float]:
+    return reading.breaks, reading.rank[1], round(float(abs(reading.trial.check.gaps).sum()), 4)
 
 
-def _signs(sheet: Sheet, found: Directed, chain: Chain) -> Iterator[Signs]:
+def _signs(sheet: Sheet, found: SignedAmounts, chain: RunningBalance) -> Iterator[Signs]:
     """The signs as they were read, their reverse, those that a column's values go with, and those of the steps."""
     yield Signs(found.amounts)
     if found.booked or found.sizes is None or not lack_signs(found.sizes):
@@ -114,19 +114,19 @@ def _signs(sheet: Sheet, found: Directed, chain: Chain) -> Iterator[Signs]:
     if "direction" in sheet.columns.places:
         places, sizes = [sheet.columns.places["direction"]], sizes if lack_signs(sizes) else abs(sizes)
     elif lack_signs(sizes):
-        places = sheet.spare
+        places = sheet.unused
     else:
         return
     columns = {place: sheet.column(place) for place in places}
     counts = {place: len(set(column)) for place, column in columns.items()}
-    telling = [p for p in places if counts[p] == 2 or (counts[p] > 2 and p in sheet.wordy) or len(places) == 1]
+    telling = [p for p in places if counts[p] == 2 or (counts[p] > 2 and p in sheet.textual) or len(places) == 1]
     for place in sorted(telling, key=counts.__getitem__)[:MOST_COLUMNS]:
-        yield from _learnt(sizes, columns[place], chain, sheet.columns.title(place))
+        yield from _signs_from_steps(sizes, columns[place], chain, sheet.columns.title(place))
     if "direction" not in sheet.columns.places:
-        yield from _learnt(sizes, list(map(float, range(len(sizes)))), chain, "the balances")
+        yield from _signs_from_steps(sizes, list(map(float, range(len(sizes)))), chain, "the balances")
 
 
-def _learnt(sizes: Floats, column: list[Cell], chain: Chain, source: str) -> Iterator[Signs]:
+def _signs_from_steps(sizes: Floats, column: list[Cell], chain: RunningBalance, source: str) -> Iterator[Signs]:
     """Give each value of a column the sign of the steps that its rows make. Words decide only what no step does."""
     codes = codes_of(column)
     rows, steps = chain.single_steps()

@@ -10,7 +10,7 @@ from ..table.columns import NoRowsError
 _LONGEST_QUIET_END = timedelta(45)
 
 
-def checked_runs(statements: list[Statement], name: str, path: str) -> list[Statement]:
+def checked_sequences(statements: list[Statement], name: str, path: str) -> list[Statement]:
     """`name` is that of the format."""
     if not statements:
         raise NoRowsError(f"{path}: this {name} file has no statement of a bank account in it.")
@@ -25,7 +25,7 @@ def checked_runs(statements: list[Statement], name: str, path: str) -> list[Stat
         if run is not None and content == before and statement.balances:
             run.notes.add("A statement that the file has twice was counted once.")
             continue
-        if run is not None and _goes_on(run, statement):
+        if run is not None and _continues(run, statement):
             _extend(run, statement)
         else:
             runs.append(run := statement)
@@ -35,7 +35,7 @@ def checked_runs(statements: list[Statement], name: str, path: str) -> list[Stat
     return runs
 
 
-def _goes_on(run: Statement, statement: Statement) -> bool:
+def _continues(run: Statement, statement: Statement) -> bool:
     if not (run.balances and statement.balances):
         return False
     closing, opening = run.balances[-1], statement.balances[0]
@@ -48,7 +48,7 @@ def _extend(run: Statement, statement: Statement) -> None:
     count = len(run.entries)
     run.balances += [balance._replace(after=balance.after + count) for balance in statement.balances[1:]]
     run.entries += statement.entries
-    run.through = statement.through
+    run.closing_date = statement.closing_date
     run.notes.said.update(statement.notes.said)
 
 
@@ -59,8 +59,8 @@ def _check(run: Statement, name: str) -> None:
     run.notes.add(f"Read as {name}{account}{f', in {run.currency}' if run.currency else ''}, by dates of booking.")
     run.notes.said.update(said)
     last = max((entry.date for entry in run.entries), default=None)
-    if last and run.through and not last <= run.through <= last + _LONGEST_QUIET_END:
-        run.through = None
+    if last and run.closing_date and not last <= run.closing_date <= last + _LONGEST_QUIET_END:
+        run.closing_date = None
     check = check_statement(run)
     run.reconciled = check.verdict
     if check.verdict is False:

@@ -1,4 +1,7 @@
-"""Reconciling a table: the reading that its balances prove, said in the notes, or else the reason to stop."""
+"""Bank reconciliation of a table: its amounts are held to its running balance, and a break is reported or refused.
+
+A break is a change in the balance that the amounts between two stated balances do not explain.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,77 +13,80 @@ from ...files.cells import cell_at, cell_text
 from ...support.arrays import Floats
 from ..accounts import several_accounts
 from ..notes import listed, money, named
-from ..statement import Balance, same, slack_of, unexplained
+from ..statement import Balance, same, tolerance_of, unexplained
 from .accounts import interleaved
 from .amounts import EITHER_WAY, named_fees
 from .balance_rows import balance_rows, row_labels, total_rows
-from .chains import Chain, Marks, chains, orders
-from .directions import Directed
-from .readings import MOST_COLUMNS, Fee, Reading, Signs, best_reading, possible_fees
+from .directions import SignedAmounts
+from .interpretations import MOST_COLUMNS, Fee, Interpretation, Signs, best_interpretation, possible_fees
+from .plausibility import check_plausibility, unbooked_by_word
+from .running_balances import Mask, RunningBalance, booking_orders, running_balances
 from .sheet import Sheet
-from .suspicions import check_unproved, unbooked_by_word
 from .titles import is_unbooked, means_something_else, role_of, words_of
 
 
 @dataclass(frozen=True)
-class Proof:
+class Reconciliation:
     """The rows' amounts and the rows that count, both in the file's order, and the chain of balances through them."""
 
     amounts: Floats
-    counted: Marks
-    chain: Chain
+    counted: Mask
+    chain: RunningBalance
     reconciled: bool | None
 
 
-def prove(sheet: Sheet, found: Directed, carried: Floats, stating: Marks) -> Proof:
-    """`stating` marks the rows known only to state a balance, and `carried` has those that stand among the amounts."""
+def reconcile(sheet: Sheet, found: SignedAmounts, carried: Floats, balance_only: Mask) -> Reconciliation:
+    """`balance_only` marks the rows that only state a balance. `carried` has the balances among the amounts."""
     fees = (Fee(sheet.columns.places["fee"], named_fees(sheet)),) if "fee" in sheet.columns.places else ()
     name, reading = _against_columns(sheet, found, fees)
     if reading is None:
-        name, (found, stating, reading) = "the balance", _against_rows(sheet, found, fees, carried, stating)
+        name, (found, balance_only, reading) = "the balance", _against_rows(sheet, found, fees, carried, balance_only)
     check = reading.trial.check
     _refuse_interleaved(sheet, reading)
     proved = check.verdict is not None and reading.rank[0] <= 0.5
     if found.doubt and not (proved and reading.signs.source) and not (check.verdict and _all_tested(reading)):
         raise found.doubt
     reading = _settle_signs(sheet, found, reading, name, proved)
-    check, void = reading.trial
-    if reading.misses:
-        _report_misses(sheet, reading, name)
+    check, unbooked = reading.trial
+    if reading.breaks:
+        _report_breaks(sheet, reading, name)
     elif check.verdict:
         sheet.notes.add(f"The flows explain every change in {name}, to the cent.")
     if proved:
-        _note_start_from_zero(sheet, reading, stating)
+        _note_start_from_zero(sheet, reading, balance_only)
     for fee in reading.fees[len(fees) :]:
         sheet.notes.add(
-            f"{sheet.columns.title(fee.place)} counts too, as the balances show: {money(fee.amounts[~void].sum())}."
+            f"{sheet.columns.title(fee.place)} counts too, as the balances show: {money(fee.amounts[~unbooked].sum())}."
         )
-    void = _with_untested(sheet, reading, stating) if proved else unbooked_by_word(sheet)
+    unbooked = _with_untested(sheet, reading, balance_only) if proved else unbooked_by_word(sheet)
     if not check.verdict:
-        check_unproved(
-            sheet.only(np.flatnonzero(~void & ~stating).tolist()), found, reading.amounts[~void & ~stating], proved
+        check_plausibility(
+            sheet.only(np.flatnonzero(~unbooked & ~balance_only).tolist()),
+            found,
+            reading.amounts[~unbooked & ~balance_only],
+            proved,
         )
-    return Proof(reading.amounts + 0.0, ~void & ~stating, reading.chain, check.verdict)
+    return Reconciliation(reading.amounts + 0.0, ~unbooked & ~balance_only, reading.chain, check.verdict)
 
 
-def _note_start_from_zero(sheet: Sheet, reading: Reading, stating: Marks) -> None:
+def _note_start_from_zero(sheet: Sheet, reading: Interpretation, balance_only: Mask) -> None:
     """No balance can tell a first deposit from an opening balance that is written as an amount."""
     first = int(reading.chain.rows[0])
     amount = float(reading.amounts[first])
-    if sheet.wordy and amount and not stating[first] and same(amount, float(reading.chain.balances[0])):
+    if sheet.textual and amount and not balance_only[first] and same(amount, float(reading.chain.balances[0])):
         sheet.notes.warn(
             f"Line {sheet.records[first][0]} starts from a balance of zero, and its {money(amount)} was counted. "
             "If it only brings a balance forward, leave it out with --skip."
         )
 
 
-def _all_tested(reading: Reading) -> bool:
+def _all_tested(reading: Interpretation) -> bool:
     return not np.delete(reading.amounts, reading.chain.tested).any()
 
 
-def _against_columns(sheet: Sheet, found: Directed, fees: tuple[Fee, ...]) -> tuple[str, Reading | None]:
+def _against_columns(sheet: Sheet, found: SignedAmounts, fees: tuple[Fee, ...]) -> tuple[str, Interpretation | None]:
     """The best reading against any column that may be the balance. One with no such title must earn its place."""
-    best: tuple[str, Reading | None] = ("", None)
+    best: tuple[str, Interpretation | None] = ("", None)
     for place, titled in _balance_columns(sheet):
         balances = sheet.figures(place)
         stated = balances[~np.isnan(balances)]
@@ -91,7 +97,7 @@ def _against_columns(sheet: Sheet, found: Directed, fees: tuple[Fee, ...]) -> tu
             earned = titled or _explains(reading)
             if earned and (best[1] is None or reading.rank < best[1].rank):
                 best = (sheet.columns.title(place), reading)
-        if best[1] is not None and not best[1].misses:
+        if best[1] is not None and not best[1].breaks:
             break
     return best
 
@@ -102,9 +108,9 @@ def _moves_daily(sheet: Sheet, amounts: Floats) -> bool:
     return bool((abs(np.bincount(days, amounts)) > 0.005).any())
 
 
-def _explains(reading: Reading) -> bool:
+def _explains(reading: Interpretation) -> bool:
     chain = reading.chain
-    moves = np.count_nonzero(np.diff(chain.balances[chain.stated])) - reading.misses
+    moves = np.count_nonzero(np.diff(chain.balances[chain.stated])) - reading.breaks
     return bool(moves >= 2 and reading.rank[0] <= 0.3 and not reading.signs.reversed)
 
 
@@ -113,19 +119,19 @@ def _balance_columns(sheet: Sheet) -> Iterator[tuple[int, bool]]:
     if "balance" in columns.places:
         yield columns.places["balance"], True
     if "balance" not in columns.asked:
-        titles = {place: cell_at(columns.header, place) for place in sheet.spare if place not in sheet.wordy}
+        titles = {place: cell_at(columns.header, place) for place in sheet.unused if place not in sheet.textual}
         for place, title in list(titles.items())[:MOST_COLUMNS]:
             if not means_something_else(title) and (role_of(str(title)) or ("balance",))[0] == "balance":
                 yield place, False
 
 
 def _search(
-    sheet: Sheet, found: Directed, fees: tuple[Fee, ...], place: int, balances: Floats, titled: bool
-) -> Reading:
+    sheet: Sheet, found: SignedAmounts, fees: tuple[Fee, ...], place: int, balances: Floats, titled: bool
+) -> Interpretation:
     amounts = sum((fee.amounts for fee in fees), found.amounts)
     plain = []
-    for chain in chains(sheet.dates, balances, amounts, slack_of(amounts), sheet.states):
-        plain.append(Reading(chain, Signs(found.amounts), fees))
+    for chain in running_balances(sheet.dates, balances, amounts, tolerance_of(amounts), sheet.states):
+        plain.append(Interpretation(chain, Signs(found.amounts), fees))
         if plain[-1].perfect and not found.doubt:
             return plain[-1]
     if not titled and not _sizes_agree(plain, amounts):
@@ -133,12 +139,12 @@ def _search(
     more = possible_fees(sheet, place)
     # With signs in doubt, the plain reading must not win merely because no later row is money out.
     starts = [replace(each, signs=Signs(found.amounts, unsure=(0,) * bool(found.doubt))) for each in plain]
-    best = min((best_reading(sheet, found, start, more) for start in starts), key=lambda reading: reading.rank)
+    best = min((best_interpretation(sheet, found, start, more) for start in starts), key=lambda reading: reading.rank)
     best = best if best.signs.source else replace(best, signs=replace(best.signs, unsure=()))
     return plain[0] if best.trial.check.mostly_fails and best.rank[0] > plain[0].rank[0] - 0.2 else best
 
 
-def _sizes_agree(readings: list[Reading], amounts: Floats) -> bool:
+def _sizes_agree(readings: list[Interpretation], amounts: Floats) -> bool:
     """A quick sign that a column may be the balance: some of its steps are as large as their rows' amounts."""
     steps = (reading.chain.single_steps() for reading in readings)
     near = any(5 * np.isclose(abs(amounts[rows]), abs(sizes), rtol=0.1).sum() > len(rows) for rows, sizes in steps)
@@ -146,37 +152,39 @@ def _sizes_agree(readings: list[Reading], amounts: Floats) -> bool:
 
 
 def _against_rows(
-    sheet: Sheet, found: Directed, fees: tuple[Fee, ...], carried: Floats, stating: Marks
-) -> tuple[Directed, Marks, Reading]:
+    sheet: Sheet, found: SignedAmounts, fees: tuple[Fee, ...], carried: Floats, balance_only: Mask
+) -> tuple[SignedAmounts, Mask, Interpretation]:
     """With no column of balances, the balances may stand among the amounts."""
-    order, balances = orders(sheet.dates)[0], carried.copy()
-    if sheet.wordy:
+    order, balances = booking_orders(sheet.dates)[0], carried.copy()
+    if sheet.textual:
         labels = row_labels(sheet)
         amounts = np.where(np.isnan(carried), sum((fee.amounts for fee in fees), found.amounts), carried)
-        for rows in orders(sheet.dates):
-            if proved := [row for row in balance_rows(labels, amounts, rows) if not stating[row]]:
+        for rows in booking_orders(sheet.dates):
+            if proved := [row for row in balance_rows(labels, amounts, rows) if not balance_only[row]]:
                 order, balances[proved] = rows, amounts[proved]
                 sheet.notes.add(f"Balances and no flows, as the amounts between show: {listed(sheet.lines(proved))}.")
                 break
         if totals := total_rows(sheet, labels, np.where(np.isnan(balances), amounts, 0.0)):
             sheet.notes.warn(f"Left out, each being the total of its day: {listed(sheet.lines(totals))}.")
-        stating = stating | ~np.isnan(balances) | np.isin(np.arange(len(amounts)), totals)
-        found = replace(found, amounts=np.where(stating, 0.0, found.amounts))
-        found = replace(found, sizes=None if found.sizes is None else np.where(stating, 0.0, found.sizes))
-    slack = slack_of(found.amounts)
+        balance_only = balance_only | ~np.isnan(balances) | np.isin(np.arange(len(amounts)), totals)
+        found = replace(found, amounts=np.where(balance_only, 0.0, found.amounts))
+        found = replace(found, sizes=None if found.sizes is None else np.where(balance_only, 0.0, found.sizes))
+    tolerance = tolerance_of(found.amounts)
     plain = [
-        Reading(Chain(rows, balances[rows], slack), Signs(found.amounts), fees)
-        for rows in (order, *orders(sheet.dates))
+        Interpretation(RunningBalance(rows, balances[rows], tolerance), Signs(found.amounts), fees)
+        for rows in (order, *booking_orders(sheet.dates))
     ]
     reading = min(plain, key=lambda each: each.rank)
-    if reading.misses or (found.doubt and reading.perfect):
-        reading = best_reading(sheet, found, reading, possible_fees(sheet, -1))
-    return found, stating, reading
+    if reading.breaks or (found.doubt and reading.perfect):
+        reading = best_interpretation(sheet, found, reading, possible_fees(sheet, -1))
+    return found, balance_only, reading
 
 
-def _settle_signs(sheet: Sheet, found: Directed, reading: Reading, name: str, proved: bool) -> Reading:
+def _settle_signs(
+    sheet: Sheet, found: SignedAmounts, reading: Interpretation, name: str, proved: bool
+) -> Interpretation:
     columns, notes, signs = sheet.columns, sheet.notes, reading.signs
-    if unsure := [row for row in signs.unsure if not reading.trial.void[row]]:
+    if unsure := [row for row in signs.unsure if not reading.trial.unbooked[row]]:
         raise notes.error(
             sheet.lines(unsure)[0],
             f"the amounts in {columns.name('flow')} have one sign, but {name} moves both ways, and nothing tells the "
@@ -202,11 +210,11 @@ def _settle_signs(sheet: Sheet, found: Directed, reading: Reading, name: str, pr
             "Give --balance-column to follow the balance, or --flow-column to keep the signs."
         )
     elif found.booked and not proved:
-        _take_the_banks_side(sheet)
+        _assume_bank_convention(sheet)
     return reading
 
 
-def _take_the_banks_side(sheet: Sheet) -> None:
+def _assume_bank_convention(sheet: Sheet) -> None:
     paired = sheet.columns.amounts != ("flow",)
     if paired and words_of(sheet.columns.name("out")) & EITHER_WAY:
         raise InputError(
@@ -217,13 +225,13 @@ def _take_the_banks_side(sheet: Sheet) -> None:
     sheet.notes.warn(f"Credits were read as money in, as on a bank's statement. If debits are, {remedy}.")
 
 
-def _refuse_interleaved(sheet: Sheet, reading: Reading) -> None:
-    if reading.misses and (place := interleaved(sheet, reading)) is not None:
+def _refuse_interleaved(sheet: Sheet, reading: Interpretation) -> None:
+    if reading.breaks and (place := interleaved(sheet, reading)) is not None:
         where = f" in {sheet.columns.title(place)}, each with its own balance"
         raise several_accounts(sheet.notes.path, map(cell_text, sheet.column(place)), where)
 
 
-def _report_misses(sheet: Sheet, reading: Reading, name: str) -> None:
+def _report_breaks(sheet: Sheet, reading: Interpretation, name: str) -> None:
     """Stop if most steps fail, unless the user named the columns or the steps miss by no more than rounding."""
     chain, check, columns = reading.chain, reading.trial.check, sheet.columns
     ends = chain.stated[check.failed + 1]
@@ -233,7 +241,7 @@ def _report_misses(sheet: Sheet, reading: Reading, name: str) -> None:
     ]
     gaps = check.gaps[check.failed].tolist()
     rounded = max(map(abs, gaps)) <= min(1.0, 0.01 * float(abs(reading.amounts).mean()))
-    guessed = columns.discovered and reading.rank[0] > 0.25
+    guessed = columns.inferred and reading.rank[0] > 0.25
     if not (check.mostly_fails or guessed) or rounded or columns.asked & set(columns.amounts):
         sheet.notes.warn(unexplained(name, balances, gaps))
         return
@@ -247,7 +255,7 @@ def _report_misses(sheet: Sheet, reading: Reading, name: str) -> None:
     )
 
 
-def _likeliest_flag(sheet: Sheet, reading: Reading) -> str:
+def _likeliest_flag(sheet: Sheet, reading: Interpretation) -> str:
     if "account" in sheet.columns.places and len(set(sheet.column(sheet.columns.places["account"]))) > 1:
         return "--account to choose an account, "
     if "charges" in sheet.columns.places and not reading.fees:
@@ -255,28 +263,30 @@ def _likeliest_flag(sheet: Sheet, reading: Reading) -> str:
     return "--direction-column to give the amounts signs, " if reading.amounts.min() >= 0 else ""
 
 
-def _with_untested(sheet: Sheet, reading: Reading, stating: Marks) -> Marks:
+def _with_untested(sheet: Sheet, reading: Interpretation, balance_only: Mask) -> Mask:
     """The rows not booked: those that the balances show, and beyond the balances those in the same state."""
-    void, chain = reading.trial.void.copy(), reading.chain
+    unbooked, chain = reading.trial.unbooked.copy(), reading.chain
     outer = [*chain.rows[: chain.stated[0]].tolist(), *chain.rows[chain.stated[-1] + 1 :].tolist()]
-    outer = [row for row in outer if reading.amounts[row] and not stating[row]]
-    booked = np.setdiff1d(np.flatnonzero(~void), outer).tolist() if outer or void.any() else []
+    outer = [row for row in outer if reading.amounts[row] and not balance_only[row]]
+    booked = np.setdiff1d(np.flatnonzero(~unbooked), outer).tolist() if outer or unbooked.any() else []
     states = []
-    for place in sheet.wordy if booked else ():
+    for place in sheet.textual if booked else ():
         column = sheet.column(place)
         usual = {column[row] for row in booked}
-        seen = {column[row] for row in np.flatnonzero(void).tolist()} if len(usual) <= 3 else set()
+        seen = {column[row] for row in np.flatnonzero(unbooked).tolist()} if len(usual) <= 3 else set()
         titled = place == sheet.columns.places.get("state") and len(usual) == 1
         for row in outer:
-            void[row] |= column[row] not in usual and (titled or column[row] in seen or is_unbooked(column[row]))
-        states += [column[row] for row in np.flatnonzero(void).tolist() if len(usual) == 1 and column[row] not in usual]
-    if void.any():
-        lines, marked = sheet.lines(np.flatnonzero(void).tolist()), f", marked {named(states)}" if states else ""
-        total = money(reading.amounts[void].sum())
+            unbooked[row] |= column[row] not in usual and (titled or column[row] in seen or is_unbooked(column[row]))
+        states += [
+            column[row] for row in np.flatnonzero(unbooked).tolist() if len(usual) == 1 and column[row] not in usual
+        ]
+    if unbooked.any():
+        lines, marked = sheet.lines(np.flatnonzero(unbooked).tolist()), f", marked {named(states)}" if states else ""
+        total = money(reading.amounts[unbooked].sum())
         sheet.notes.warn(f"Left out as not booked, since they move no balance: {listed(lines)}{marked}, for {total}.")
-    if late := [row for row in chain.rows[chain.stated[-1] + 1 :].tolist() if not (void[row] or stating[row])]:
+    if late := [row for row in chain.rows[chain.stated[-1] + 1 :].tolist() if not (unbooked[row] or balance_only[row])]:
         sheet.notes.warn(
             f"Counted, though no balance follows to prove them: {listed(sheet.lines(late))}. "
             "If they are only pending, leave them out with --skip."
         )
-    return void
+    return unbooked

@@ -1,4 +1,4 @@
-"""A table's rows in the order of booking, with the balance after each: what a reading of the amounts is held to."""
+"""A table's running balance: its rows in the order of booking, with the ledger balance after each."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -13,23 +13,23 @@ from numpy.typing import NDArray
 from ...support.arrays import Floats
 from ..statement import Check, Rows, check_steps
 
-Marks = NDArray[np.bool_]
+Mask = NDArray[np.bool_]
 
 
 class Trial(NamedTuple):
-    """How amounts fared against a chain, once the `void` rows are left out. Those are marked in the file's order."""
+    """The check of amounts without the `unbooked` rows, which are marked in the order of the file."""
 
     check: Check
-    void: Marks
+    unbooked: Mask
 
 
 @dataclass(frozen=True)
-class Chain:
+class RunningBalance:
     """`rows` are places in the file, oldest first. `balances` go with them, and are NaN where none is stated."""
 
     rows: Rows
     balances: Floats
-    slack: float
+    tolerance: float
     states: tuple[Rows, ...] | None = None
     """Columns that may give each row's state, as numbers. It is None where all rows must count, as in daily totals."""
 
@@ -48,7 +48,7 @@ class Chain:
         return self.rows[self.stated[1:][alone]], np.diff(self.balances[self.stated])[alone]
 
     def check(self, amounts: Floats) -> Check:
-        return check_steps(amounts[self.rows], self.stated + 1, self.balances[self.stated], self.slack)
+        return check_steps(amounts[self.rows], self.stated + 1, self.balances[self.stated], self.tolerance)
 
     def trial(self, amounts: Floats) -> Trial:
         """The amounts' check, without the rows whose absence mends most steps: those in one state, or single ones."""
@@ -56,21 +56,23 @@ class Chain:
         if self.states is None or not len(check.failed):
             return best
         # A balance that was merely not brought up to date makes the next step fail by as much.
-        late = np.append(abs(check.gaps[:-1] + check.gaps[1:]) <= self.slack, False) & (abs(check.gaps) > self.slack)
+        late = np.append(abs(check.gaps[:-1] + check.gaps[1:]) <= self.tolerance, False) & (
+            abs(check.gaps) > self.tolerance
+        )
         stale = self.rows[self.stated[1:][late]]
         states = [rows for rows in self._idle_states if not np.isin(rows, stale).any()]
         for rows in (*states, self.rows[self._unbooked(amounts[self.rows], check, late)]):
-            void = np.zeros_like(best.void)
-            void[rows] = True
-            if 0 < 2 * len(rows) <= len(void):
-                without = self.check(np.where(void, 0.0, amounts))
-                best = Trial(without, void) if len(without.failed) < len(best.check.failed) else best
+            unbooked = np.zeros_like(best.unbooked)
+            unbooked[rows] = True
+            if 0 < 2 * len(rows) <= len(unbooked):
+                without = self.check(np.where(unbooked, 0.0, amounts))
+                best = Trial(without, unbooked) if len(without.failed) < len(best.check.failed) else best
         return best
 
     @cached_property
     def _idle_states(self) -> list[Rows]:
         """The rows of each state in which no row has a balance of its own, and last of all such states of a column."""
-        moving = self.rows[self.stated[np.append(True, abs(np.diff(self.balances[self.stated])) > self.slack)]]
+        moving = self.rows[self.stated[np.append(True, abs(np.diff(self.balances[self.stated])) > self.tolerance)]]
         found = []
         for codes in self.states or ():
             idle = np.setdiff1d(codes, codes[moving])
@@ -78,19 +80,19 @@ class Chain:
             found += [self.tested[np.isin(codes[self.tested], idle)]] * (len(idle) > 1)
         return found
 
-    def _unbooked(self, amounts: Floats, check: Check, late: Marks) -> Rows:
+    def _unbooked(self, amounts: Floats, check: Check, late: Mask) -> Rows:
         """The rows with no balance, or an unchanged one, without which a failing step holds: all such, or just one."""
         inner = np.arange(self.stated[0] + 1, self.stated[-1] + 1)
         step, steps = np.searchsorted(self.stated, inner) - 1, len(check.gaps)
-        still = abs(self.balances[inner] - self.balances[self.stated[step]]) <= self.slack
+        still = abs(self.balances[inner] - self.balances[self.stated[step]]) <= self.tolerance
         open_to_doubt = np.isin(step, check.failed) & ~late[step] & (amounts[inner] != 0)
         idle = (np.isnan(self.balances[inner]) | still) & open_to_doubt
-        whole = abs(check.gaps + np.bincount(step, amounts[inner] * idle, steps)) <= self.slack
-        single = np.flatnonzero(idle & ~whole[step] & (abs(amounts[inner] + check.gaps[step]) <= self.slack))
+        whole = abs(check.gaps + np.bincount(step, amounts[inner] * idle, steps)) <= self.tolerance
+        single = np.flatnonzero(idle & ~whole[step] & (abs(amounts[inner] + check.gaps[step]) <= self.tolerance))
         return np.append(inner[idle & whole[step]], inner[single[np.unique(step[single], return_index=True)[1]]])
 
 
-def orders(dates: list[date]) -> list[Rows]:
+def booking_orders(dates: list[date]) -> list[Rows]:
     """The orders in which rows may have been booked, the likeliest first: as in the file or its reverse, or by date."""
     days, places = np.array([day.toordinal() for day in dates]), np.arange(len(dates))
     rises, falls = (np.diff(days) > 0).sum(), (np.diff(days) < 0).sum()
@@ -99,17 +101,17 @@ def orders(dates: list[date]) -> list[Rows]:
     return list({rows.tobytes(): rows for rows in found}.values())
 
 
-def chains(
-    dates: list[date], balances: Floats, amounts: Floats, slack: float, states: tuple[Rows, ...] | None
-) -> Iterator[Chain]:
+def running_balances(
+    dates: list[date], balances: Floats, amounts: Floats, tolerance: float, states: tuple[Rows, ...] | None
+) -> Iterator[RunningBalance]:
     """The ways in which a column of balances may follow the rows."""
-    by_date, *others = orders(dates)
+    by_date, *others = booking_orders(dates)
     days = np.array([day.toordinal() for day in dates])[by_date]
     ends = np.append(np.diff(days) > 0, True)
     sorted_balances = balances[by_date]
-    yield Chain(by_date, sorted_balances, slack, states)
+    yield RunningBalance(by_date, sorted_balances, tolerance, states)
     for rows in others:
-        yield Chain(rows, balances[rows], slack, states)
+        yield RunningBalance(rows, balances[rows], tolerance, states)
     if ends.all():
         return
     closings = np.full(len(dates), np.nan)
@@ -121,7 +123,7 @@ def chains(
         for start, end in zip(starts.tolist(), np.flatnonzero(ends).tolist(), strict=True):
             rows = by_date[start : end + 1]
             closings[start : end + 1] = _closing_last(balances[rows], amounts[rows])
-    yield Chain(by_date, closings, slack)
+    yield RunningBalance(by_date, closings, tolerance)
 
 
 def _closing_last(balances: Floats, amounts: Floats) -> Floats:
