@@ -31,7 +31,7 @@ def stock_mpi_sppy() -> dict[str, float]:
 
     def scenario(name: str) -> Any:
         path = leaves[int(name.removeprefix("scen"))].path
-        m = cash_model(days, terms.delay, penalised=True)
+        m = cash_model(days, terms.routes, penalised=True)
         m.opening_cash, m.opening_abroad, m.penalty = terms.opening_cash, terms.opening_abroad, terms.shortfall_penalty
         daily = {key: terms.daily(key, days) for key in DAILY} | {"shock": [node.values["flow"] for node in path]}
         for key, values in daily.items():

@@ -40,8 +40,8 @@ class _Days:
 
 def transfer_limits(terms: CashTerms, tree: FlowTree | GrownTree) -> tuple[Floats, Floats] | None:
     """The most that each day needs to invest and to withdraw, or None if the problem is unbounded."""
-    if terms.shortfall_penalty is not None and _borrowing_pays(terms, tree, hopeful=True):
-        if _borrowing_pays(terms, tree, hopeful=False):
+    if terms.shortfall_penalty is not None and _borrowing_pays(terms, tree, best_case=True):
+        if _borrowing_pays(terms, tree, best_case=False):
             return None
         raise _no_limit(terms, "so near the interest that borrowing may pay. Raise it, or remove it")
     days = _extremes(terms, tree)
@@ -83,8 +83,7 @@ def _extremes(terms: CashTerms, tree: FlowTree | GrownTree) -> _Days:
     count = tree.days
     (least, most), (lowest_rate, best_rate) = (_range(terms, tree, key) for key in ("minimum", "interest_rate"))
     low, high = tree.total_range()
-    cash = terms.opening_cash + terms.daily("arriving_cash", count).cumsum()
-    abroad = terms.opening_abroad + (terms.daily("arriving_abroad", count) + terms.daily("maturing", count)).cumsum()
+    cash, abroad = (terms.receipts(account, count).cumsum() for account in ("cash", "abroad"))
     for deposit in terms.deposits:
         best_rate = np.maximum(best_rate, np.atleast_1d(deposit.rate or 0.0).take(np.arange(count), mode="clip"))
     smallest = terms.daily("smallest_transfer", count)
@@ -99,11 +98,11 @@ def _range(terms: CashTerms, tree: FlowTree | GrownTree, term: str) -> tuple[Flo
     return low, high
 
 
-def _borrowing_pays(terms: CashTerms, tree: FlowTree | GrownTree, *, hopeful: bool) -> bool:
+def _borrowing_pays(terms: CashTerms, tree: FlowTree | GrownTree, *, best_case: bool) -> bool:
     """Whether a unit that cash lacks earns more than its penalty: on each day's best terms, or on its worst."""
-    count, delay, grows = tree.days, terms.delay, hopeful and terms.compound
-    rate = _range(terms, tree, "interest_rate")[hopeful].tolist()
-    invest_fee, withdraw_fee = (_range(terms, tree, key)[not hopeful] for key in ("invest_fee", "withdraw_fee"))
+    count, delay, grows = tree.days, terms.delay, best_case and terms.compound
+    rate = _range(terms, tree, "interest_rate")[best_case].tolist()
+    invest_fee, withdraw_fee = (_range(terms, tree, key)[not best_case] for key in ("invest_fee", "withdraw_fee"))
     in_cash = (terms.shortfall_penalty or 0.0) * np.maximum(count - np.arange(count + delay), 0)
     earned, abroad = terms.deposit_interest(count), np.zeros(count + delay + 1)
     for day in reversed(range(count)):

@@ -35,9 +35,10 @@ from ...support.arrays import Floats
 from ..compiling import CompiledModel, compile_model
 from ..program import StochasticProgram
 from .big_m import transfer_limits
+from .routes import Route, accounts_of
 from .terms import CashTerms
 
-DAILY = ("minimum", "interest_rate", "invest_fee", "withdraw_fee", "arriving_cash", "arriving_abroad")
+DAILY = ("minimum", "interest_rate", "invest_fee", "withdraw_fee")
 SWITCHES = {"invest": "investing", "withdraw": "withdrawing"}
 
 # Short enough for the eight characters of a fixed-column MPS name, with the day added.
@@ -74,51 +75,39 @@ class Extras:
     withdrawing_days: tuple[int, ...] = ()
     smallest_days: tuple[int, ...] = ()
     deposits: tuple[int, ...] = ()
-    maturing: bool = False
     compound: bool = False
     random: tuple[str, ...] = ()
 
 
-_PUBLISHED = Extras()
+_NO_EXTRAS = Extras()
 
 
 def cash_model(
     days: int,
-    delay: int,
+    routes: tuple[Route, ...],
     penalised: bool,
     ar: Sequence[float] = (),
     ma: Sequence[float] = (),
-    extras: Extras = _PUBLISHED,
+    extras: Extras = _NO_EXTRAS,
 ) -> Any:
     """One scenario of the cash problem. Every amount and rate is a mutable Param."""
     m = pyo.ConcreteModel("cash")
     m.days = pyo.RangeSet(days)
-    for name in ("opening_cash", "opening_abroad", "penalty"):
-        m.add_component(name, pyo.Param(mutable=True, initialize=0.0))
+    m.penalty = pyo.Param(mutable=True, initialize=0.0)
     for name in (*DAILY, "expected", "shock"):
         m.add_component(name, pyo.Param(m.days, mutable=True, initialize=0.0))
-    m.cash = pyo.Var(m.days)
-    m.abroad = pyo.Var(m.days, bounds=(0, None))
-    m.invest = pyo.Var(m.days, bounds=(0, None))
-    m.withdraw = pyo.Var(m.days, bounds=(0, None))
+    for account in accounts_of(routes):
+        m.add_component(account, pyo.Var(m.days, bounds=(None if account == "cash" else 0, None)))
+    for route in routes:
+        m.add_component(route.name, pyo.Var(m.days, bounds=(0, None)))
     m.shortfall = pyo.Var(m.days if penalised else [], bounds=(0, None))
-    flow, joining = _flows(m, ar, ma), _joining_abroad(m, extras)
-
-    def cash_balance(m: Any, t: int) -> Any:
-        before = m.cash[t - 1] if t > 1 else m.opening_cash
-        arriving = m.withdraw[t - delay] if t > delay else m.arriving_cash[t]
-        return m.cash[t] - (before + flow[t] - m.invest[t] + arriving) == 0
-
-    def abroad_balance(m: Any, t: int) -> Any:
-        before = m.abroad[t - 1] if t > 1 else m.opening_abroad
-        arriving = m.invest[t - delay] if t > delay else m.arriving_abroad[t]
-        return m.abroad[t] - (before + arriving - m.withdraw[t] + joining[t]) == 0
+    gains = {"cash": _flows(m, ar, ma), "abroad": _joining_abroad(m, extras)}
+    for account in accounts_of(routes):
+        _balance_rows(m, account, routes, gains[account])
 
     def security(m: Any, t: int) -> Any:
         return m.cash[t] + (m.shortfall[t] if penalised else 0) >= m.minimum[t]
 
-    m.cash_balance = pyo.Constraint(m.days, rule=cash_balance)
-    m.abroad_balance = pyo.Constraint(m.days, rule=abroad_balance)
     m.security = pyo.Constraint(m.days, rule=security)
     interest = sum(m.interest_rate[t] * m.abroad[t] for t in m.days)
     interest += sum(m.yields[at] * m.place[at] for at in m.place)
@@ -128,6 +117,20 @@ def cash_model(
     penalty = sum(m.penalty * short for short in m.shortfall.values())
     m.utility = pyo.Objective(expr=interest - fees - penalty, sense=pyo.maximize)
     return m
+
+
+def _balance_rows(m: Any, account: str, routes: Sequence[Route], gains: dict[int, Any]) -> None:
+    """An account closes at the day before's balance, plus its `gains`, its arrivals and the routes' legs."""
+    balance, opening = m.component(account), pyo.Param(mutable=True, initialize=0.0)
+    m.add_component(f"opening_{account}", opening)
+    m.add_component(f"arriving_{account}", arriving := pyo.Param(m.days, mutable=True, initialize=0.0))
+    legs = [(m.component(at.name), sign, after) for at in routes for own, sign, after in at.legs if own == account]
+
+    def row(_: Any, t: int) -> Any:
+        moved = sum(sign * orders[t - after] for orders, sign, after in legs if t > after)
+        return balance[t] - ((balance[t - 1] if t > 1 else opening) + gains[t] + moved + arriving[t]) == 0
+
+    m.add_component(f"{account}_balance", pyo.Constraint(m.days, rule=row))
 
 
 def _fixed_fees(m: Any, transfer: str, days: Sequence[int], smallest_days: Sequence[int]) -> Any:
@@ -149,12 +152,11 @@ def _joining_abroad(m: Any, extras: Extras) -> dict[int, Any]:
     offers = [(t, term) for t in m.days for term in extras.deposits if t + term <= days]
     m.place = pyo.Var(offers, bounds=(0, None))
     m.yields = pyo.Param(offers, mutable=True, initialize=0.0)
-    m.maturing = pyo.Param(m.days if extras.maturing else [], mutable=True, initialize=0.0)
     # A random rate is multiplied out on its own day, so that no stage holds a number that an earlier one revealed.
     earning = range(1, days) if extras.compound and "interest_rate" in extras.random else range(0)
     m.earned = pyo.Var(earning)
     m.earning = pyo.Constraint(earning, rule=lambda m, t: m.earned[t] - m.interest_rate[t] * m.abroad[t] == 0)
-    joining = {t: m.maturing[t] if extras.maturing else 0 for t in m.days}
+    joining: dict[int, Any] = dict.fromkeys(m.days, 0)
     for t in range(1, days) if extras.compound else ():
         joining[t + 1] += m.earned[t] if earning else m.interest_rate[t] * m.abroad[t]
     for t, term in offers:
@@ -187,9 +189,9 @@ def label(component: str, *index: int) -> str:
 
 @lru_cache(maxsize=32)
 def _compiled(
-    days: int, delay: int, penalised: bool, ar: tuple[float, ...], ma: tuple[float, ...], extras: Extras
+    days: int, routes: tuple[Route, ...], penalised: bool, ar: tuple[float, ...], ma: tuple[float, ...], extras: Extras
 ) -> tuple[Any, CompiledModel]:
-    m = cash_model(days, delay, penalised, ar, ma, extras)
+    m = cash_model(days, routes, penalised, ar, ma, extras)
 
     def index(part: Any) -> tuple[int, ...]:
         return at if isinstance(at := part.index(), tuple) else (at,)
@@ -201,7 +203,7 @@ def _compiled(
     for variable in m.component_data_objects(pyo.Var):
         stages[index(variable)[0] - 1].append(variable)
     random = [[m.component(name)[t] for name in ("shock", *extras.random)] for t in m.days]
-    decisions = [m.invest, m.withdraw, m.place, m.investing, m.withdrawing]
+    decisions = [*(m.component(route.name) for route in routes), m.place, m.investing, m.withdrawing]
     return m, compile_model(m, stages, random, decisions, labelled)
 
 
@@ -214,16 +216,15 @@ def cash_program(terms: CashTerms, tree: FlowTree | GrownTree, name: str = "cash
         tree = tree.built(name)
     days = tree.days
     ar, ma, expected = (tree.ar, tree.ma, tree.expected) if isinstance(tree, GrownTree) else ((), (), np.zeros(days))
-    daily = {key: terms.daily(key, days) for key in (*DAILY, "maturing")} | {"expected": expected}
-    daily |= _yes_or_no(terms, tree)
+    daily = {key: terms.daily(key, days) for key in DAILY} | {"expected": expected}
+    daily |= _fixed_charges(terms, tree)
     penalised, extras = terms.shortfall_penalty is not None, _extras(terms, daily, tree.columns)
     with PauseGC():  # Each collection would sweep the whole model so far.
-        m, compiled = _compiled(days, terms.delay, penalised, tuple(ar), tuple(ma), extras)
-    fixed = {
-        id(m.opening_cash): terms.opening_cash,
-        id(m.opening_abroad): terms.opening_abroad,
-        id(m.penalty): terms.shortfall_penalty or 0.0,
-    }
+        m, compiled = _compiled(days, terms.routes, penalised, tuple(ar), tuple(ma), extras)
+    fixed = {id(m.penalty): terms.shortfall_penalty or 0.0}
+    for account in accounts_of(terms.routes):
+        fixed[id(m.component(f"opening_{account}"))] = terms.opening(account)
+        daily[f"arriving_{account}"] = terms.arrivals(account, days)
     for key, values in daily.items():
         listed = values.tolist()
         fixed.update((id(param), listed[t - 1]) for t, param in m.component(key).items())
@@ -236,7 +237,7 @@ def cash_program(terms: CashTerms, tree: FlowTree | GrownTree, name: str = "cash
     return compiled.program(name, levels, fixed)
 
 
-def _yes_or_no(terms: CashTerms, tree: FlowTree | GrownTree) -> dict[str, Floats]:
+def _fixed_charges(terms: CashTerms, tree: FlowTree | GrownTree) -> dict[str, Floats]:
     """The Params of the binaries. An unbounded problem has none: no fee bounds it, and any limit would hide that."""
     if not terms.integer_keys or (limits := transfer_limits(terms, tree)) is None:
         return {}
@@ -257,7 +258,6 @@ def _extras(terms: CashTerms, daily: dict[str, Floats], random: tuple[str, ...])
         days_with("withdraw_fixed_fee", "withdraw_smallest"),
         days_with("invest_smallest"),
         tuple(deposit.days for deposit in terms.deposits),
-        bool(terms.maturing),
         terms.compound,
         random,
     )

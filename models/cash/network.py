@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from ...errors import InputError
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Indices
 from ..network import Network
+from .routes import accounts_of
 from .terms import CashTerms
+
+_ORDERS = {"invest": "investments", "withdraw": "withdrawals"}
 
 
 def cash_network(terms: CashTerms, flows: Floats, name: str) -> Network:
@@ -18,30 +21,28 @@ def cash_network(terms: CashTerms, flows: Floats, name: str) -> Network:
     for key in (*terms.integer_keys, *["compound"] * terms.compound):
         cause = "makes money grow on its way" if key == "compound" else "makes each transfer a yes or no"
         raise InputError(f"[cash] {key} {cause}, which a network cannot hold. Write smps or mps.")
-    days = len(flows)
-    day, sink = np.arange(days), 2 * days
+    days, accounts = len(flows), accounts_of(terms.routes)
+    day, sink = np.arange(days), len(accounts) * days
 
-    def cash(later: int) -> np.ndarray:
-        return np.where(day + later < days, day + later, sink)
-
-    def abroad(later: int) -> np.ndarray:
-        return np.where(day + later < days, days + day + later, sink)
+    def nodes(account: str, later: int = 0) -> Indices:
+        return np.where(day + later < days, accounts.index(account) * days + day + later, sink)
 
     arcs = [
-        (cash(0), cash(1), np.zeros(days), "cash kept above the minimum"),
-        (abroad(0), abroad(1), -terms.daily("interest_rate", days), "money kept abroad"),
-        (cash(0), abroad(terms.delay), terms.daily("invest_fee", days), "investments"),
-        (abroad(0), cash(terms.delay), terms.daily("withdraw_fee", days), "withdrawals"),
+        (nodes("cash"), nodes("cash", 1), np.zeros(days), "cash kept above the minimum"),
+        (nodes("abroad"), nodes("abroad", 1), -terms.daily("interest_rate", days), "money kept abroad"),
     ]
+    for route in terms.routes:
+        tails, heads = (nodes(account, after) for account, _, after in route.legs)
+        arcs.append((tails, heads, terms.daily(route.fee, days), _ORDERS[route.name]))
     if terms.shortfall_penalty is not None:
-        arcs.append((cash(1), cash(0), np.full(days, terms.shortfall_penalty), "shortfalls"))
+        arcs.append((nodes("cash", 1), nodes("cash"), np.full(days, terms.shortfall_penalty), "shortfalls"))
     for deposit, earned in zip(terms.deposits, terms.deposit_interest(days), strict=True):
         if placed := max(days - deposit.days, 0):
-            ends = abroad(0)[:placed], abroad(deposit.days)[:placed]
+            ends = nodes("abroad")[:placed], nodes("abroad", deposit.days)[:placed]
             arcs.append((*ends, -earned[:placed], f"deposits for {deposit.days} days"))
-    at_home = flows + terms.daily("arriving_cash", days) - np.diff(terms.daily("minimum", days), prepend=0)
-    supply = np.concatenate([at_home, terms.daily("arriving_abroad", days) + terms.daily("maturing", days), [0.0]])
-    supply[[0, days]] += terms.opening_cash, terms.opening_abroad
+    at_home = flows + terms.arrivals("cash", days) - np.diff(terms.daily("minimum", days), prepend=0)
+    supply = np.concatenate([at_home, terms.arrivals("abroad", days), [0.0]])
+    supply[:sink:days] += list(map(terms.opening, accounts))
     supply[sink] = -math.fsum(supply)
     tail, head, cost, meaning = zip(*arcs, strict=True)
     firsts = np.cumsum([0, *map(len, tail)])

@@ -1,6 +1,7 @@
-"""A cash plan in the treasurer's words, and the reason when there is none."""
+"""A solution of the cash problem in the treasurer's words, and the reason when there is none."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..problem import TreeSolution
 from ..program import StochasticProgram
 from .model import SWITCHES, label
 from .terms import CashTerms
+from .transition import replay
 
 _BALANCES = ("cash", "abroad", "invest", "withdraw")
 _ROUNDING = 1e-9
@@ -99,9 +101,8 @@ def first_shortfall(terms: CashTerms, tree: FlowTree | GrownTree) -> str | None:
     Investing nothing and calling everything back at once gives the most cash on every day of every scenario.
     """
     days = tree.days
-    abroad = terms.opening_abroad + np.cumsum(terms.daily("arriving_abroad", days) + terms.daily("maturing", days))
-    recalled = np.concatenate([np.zeros(terms.delay), abroad])[:days]
-    other_cash = terms.opening_cash + np.cumsum(terms.daily("arriving_cash", days)) + recalled
+    recalled = {"withdraw": terms.receipts("abroad", days)}
+    other_cash = replay(replace(terms, compound=False), np.zeros(days), recalled)["cash"]
     minimums = tree.by_node("minimum", terms.daily("minimum", days))
     totals = tree.totals() if isinstance(tree, FlowTree) else tree.total_range()[0][:, None]
     for day, (minimum, total) in enumerate(zip(minimums, totals, strict=True)):

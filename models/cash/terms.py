@@ -11,6 +11,7 @@ from ...flows.minimum import MinimumRule
 from ...histories.calendar import Calendar
 from ...histories.holiday_codes import Holiday, split_holidays
 from ...support.arrays import Floats
+from .routes import Route
 
 Daily = float | tuple[float, ...]
 MAX_DELAY = 250
@@ -100,6 +101,30 @@ class CashTerms:
                 f"{name} lists {len(values)} days, but with delay = {self.delay} every earlier transfer "
                 f"has landed by day {self.delay}. Shorten the list."
             )
+
+    @property
+    def routes(self) -> tuple[Route, ...]:
+        return (
+            Route("invest", "cash", "abroad", self.delay, "arriving_abroad"),
+            Route("withdraw", "abroad", "cash", self.delay, "arriving_cash"),
+        )
+
+    @property
+    def delays(self) -> dict[str, int]:
+        """The business days that each kind of order takes to land."""
+        return {route.name: route.delay for route in self.routes}
+
+    def opening(self, account: str) -> float:
+        return float(getattr(self, f"opening_{account}"))
+
+    def arrivals(self, account: str, days: int) -> Floats:
+        """What the orders given before day 1 add to an account on each day, with the deposits that come back."""
+        keys = [route.arriving for route in self.routes if route.target == account]
+        return sum((self.daily(key, days) for key in keys + ["maturing"] * (account == "abroad")), np.zeros(days))
+
+    def receipts(self, account: str, days: int) -> Floats:
+        """The `arrivals`, with the opening balance added to day 1's."""
+        return self.arrivals(account, days) + np.eye(1, days)[0] * self.opening(account)
 
     @property
     def integer_keys(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The day-by-day ledger: the one place where a policy's orders move money."""
+"""The day-by-day ledger: it asks a policy for its orders, and passes them to the transition."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ...models.cash.transition import Balances
 from ...support.arrays import Floats
 from .orders import Orders, Transfers, enter
 from .scenarios import Scenarios
@@ -50,7 +51,7 @@ class Book:
     @cached_property
     def fees(self) -> Floats:
         fees = self._total("invest_fee", self.invest) + self._total("withdraw_fee", self.withdraw)
-        if self.scenarios.treasury.lumpy:
+        if self.scenarios.treasury.fixed_charges:
             fees += self._total("invest_fixed_fee", np.sign(self.invest))
             fees += self._total("withdraw_fixed_fee", np.sign(self.withdraw))
         return fees
@@ -95,81 +96,31 @@ class Book:
 
 def play(scenarios: Scenarios, policy: Decider, *, keep: bool = False) -> Book:
     """Apply a policy to every path. No transfer leaves in the last `delay` days, nor on day 1 under next-day timing."""
-    treasury, terms = scenarios.treasury, scenarios.treasury.terms
-    delay, lag = terms.delay, treasury.lag
-    book, sent, recalled = _blank_book(scenarios)
-    cash, abroad, ladder = book.cash, book.abroad, _Ladder(scenarios)
-    quickest = min([lag, *(term + lag - delay for term in book.placed)])
+    treasury, terms, wait = scenarios.treasury, scenarios.treasury.terms, scenarios.treasury.wait
+    balances = Balances(terms, treasury.days, scenarios.paths, lambda name, day: scenarios.rates(name, day, 1)[0], wait)
+    orders, closing = Orders(balances.ordered, balances.placing), balances.closing
+    book = Book(scenarios, **closing, **balances.leaving, placed=balances.placed, orders=orders, todays=[])
+    quickest = wait + min([*terms.delays.values(), *balances.placed])
 
-    def ask(day: int, at_home: Floats, away: Floats) -> None:
+    def ask(day: int, held: dict[str, Floats]) -> None:
         if day + quickest < treasury.days or treasury.endless:
-            at_home.flags.writeable = away.flags.writeable = False
-            under_way, maturing = slice(day + 1, day + lag), ladder.after(day, copy=keep)
-            today = Today(day + 1, at_home, away, recalled[under_way], sent[under_way], maturing, scenarios)
-            enter(policy(today), today, scenarios, book.orders)
+            maturing = balances.maturing_after(day)
+            under_way = {name: table[day + 1 : day + treasury.lags[name]] for name, table in balances.landing.items()}
+            cash, abroad = held["cash"], held["abroad"]
+            cash.flags.writeable = abroad.flags.writeable = False
+            today = Today(day + 1, cash, abroad, under_way, maturing.copy() if keep else maturing, scenarios)
+            enter(policy(today), today, scenarios, orders)
             if keep:
                 book.todays.append(today)
 
     for day in range(treasury.days):
-        at_home = scenarios.flows[day] + (cash[day - 1] if day else terms.opening_cash)
-        away = abroad[day - 1] if day else np.full(scenarios.paths, float(terms.opening_abroad))
-        if terms.compound and day:
-            away = away * (1 + scenarios.rates("interest_rate", day - 1, 1)[0])
-        away = ladder.matured(day, away)
-        if lag:
-            away = away + sent[day]
-            if terms.compound and lag > delay:  # A negative rate may have taken some of what was ordered yesterday.
-                np.minimum(book.withdraw[day], away, out=book.withdraw[day])
-            at_home += recalled[day]
-        if lag == delay:
-            ask(day, at_home, away if lag else away.copy())
-        np.subtract(at_home, book.invest[day], out=cash[day])
-        np.subtract(away, book.withdraw[day], out=abroad[day])
-        if not lag:
-            cash[day] += recalled[day]
-            abroad[day] += sent[day]
-        for term, amounts in book.placed.items():
-            left = abroad[day].clip(0.0)
-            np.minimum(amounts[day], left, out=amounts[day])
-            abroad[day] = left - amounts[day]
-            ladder.place(day, term, amounts[day])
-        if lag > delay:
-            ask(day, cash[day].copy(), abroad[day].copy())
+        opened = balances.open(day, scenarios.flows[day])
+        if not wait:
+            ask(day, opened)
+        elif terms.compound:  # A negative rate may have taken some of what was ordered yesterday.
+            there = opened["abroad"] + (0.0 if terms.delays["invest"] else book.invest[day])
+            np.minimum(book.withdraw[day], there, out=book.withdraw[day])
+        balances.close(day, opened)
+        if wait:
+            ask(day, {account: table[day] for account, table in closing.items()})
     return book
-
-
-def _blank_book(scenarios: Scenarios) -> tuple[Book, Floats, Floats]:
-    """A book with no orders, and its investments and withdrawals filed under the day on which they land."""
-    treasury, terms = scenarios.treasury, scenarios.treasury.terms
-    days, delay, lag = treasury.days, terms.delay, treasury.lag
-    sent, recalled, cash, abroad = np.empty((4, days + lag, scenarios.paths))
-    sent[:lag], recalled[:lag], sent[days:], recalled[days:] = 0.0, 0.0, 0.0, 0.0
-    sent[:delay] = terms.daily("arriving_abroad", 0, delay)[:, None]
-    recalled[:delay] = terms.daily("arriving_cash", 0, delay)[:, None]
-    tables = {deposit.days: np.zeros((days + lag - delay, scenarios.paths)) for deposit in terms.deposits}
-    orders = Orders(sent[lag:], recalled[lag:], {term: table[lag - delay :] for term, table in tables.items()})
-    leaving, placed = slice(delay, delay + days), {term: table[:days] for term, table in tables.items()}
-    book = Book(scenarios, cash[:days], abroad[:days], sent[leaving], recalled[leaving], placed, orders, [])
-    return book, sent, recalled
-
-
-class _Ladder:
-    """Deposits, filed under the day on which they are back abroad."""
-
-    def __init__(self, scenarios: Scenarios) -> None:
-        treasury, terms = scenarios.treasury, scenarios.treasury.terms
-        self._scenarios = scenarios
-        self._longest = max([len(terms.maturing), *(deposit.days for deposit in terms.deposits)])
-        self._back = np.zeros((treasury.days + self._longest if self._longest else 0, scenarios.paths))
-        self._back[: len(terms.maturing)] = np.array(terms.maturing)[:, None]
-
-    def matured(self, day: int, abroad: Floats) -> Floats:
-        return abroad + self._back[day] if self._longest else abroad
-
-    def after(self, day: int, copy: bool) -> Floats:
-        later = self._back[day + 1 : day + 1 + self._longest]
-        return later.copy() if copy else later
-
-    def place(self, day: int, term: int, amounts: Floats) -> None:
-        growth = 1 + self._scenarios.rates(term, day, 1)[0] if self._scenarios.treasury.terms.compound else 1.0
-        self._back[day + term] += growth * amounts

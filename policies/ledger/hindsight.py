@@ -40,7 +40,7 @@ class Hindsight:
         return self._best(scenarios, _no_orders(scenarios), most_searches)
 
     def orders(self, scenarios: Scenarios) -> Orders:
-        """A best plan for each path, whose orders leave on the day that they are filed under."""
+        """Optimal orders for each path, which leave on the day that they are filed under."""
         orders = _no_orders(scenarios)
         self._best(scenarios, orders, np.inf)
         return orders
@@ -52,14 +52,14 @@ class Hindsight:
         for at in np.unique(own):
             if planner := known_planner(dated[at], self._treasury.days):
                 paths = own == at
-                values[paths], orders.invest[:, paths], orders.withdraw[:, paths] = planner.plans(
+                values[paths], orders.send["invest"][:, paths], orders.send["withdraw"][:, paths] = planner.plans(
                     scenarios.flows[:, paths], minimum[:, paths]
                 )
         book = play(Scenarios(self._treasury, scenarios.flows), orders.on)
         size = abs(book.interest) + book.fees + book.penalty
         proven = abs(values - book.corrected_utility) <= 1e-8 * size
         values, unproven = np.where(proven, book.corrected_utility, values), np.flatnonzero(~proven)
-        if not self._treasury.lumpy:
+        if not self._treasury.fixed_charges:
             for at in np.unique(own[unproven]):
                 left = unproven[own[unproven] == at]
                 values[left] = self._linear(dated[at], scenarios, left, orders)
@@ -78,10 +78,7 @@ class Hindsight:
         if self._warm is None or self._warm[0] is not terms:
             self._warm = terms, Planner(self._treasury.name, rates_only(terms), FlowTree.path(np.zeros(days)))
         planner, minimum = self._warm[1], np.broadcast_to(scenarios.minimum, scenarios.flows.shape)
-        cash, abroad = terms.daily("arriving_cash", days), terms.daily("arriving_abroad", days)
-        abroad += terms.daily("maturing", days)
-        cash[0] += terms.opening_cash
-        abroad[0] += terms.opening_abroad
+        cash, abroad = terms.receipts("cash", days), terms.receipts("abroad", days)
         values = []
         for part in np.array_split(paths, min(len(paths), 1 + len(paths) * days // _BATCH_DAYS)):
             utilities, plans = planner.optima(scenarios.flows.T[part] + cash, abroad, minimum.T[part])
@@ -117,16 +114,16 @@ class Hindsight:
 
 
 def _no_orders(scenarios: Scenarios) -> Orders:
-    shape, deposits = scenarios.flows.shape, scenarios.treasury.terms.deposits
-    return Orders(np.zeros(shape), np.zeros(shape), {deposit.days: np.zeros(shape) for deposit in deposits})
+    shape, terms = scenarios.flows.shape, scenarios.treasury.terms
+    return Orders({name: np.zeros(shape) for name in terms.delays}, {at.days: np.zeros(shape) for at in terms.deposits})
 
 
 def _enter(orders: Orders, paths: np.ndarray | int, columns: dict[str, int], plans: Floats) -> None:
     """Copy the decisions out of plans that have a row for each of the cash program's `columns`."""
     from ...models.cash.model import label
 
-    for day in range(1, len(orders.invest) + 1):
-        tables = {label("invest", day): orders.invest, label("withdraw", day): orders.withdraw}
+    for day in range(1, len(orders.send["invest"]) + 1):
+        tables = {label(name, day): table for name, table in orders.send.items()}
         for name, table in (tables | {label("place", day, term): own for term, own in orders.place.items()}).items():
             table[day - 1, paths] = plans[columns[name]].clip(0.0) if name in columns else 0.0
 

@@ -1,10 +1,10 @@
-"""The best transfers when every flow is known, by dynamic programming.
+"""The optimal transfers when every flow is known, by dynamic programming on one state.
 
 Simplex takes time that grows with the square of the days, and under fixed fees branch and bound does not end on 500.
 But let x be all that has been called back, less all that has been sent, by a day's close. Each transfer's interest can
 be booked on the day that it moves x, so x is the only state. Without fixed fees the cost of reaching it is convex, with
-few corners. With them, some best plan only ever moves x to where a day's cash just meets its minimum, or to where
-nothing is left abroad, so there are no more states than days.
+few corners. With them, as in Wagner and Whitin's lot sizing, some optimum only ever moves x to where a day's cash just
+meets its minimum, or to where nothing is left abroad, so there are no more states than days.
 
 This leaves out the smallest transfer, and under compounding the limit of what is abroad. Its optimum is therefore a
 bound, which is proven to be hindsight only where the ledger earns as much with the same orders.
@@ -47,7 +47,7 @@ class KnownPlanner:
     def plans(self, flows: Floats, minimum: Floats) -> tuple[Floats, Floats, Floats]:
         """The bound on each path's corrected utility, and the tables of investments and withdrawals that reach it."""
         terms, (days, paths) = self.terms, flows.shape
-        need = minimum - terms.opening_cash - np.cumsum(flows + terms.daily("arriving_cash", days)[:, None], axis=0)
+        need = minimum - terms.opening_cash - np.cumsum(flows + terms.arrivals("cash", days)[:, None], axis=0)
         if _has_fixed_fees(terms):
             parts = np.array_split(need, min(paths, 1 + days * days * paths // _STATES), axis=1)
             closes = np.hstack(list(map(self._with_fees, parts)))
@@ -153,8 +153,7 @@ def known_planner(terms: CashTerms, days: int) -> KnownPlanner | None:
     repaid = np.append(np.where(day < delay, inf, recalled), 0.0) + penalty
     if (np.maximum.accumulate(sent + penalty[:-1]) >= repaid[1:]).any():
         return None
-    arriving = terms.daily("arriving_abroad", days) + terms.daily("maturing", days)
-    arriving[0] += terms.opening_abroad
+    arriving = terms.receipts("abroad", days)
     return KnownPlanner(
         terms,
         sent,

@@ -16,16 +16,18 @@ Transfers = tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, Mapping[in
 
 
 class Orders(NamedTuple):
-    """Tables with a row for each day of deciding and a column for each path. `place` has one for each term."""
+    """Tables with a row for each day of deciding and a column for each path. `send` has one for each route, and
+    `place` one for each term of deposit.
+    """
 
-    invest: Floats
-    withdraw: Floats
+    send: dict[str, Floats]
     place: dict[int, Floats]
 
     def on(self, today: Today) -> Transfers:
         """The policy that gives these orders again."""
         day = today.day - 1
-        return self.invest[day], self.withdraw[day], {term: table[day] for term, table in self.place.items()}
+        invest, withdraw = (table[day] for table in self.send.values())
+        return invest, withdraw, {term: table[day] for term, table in self.place.items()}
 
 
 def enter(answer: Transfers, today: Today, scenarios: Scenarios, orders: Orders) -> None:
@@ -35,7 +37,7 @@ def enter(answer: Transfers, today: Today, scenarios: Scenarios, orders: Orders)
     is left there. A transfer under the smallest is not sent, nor is anything that would land or mature too late.
     """
     day, treasury = today.day - 1, scenarios.treasury
-    invest, withdraw = orders.invest[day], orders.withdraw[day]
+    invest, withdraw = orders.send["invest"][day], orders.send["withdraw"][day]
     try:
         invest[:], withdraw[:], *rest = answer
         (place,) = rest or [{}]
@@ -52,13 +54,13 @@ def enter(answer: Transfers, today: Today, scenarios: Scenarios, orders: Orders)
         )
     if not today.may_transfer:
         invest[:], withdraw[:] = 0.0, 0.0
-    if treasury.lumpy:
+    if treasury.fixed_charges:
         smallest = treasury.schedule("smallest_transfer", day + today.wait, 1)[0]
         least = np.maximum(smallest - scenarios.rounding, scenarios.rounding)
         invest *= invest >= least
     abroad = today.abroad if treasury.terms.delay else today.abroad + invest
     np.minimum(withdraw, abroad, out=withdraw)
-    if treasury.lumpy:
+    if treasury.fixed_charges:
         withdraw *= withdraw >= least
     if placements:
         _place(placements, today, abroad - withdraw, orders)

@@ -1,7 +1,7 @@
 """What a policy is shown: a read-only view that ends today."""
 
 import datetime
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -28,8 +28,7 @@ class Today:
     day: int
     cash: Floats
     abroad: Floats
-    _recalled: Floats = field(repr=False)
-    _sent: Floats = field(repr=False)
+    _under_way: Mapping[str, Floats] = field(repr=False)
     _maturing: Floats = field(repr=False)
     _scenarios: Scenarios = field(repr=False)
 
@@ -52,7 +51,7 @@ class Today:
     @property
     def wait(self) -> int:
         """The days until an order given now leaves: 1 under next-day timing, and else 0."""
-        return self.delay - self.terms.delay
+        return self.treasury.wait
 
     @property
     def may_transfer(self) -> bool:
@@ -95,12 +94,12 @@ class Today:
     @property
     def arriving_cash(self) -> Floats:
         """Withdrawals under way, which land 1 to `delay` - 1 days from now."""
-        return frozen(self._recalled).T
+        return frozen(self._under_way["withdraw"]).T
 
     @property
     def arriving_abroad(self) -> Floats:
         """Investments under way, which land 1 to `delay` - 1 days from now."""
-        return frozen(self._sent).T
+        return frozen(self._under_way["invest"]).T
 
     def maturing(self, days: int) -> Floats:
         """The ladder: the deposits that are back abroad on each of the `days` days after today."""
@@ -109,8 +108,8 @@ class Today:
     def receipts(self, days: int) -> tuple[Floats, Floats]:
         """What is sure to reach cash, and abroad, on each of `days` days. Today's entry is the whole balance."""
         cash, abroad = np.zeros((2, days + self.delay, len(self.cash)))
-        cash[0], cash[1 : self.delay] = self.cash, self._recalled
-        abroad[0], abroad[1 : self.delay] = self.abroad, self._sent
+        cash[0], cash[1 : self.delay] = self.cash, self.arriving_cash.T
+        abroad[0], abroad[1 : self.delay] = self.abroad, self.arriving_abroad.T
         abroad[1 : min(days, 1 + len(self._maturing))] += self._maturing[: days - 1]
         return cash[:days].T, abroad[:days].T
 

@@ -63,9 +63,13 @@ class Treasury:
         return tuple(self.terms.dated(period.dates, period.calendar, _LOOK_AHEAD) for period in self.periods)
 
     @cached_property
-    def lumpy(self) -> bool:
+    def fixed_charges(self) -> bool:
         """Whether a transfer has a fixed fee or a smallest size."""
         return bool(self.terms.integer_keys)
+
+    @property
+    def lumpy(self) -> bool:
+        return self.fixed_charges
 
     @cached_property
     def usual_rates(self) -> list[float]:
@@ -79,9 +83,19 @@ class Treasury:
         return len(self.periods[0].dates)
 
     @property
+    def wait(self) -> int:
+        """The days from a decision until its order leaves."""
+        return int(self.timing == "next-day")
+
+    @cached_property
+    def lags(self) -> dict[str, int]:
+        """The days from a decision until each kind of order lands."""
+        return {name: delay + self.wait for name, delay in self.terms.delays.items()}
+
+    @property
     def lag(self) -> int:
-        """The days from a decision until its transfer lands."""
-        return self.terms.delay + (self.timing == "next-day")
+        """A withdrawal's lag, which is the lead time that a buffer must cover."""
+        return self.lags["withdraw"]
 
     @property
     def penalty(self) -> float:

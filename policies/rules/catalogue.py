@@ -18,7 +18,7 @@ from .guarded import GUARDED
 from .miller_orr import MILLER_ORR
 from .policy_file import read_policy
 from .rolling import FORECAST_LP, STOCHASTIC
-from .tree_policy import following_policy, holds_plan
+from .tree_policy import holds_plan, tree_policy
 
 PolicyLike = Policy | PathLike | Callable[..., Transfers]
 
@@ -45,7 +45,7 @@ def load_policy(source: PolicyLike, /, **parameters: Any) -> Policy:
 
         policy = trained_policy(source)
     elif holds_plan(source, _head(source)):
-        policy = following_policy(source)
+        policy = tree_policy(source)
     elif os.path.exists(source) or Path(source).suffix:
         policy = read_policy(source, NAMES, _named)
     else:

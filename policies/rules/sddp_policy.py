@@ -28,7 +28,7 @@ _REFUSED = ("invest_fixed_fee", "withdraw_fixed_fee", "smallest_transfer", "comp
 _SIDES = ("cash_balance", "abroad_balance", "security", "reveal")
 
 
-class Trained:
+class CutsPolicy:
     """The cuts carry their own forecast: a day's shock is its flow less what the instance's model expected."""
 
     def __init__(self, name: str, saved: SavedCuts, cash: Mapping[str, Any]) -> None:
@@ -137,5 +137,5 @@ def trained_policy(path: PathLike) -> Policy:
     saved = read_cuts(path)
     if saved.cash is None:
         raise InputError(f"{path}: these cuts are of {saved.problem!r}, which is no cash instance with a flow model.")
-    rule = Trained(str(path), saved, saved.cash)
+    rule = CutsPolicy(str(path), saved, saved.cash)
     return Policy(str(path), Rule("sddp", rule, reason=rule.reason), tuned_for={})

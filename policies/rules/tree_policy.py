@@ -22,7 +22,7 @@ _NEEDED = ("node", "parent", "flow", "invest", "withdraw")
 _AMOUNTS = re.compile(r"flow|invest|withdraw|cash|place_\d+")
 
 
-class Following:
+class TreePolicy:
     """`columns` have an entry for each node. `children` lists those of each node, and under -1 the root."""
 
     def __init__(self, name: str, columns: Mapping[str, Floats], children: Mapping[int, list[int]]) -> None:
@@ -74,7 +74,7 @@ def holds_plan(path: PathLike, head: bytes) -> bool:
     return Path(path).suffix.lower() in _TABLES or re.match(rb"\W*node\W+parent\W", head, re.I) is not None
 
 
-def following_policy(path: PathLike) -> Policy:
+def tree_policy(path: PathLike) -> Policy:
     """The policy that follows a plan from `solve --out`."""
     grid = read_grid(path)
     top = next((at for at, row in enumerate(grid.rows[:50]) if set(_NEEDED) <= set(_titles(row))), None)
@@ -109,7 +109,7 @@ def following_policy(path: PathLike) -> Policy:
         children[place].append(at)
     if len(children[-1]) != 1:
         raise InputError(f"{path}: {len(children[-1])} nodes have no parent. Day 1's node alone has none.")
-    return Policy(str(path), Rule("plan", Following(str(path), columns, children)), tuned_for={})
+    return Policy(str(path), Rule("plan", TreePolicy(str(path), columns, children)), tuned_for={})
 
 
 def _titles(row: Row) -> list[str]:

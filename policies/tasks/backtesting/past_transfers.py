@@ -56,7 +56,7 @@ class PastTransfers:
         treasury = replace(scenarios.treasury, timing="same-day").with_terms(smallest_transfer=0.0)
         first, delay = row + treasury.terms.delay, treasury.terms.delay
         sent, recalled = self._sent[first:][: treasury.days], self._recalled[first + delay :][: treasury.days]
-        orders = Orders(sent[:, None], recalled[:, None], {})
+        orders = Orders({"invest": sent[:, None], "withdraw": recalled[:, None]}, {})
         return float(play(Scenarios(treasury, scenarios.flows), orders.on).utility[0])
 
     def gains(self, policy: Policy, treasury: Treasury, rows: Sequence[int], progress: Progress) -> Floats:
