@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...models.extensive import LinearProgram
 from ...support.arrays import Floats, Indices
+from ..common.cut_pool import CutPool
 from ..runtime import highs
 from ..runtime.task import Unverified
 from ..verifying.bounds import dual_bound, meets, proves_infeasible
@@ -36,7 +37,7 @@ class Trial(NamedTuple):
 
 
 class Master:
-    """Row i of `table` is an optimality cut of the group `owner[i]`, or a feasibility cut if that is -1.
+    """Each cut of the `pool` is an optimality cut of the group that owns it, or a feasibility cut if that is -1.
 
     A group's column is its share of the expected cost, times the number of groups, so that it is of the size of one
     outcome's. HiGHS solves from its last basis. If `careful`, or if that fails, the verifier's own solver does.
@@ -44,8 +45,7 @@ class Master:
 
     def __init__(self, first: LinearProgram, groups: int, clock: Clock) -> None:
         self.first, self.groups, self.clock, self.width = first, groups, clock, len(first.cost)
-        self.table, self.owner = np.empty((0, 1 + self.width)), np.empty(0, dtype=np.intp)
-        self.careful, self._idle, self._held = False, np.empty(0, dtype=np.intp), np.zeros(groups, dtype=bool)
+        self.pool, self.careful, self._held = CutPool(self.width), False, np.zeros(groups, dtype=bool)
         self._solver: highspy.Highs | None = None
         self._loaded = 0
         self._program: LinearProgram | None = None
@@ -58,23 +58,22 @@ class Master:
             wanted &= new - 1e-13 * abs(np.where(wanted, new, 0.0)) > self.shares(x)
         self._held |= wanted
         self._program = None
-        self.table = np.vstack([self.table, cuts[wanted], feasibility_cuts])
-        self.owner = np.concatenate([self.owner, np.flatnonzero(wanted), np.full(len(feasibility_cuts), -1)])
-        self._idle = np.append(self._idle, np.zeros(len(self.owner) - len(self._idle), dtype=np.intp))
+        self.pool.add(cuts[wanted], np.flatnonzero(wanted))
+        self.pool.add(feasibility_cuts, -1)
 
     def drop_idle(self) -> None:
         """Forget the cuts that have long been slack."""
-        idle = (self._idle > IDLE_SOLVES) & (self.owner >= 0)
+        idle = (self.pool.idle > IDLE_SOLVES) & (self.pool.owner >= 0)
         if idle.any() and self._solver is not None:
             rows = len(self.first.rhs) + np.flatnonzero(idle).astype(np.int32)
             self._solver.deleteRows(len(rows), rows)
-            self.table, self.owner, self._idle = self.table[~idle], self.owner[~idle], self._idle[~idle]
+            self.pool.keep(~idle)
             self._loaded, self._program = self._loaded - len(rows), None
 
     def shares(self, x: Floats) -> Floats:
         """Each group's part of the expected cost, as the cuts have it."""
         most = np.full(self.groups + 1, -math.inf)
-        np.maximum.at(most, self.owner, self.table[:, 0] + self.table[:, 1:] @ x)
+        np.maximum.at(most, self.pool.owner, self.pool.table[:, 0] + self.pool.table[:, 1:] @ x)
         return most[:-1]
 
     def trial(self, values: Floats) -> Trial:
@@ -109,8 +108,7 @@ class Master:
     def minimum(self, lower: Floats, upper: Floats) -> Trial | None:
         """The best first stage in a box, with integers relaxed, or None if the box holds none."""
         if (solution := self._quickly(lower, upper)) is not None:
-            slack = np.array(solution.row_dual[len(self.first.rhs) :]) == 0
-            self._idle = np.where(slack, self._idle + 1, 0)
+            self.pool.note_solves(1, np.array(solution.row_dual[len(self.first.rhs) :]) != 0)
             relaxed = replace(self.first, integer=np.zeros(self.width, dtype=bool))
             x, error = tidied(relaxed, shortened(np.array(solution.col_value[: self.width])))
             if error <= TOLERANCE:
@@ -148,7 +146,7 @@ class Master:
         x = np.where(abs(trial.x) < _SPECK, 0.0, trial.x).clip(relaxed.lower, relaxed.upper)
         if (x == trial.x).all() or feasibility_error(relaxed, x) > TOLERANCE / 10:
             return trial
-        cuts, other = self.table[self.owner < 0], self.trial(x)
+        cuts, other = self.pool.table[self.pool.owner < 0], self.trial(x)
         inside = (cuts[:, 0] + cuts[:, 1:] @ x <= TOLERANCE / 100 * (abs(cuts[:, 1:]) @ abs(x))).all()
         return other if inside and other.value <= trial.value + TOLERANCE * abs(trial.value) else trial
 
@@ -156,11 +154,11 @@ class Master:
         lp, solution = self.program(lower, upper), self._quickly(lower, upper)
         if solution is not None:
             values, duals = np.array(solution.col_value), np.array(solution.row_dual)
-            own, cuts = duals[len(self.first.rhs) :], self.owner >= 0
-            self._idle[own != 0] = 0
+            own, cuts = duals[len(self.first.rhs) :], self.pool.owner >= 0
+            self.pool.note_solves(0, own != 0)
             # A group's column is free, so nothing is proven unless its cuts' duals add up to its cost exactly.
-            sums = np.bincount(self.owner[cuts], own.clip(min=0.0, out=own)[cuts], self.groups) * self.groups
-            own[cuts] /= np.where(sums > 0, sums, 1.0)[self.owner[cuts]]
+            sums = np.bincount(self.pool.owner[cuts], own.clip(min=0.0, out=own)[cuts], self.groups) * self.groups
+            own[cuts] /= np.where(sums > 0, sums, 1.0)[self.pool.owner[cuts]]
             bound = float(dual_bound(lp, duals, values, DUAL_TOLERANCE).bound)
             if meets(lp, values, bound, TOLERANCE):
                 return Answer("optimal", bound, bound, values)
@@ -182,7 +180,7 @@ class Master:
         try:
             if self._solver is None:
                 self._solver = highs.load(self.program(lower, upper), **_QUICK)
-            elif self._loaded < len(self.table):
+            elif self._loaded < len(self.pool.table):
                 sides, start, columns, entries = self._rows(self._loaded)
                 places = start[:-1].astype(np.int32), columns.astype(np.int32)
                 added = self._solver.addRows(
@@ -190,10 +188,10 @@ class Master:
                 )
                 if added == highspy.HighsStatus.kError:
                     raise InputError
-            self._loaded, (low, high) = len(self.table), self._bounds(lower, upper)
+            self._loaded, (low, high) = len(self.pool.table), self._bounds(lower, upper)
             self._solver.changeColsBounds(len(low), np.arange(len(low), dtype=np.int32), low, high)
             self._solver.setOptionValue(
-                "simplex_iteration_limit", 1_000 + 20 * (len(self.table) + len(self.first.rhs) + len(low))
+                "simplex_iteration_limit", 1_000 + 20 * (len(self.pool.table) + len(self.first.rhs) + len(low))
             )
             ending = highs.run_until(self._solver, self.clock.until)
         except InputError:
@@ -210,8 +208,8 @@ class Master:
 
     def _rows(self, first: int) -> tuple[Floats, Indices, Indices, Floats]:
         """From a row of the table on: their lower sides, and their entries in compressed rows."""
-        owner = self.owner[first:]
-        table = self.table[first:] * np.where(owner < 0, 1.0, self.groups)[:, None]
+        owner = self.pool.owner[first:]
+        table = self.pool.table[first:] * np.where(owner < 0, 1.0, self.groups)[:, None]
         entries = np.column_stack([-table[:, 1:], owner >= 0])
         rows, columns = np.nonzero(entries)
         start = rows.searchsorted(np.arange(len(table) + 1))

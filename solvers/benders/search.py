@@ -42,7 +42,7 @@ def minimise(stages: TwoStages, team: Team, until: float | None, goal: Goal) -> 
 
     def lead() -> Result:
         found = _searched(search := LShaped(stages, second, goal))
-        return found._replace(sweeps=search.sweeps, restricted=bool((search.master.owner < 0).any()))
+        return found._replace(sweeps=search.sweeps, restricted=bool((search.master.pool.owner < 0).any()))
 
     return second.lead(lead)
 
