@@ -45,3 +45,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 def count_text(count: int) -> str:
     """A count for a message. That of a tree's scenarios can be too long to write out."""
     return f"{count:,}" if count < 10**30 else f"about {Decimal(count):.2e}"
+
+
+def percent_text(share: float) -> str:
+    """A share with three significant digits, so that a small one is never printed as 0."""
+    return f"{100 * share:,.0f}%" if share >= 1 else f"{100 * share:.3g}%"

@@ -20,7 +20,7 @@ from .extensive import LinearProgram
 from .program import StochasticProgram
 
 TYPICAL_AMOUNT = 100.0
-_SMALLEST_WEIGHT = 1e-6
+_SMALLEST_WEIGHT, _STEEP = 1e-6, 1e6
 _NOISE, _GAP, _WIDEST_SPAN = 1e-12, 1e4, 1e6
 _SAFE_ENTRIES, _SAFE_COSTS, _SAFE_AMOUNTS = (1e-5, 1e5), (1e-4, 1e10), (1e-4, 1e7)
 
@@ -89,7 +89,7 @@ def equilibrated_units(
     program: StochasticProgram, weighted: bool = True, base: float = 2.0, costs: bool = False
 ) -> Units:
     """A unit for each row and column, each a power of `base`. Those near the usual amount take that one."""
-    core, scale = program.core, equilibrate(_typical_form(program), costs)
+    core, scale = program.core, equilibrate(typical_form(program), costs)
 
     def rounded(units: Floats) -> Floats:
         return base ** np.round(np.log(units) / np.log(base))
@@ -106,7 +106,7 @@ def equilibrated_units(
     return Units(amount, objective / amount, *own)
 
 
-def _typical_form(program: StochasticProgram) -> LinearProgram:
+def typical_form(program: StochasticProgram) -> LinearProgram:
     """The core, with each number as large as it gets."""
     core = program.core
     rhs, lower, upper, cost, entries = (program.sizes[core.span[kind]] for kind in KINDS)
@@ -122,7 +122,7 @@ def _strain(program: StochasticProgram, units: Units, weighted: bool) -> float:
     scale = Scale(
         units.of_rows(core.rows), units.of_columns(core.columns), units.objective / _weight(program, weighted)
     )
-    lp, strain = scale.of(_typical_form(program)), 0.0
+    lp, strain = scale.of(typical_form(program)), 0.0
     for numbers, (least, most) in ((lp.entry_value, _SAFE_ENTRIES), (lp.cost, _SAFE_COSTS), (lp.rhs, _SAFE_AMOUNTS)):
         if len(sizes := numbers[(numbers > 0) & (numbers < np.inf)]):
             strain += max(math.log10(least) - math.log10(sizes.min()), 0.0) + math.log10(max(sizes.max() / most, 1.0))
@@ -138,9 +138,17 @@ def _better(program: StochasticProgram, units: Units, weighted: bool, base: floa
     return best if _strain(program, best, weighted) <= strain / 2 else units
 
 
+def _exact_if_steep(program: StochasticProgram, units: Units) -> Units:
+    """Powers of two where some costs dwarf others. The rounding of an amount, times a penalty, could then show."""
+    costs = _sorted_sizes(program.sizes[program.core.span["cost"]], 0)
+    if not len(costs) or costs[-1] <= _STEEP * costs[0]:
+        return units
+    return Units(*(2.0 ** round(math.log2(unit)) for unit in (units.amount, units.cost)))
+
+
 def units_to_try(program: StochasticProgram, weighted: bool = True) -> Iterator[Units]:
     """The units to solve in, and then others in case the answer cannot be verified."""
-    natural = natural_units(program, weighted)
+    natural = _exact_if_steep(program, natural_units(program, weighted))
     yield (first := _better(program, natural, weighted, 2.0))
     tried = [first]
     for units in (*(equilibrated_units(program, weighted, costs=costs) for costs in (False, True)), natural):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NoReturn
 
-from ..errors import InputError, NoAnswerError
+from ..errors import InputError, NoAnswerError, percent_text
 from ..files.text import PathLike
 from ..files.writing import refuse_overwriting, write_csv, write_text
 from ..models import Problem
@@ -23,8 +23,9 @@ from .runtime.outcome import Outcome, Status, Step, relative_gap, scaled_figure
 class Solution:
     """The answer to a problem, in its own sense and units. What does not exist is None, or empty.
 
-    `objective` is the value of a feasible solution, or a simulated mean within `objective_error` at 95%. `bound` is
-    proven, and lies on the other side of the optimum. `message` says why a result is not acceptable. `interval`
+    `objective` is the value of a feasible solution, or a simulated mean within `objective_error` at 95%. `bound`
+    lies on the other side of the optimum. It is proven, unless `word` names the solver on whose word it is taken, as
+    is then a finding of infeasible or unbounded. `message` says why a result is not acceptable. `interval`
     holds the optimum at 95%, where that is only estimated. If `sample` is given, all is of a sample of that size.
     `reason` says why the method was chosen, unless it was named. `unverified` marks a `limit` that is one of
     precision: the solver had an answer, and only what is given here passed the tests.
@@ -50,10 +51,16 @@ class Solution:
     reason: str | None = None
     unverified: bool = False
     _duals: Duals | None = field(default=None, repr=False)
+    word: str | None = None
+    seconds: float | None = None
 
     @property
     def acceptable(self) -> bool:
         return self.status in ("optimal", "within-gap")
+
+    @property
+    def iterations(self) -> int | None:
+        return self.steps[-1].iteration if self.steps else None
 
     @property
     def gap(self) -> float | None:
@@ -143,13 +150,15 @@ def solution_of(outcome: Outcome, problem: Problem, program: StochasticProgram, 
         mean=mean,
         cvar=cvar,
         unverified=outcome.unverified,
+        word=outcome.word if outcome.bound is not None or outcome.status in ("infeasible", "unbounded") else None,
         _duals=None if outcome.duals is None else Duals(problem, program, sign * outcome.duals + 0.0),
     )
     if outcome.status in ("infeasible", "unbounded"):
-        return replace(found, message=problem.explain(outcome.status))
+        word = f" That is the word of {found.word}, and was not verified." if found.word else ""
+        return replace(found, message=problem.explain(outcome.status) + word)
     if outcome.status == "limit":
         reason = outcome.message or "the time limit was reached"
-        reached = "with no gap proven" if found.gap is None else f"with a gap of {found.gap:.2%}"
+        reached = "with no gap proven" if found.gap is None else f"with a gap of {percent_text(found.gap)}"
         sentence = reason if reason.endswith(".") else f"{reason}, {reached}."
         return replace(found, message=f"{problem.name}: {sentence}")
     return found

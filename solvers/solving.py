@@ -24,6 +24,8 @@ from .verifying.outcomes import verified
 from .verifying.spans import wide_numbers
 
 _ALMOST_ALL = 1 - 1e-5
+_LARGE = 200_000
+"""A program of more numbers is not solved again in other units, once it has a solution and some bound."""
 
 
 def solve(
@@ -72,7 +74,7 @@ def solve_as_chosen(choice: Choice, request: Request, progress: Progress | None 
             found = _with_best_mean(found, problem, choice, request)
     if choice.sample is not None:
         found = replace(found, sample=choice.sample, status="within-gap" if found.acceptable else found.status)
-    return replace(found, reason=choice.reason)
+    return replace(found, reason=choice.reason, seconds=request.settings.seconds)
 
 
 def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solution:
@@ -90,29 +92,40 @@ def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solu
         with deadline(settings.until, SECONDS_TO_FINISH + (3 if method.iterative else 1)):
             program = method.program(problem)
             for units in units_to_try(program, weighted=method.form == "tree"):
-                task = Task(problem, program, units, settings, request.gap, request.ranks, report, request.cuts)
+                task = Task(
+                    problem, program, units, settings, request.gap, request.ranks, report, request.cuts, method.name
+                )
                 try:
-                    outcome = verified(method.solve(task), task, listed)
+                    outcome = verified(_marked(method.solve(task), method.name), task, listed)
                     break
                 except Unverified as error:
-                    outcome = _unsure(error, task, outcome)
-            else:
+                    outcome = _unsure(error, task, outcome, listed)
+                    if outcome.bound is not None and program.size > _LARGE:
+                        break
+            if outcome.unverified:
                 remedy = f"Narrow that range. {advice(problem, method.name) if method.name != 'compact' else ''}"
                 outcome = replace(outcome, message=f"{outcome.message} {wide_numbers(program)} {remedy}".strip())
     except OutOfTime:
         if program is None:
             return unsolved(problem.name, method.name)
         bounds = [program.sign * step.bound for step in steps if step.bound is not None and listed]
-        outcome = Outcome("limit", bound=max(bounds, default=None) if method.name != "sample" else None)
+        outcome = Outcome("limit")
+        if bounds and method.name != "sample":
+            outcome = replace(outcome, bound=max(bounds), word=f"method {method.name}")
     found = solution_of(outcome, problem, program, method)
     return replace(found, algorithm=algorithm(program)) if method.name == "compact" else found
 
 
-def _unsure(error: Unverified, task: Task, before: Outcome) -> Outcome:
+def _marked(outcome: Outcome, method: str) -> Outcome:
+    bare = outcome.bound is not None and outcome.duals is None and outcome.certificate is None and not outcome.word
+    return replace(outcome, word=f"method {method}") if bare and method in ("benders", "ph", "sddp") else outcome
+
+
+def _unsure(error: Unverified, task: Task, before: Outcome, listed: bool) -> Outcome:
     """What is left of an answer that failed: its solution, if that passes."""
     if error.rest is not None:
         with suppress(Unverified):
-            before = verified(error.rest, task)
+            before = verified(error.rest, task, listed)
     return replace(before, message=str(error), unverified=True)
 
 

@@ -19,14 +19,20 @@ from pegsc.scenario_trees.levels import Level, expand
 from pegsc.solvers import solve
 from pegsc.solvers.methods import METHODS
 
-KINDS = ("penalty", "units", "entries", "big-m", "cash", "fair-cash")
-"""`fair-cash` has a penalty of at most 1e7 times the rate, and no tiny probability."""
+KINDS = ("penalty", "units", "entries", "big-m", "cash", "fair-cash", "near-miss", "large")
+"""`fair-cash` has a penalty of at most 1e7 times the rate, and no tiny probability. A `large` problem is one of another
+kind with its last stage's outcomes repeated, which leaves its optimum alone."""
+LARGE_ENTRIES = 21_000
 SEEDS = 3
 """How many problems of each kind the tests give to every method."""
 
 
 def hostile_problem(kind, seed):
     random = np.random.default_rng([seed, KINDS.index(kind)])
+    if kind == "large":
+        return hostile_problem(("near-miss", "penalty", "near-miss", "units")[seed % 4], 1000 + seed)
+    if kind == "near-miss":
+        return ProgramProblem(_near_miss(random))
     return _cash(random, kind == "fair-cash") if kind.endswith("cash") else ProgramProblem(_program(random, kind))
 
 
@@ -91,6 +97,45 @@ def _program(random, kind):
     return StochasticProgram(kind, core, levels, entries, linking_columns(core), random.choice([1.0, -1.0]))
 
 
+def _near_miss(random):
+    """One demand passes a capacity by a hair. The excess is bought at a large penalty, or cannot be met at all."""
+    capacity, unit = 10 ** random.uniform(0, 11), 10 ** random.choice([0, 0, random.uniform(-3, 3)])
+    penalty, hard = 10 ** random.uniform(4, 12), random.random() < 0.15
+    hair = 10 ** random.uniform(-12 if hard else -15, -7)
+    columns = [Column("built", 0), *(Column(name, 1) for name in ("made", "sent", "short"))]
+    rows = [
+        Row("cap", 0, below=math.inf),
+        Row("use", 1, below=math.inf),
+        Row("pass", 1),
+        Row("need", 1, above=math.inf),
+    ]
+    entries = {
+        "cap": {"built": 1.0},
+        "use": {"made": unit, "built": -unit},
+        "pass": {"sent": 1.0, "made": -1.0},
+        "need": {"sent": 1.0, "short": 1.0},
+    }
+    numbers = {Address("matrix", row, name): entry for row, own in entries.items() for name, entry in own.items()}
+    costs = {"built": random.uniform(-1, 2), "sent": random.choice([0, 0.3]), "short": penalty}
+    numbers |= {Address("cost", column=name): cost for name, cost in costs.items()}
+    numbers |= {Address("rhs", "cap"): capacity, Address("rhs", "need"): capacity}
+    numbers[Address("upper", column="short")] = 0.0 if hard else math.inf
+    core, position = assemble(columns, rows, numbers)
+    demands = capacity * np.array([[1 + hair], [random.uniform(0.3, 1)], [1 - hair]])
+    levels = Level(np.empty((1, 0)), np.ones(1)), Level(demands, _chances(random, 3, False))
+    varying = np.empty(0, dtype=np.intp), np.array([position[Address("rhs", "need")]])
+    return StochasticProgram("near-miss", core, levels, varying, linking_columns(core), 1.0)
+
+
+def enlarged(problem):
+    program = problem.program()
+    last = program.levels[-1]
+    entries = program.scenarios * len(program.core.entry_row[program.core.stage_entries(program.stages - 1)])
+    times = 2 ** math.ceil(math.log2(LARGE_ENTRIES / entries))
+    repeated = Level(np.tile(last.values, (times, 1)), np.tile(last.probability / times, times))
+    return ProgramProblem(replace(program, levels=(*program.levels[:-1], repeated)))
+
+
 def _add_switch(random, column, stage, columns, rows, numbers):
     """The column is 0 unless a binary is on, or unless it is off."""
     switch, row, big, on = f"z{stage}", f"m{stage}", 10 ** random.uniform(2, 12), random.random() < 0.7
@@ -115,13 +160,16 @@ def _factor(address, unit):
 
 def trial(kind, seed):
     """Every method's verdict. Where it must be right, it has the iterations that progressive hedging has by default."""
+    if kind == "large":
+        return verdicts(hostile_problem(kind, seed), ("compact", "benders", "sddp", "sample"), large=True)
     return verdicts(hostile_problem(kind, seed), iterations=500 if kind == "fair-cash" else 30)
 
 
-def verdicts(problem, methods=tuple(METHODS), iterations=30):
+def verdicts(problem, methods=tuple(METHODS), iterations=30, large=False):
     """For each of the methods that applies: `right`, `unsure`, or else what is wrong with its answer."""
     program = problem.tree_program()
     truth, found = exact_minimum(extensive_form(program)), {}
+    problem = enlarged(problem) if large else problem
     for method in (METHODS[name] for name in methods if not METHODS[name].unsupported_reason(problem)):
         options = {"iterations": iterations} if "iterations" in method.options else {}
         try:
@@ -146,6 +194,10 @@ def judged(solution, truth, sign):
         return f"a value of {objective}, under the minimum of {truth}"
     if not solution.acceptable:
         return "unsure"
+    if solution.interval and not solution.objective_error > 1e-5 * abs(objective):
+        low, high = sorted(sign * end for end in solution.interval)
+        if not low - slack <= truth <= high + slack:
+            return f"an interval from {low} to {high}, and the minimum is {truth}"
     allowed = slack if solution.status == "optimal" else 0.0101 * abs(truth)
     near = math.isfinite(truth) and abs(objective - truth) <= allowed
     return "right" if near else f"{solution.status} at {objective}, and the minimum is {truth}"

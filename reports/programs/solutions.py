@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _MOST_VARIABLES, _MOST_SCENARIOS = 20, 20
 _KEYS = (
     *("status", "method", "algorithm", "reason", "objective", "objective_error", "original_objective", "bound", "gap"),
-    *("interval", "mean", "cvar", "scenarios", "sample", "unverified", "message"),
+    *("interval", "mean", "cvar", "scenarios", "sample", "unverified", "word", "message", "iterations", "seconds"),
 )
 
 
@@ -33,7 +33,7 @@ def step_text(step: "Step", proven: bool = True) -> str:
 def bound_name(solution: "Solution") -> str:
     if solution.method == "sample":
         return "best optimum at 95%"
-    return "the sample's bound" if solution.sample else "proven bound"
+    return "the sample's bound" if solution.sample else "bound" if solution.word else "proven bound"
 
 
 def solution_data(solution: "Solution", minimum_cost: float | None = None) -> dict[str, Any]:
@@ -48,6 +48,8 @@ def solution_text(solution: "Solution", minimum_cost: float | None = None) -> st
     if solution.interval:
         rows.append(("the optimum, at 95%", " to ".join(figure(end, 9) for end in solution.interval)))
     notes = [f"Note: {solution.message.rstrip('.')}."] if solution.acceptable and solution.message else []
+    if solution.word and solution.bound is not None:
+        notes.append(f"The bound is the word of {solution.word}: it came with no proof that could be tested.")
     if minimum_cost == math.inf:
         notes.append("A higher minimum, on every day, could not be met.")
     elif minimum_cost is not None:

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 from ...models.extensive import copies
 from ...models.program import StochasticProgram
 from ...models.scaling import Units
 from ...support.arrays import Floats
+
+if TYPE_CHECKING:
+    from .task import Task
 
 Status = Literal["optimal", "within-gap", "limit", "infeasible", "unbounded"]
 
@@ -38,14 +41,23 @@ def relative_gap(bound: float | None, objective: float | None, error: float | No
     return 0.0 if distance <= 1e-12 * size else distance / size if size else math.inf
 
 
+class Certificate(Protocol):
+    """Data from which a bound can be worked out afresh. Every kind is defined in `verifying`, and trusts no method."""
+
+    def bound(self, task: "Task") -> float:
+        """A lower bound on the minimum of the scaled program, or -inf."""
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """What a method found for a scaled program, which it minimised.
 
     `values` has a table of column values for each stage of `program`, or for the first alone.
-    `interval` holds the optimum at 95%, where a method can only estimate it. `duals` are those of the extensive
-    form's rows. `proven` says that the verifier's own solve gave all this, and `unverified` that a `limit` is
+    `interval` holds the optimum at 95%, where a method can only estimate it. `unverified` says that a `limit` is
     all that is left of an answer which failed its test.
+
+    A bound counts only with one of three things: `duals` of the extensive form's rows, a `certificate`, or the name
+    of the solver whose `word` it is. If the status is `infeasible`, `duals` are a Farkas certificate.
     """
 
     status: Status
@@ -57,7 +69,8 @@ class Outcome:
     message: str | None = None
     interval: tuple[float, float] | None = None
     duals: Floats | None = None
-    proven: bool = False
+    certificate: Certificate | None = None
+    word: str | None = None
     unverified: bool = False
 
 

@@ -63,6 +63,7 @@ class Task:
     ranks: int
     progress: Progress
     cuts: PathLike | None
+    method: str = ""
 
     @cached_property
     def scaled(self) -> StochasticProgram:

@@ -21,6 +21,8 @@ from .refinement import Point, refined
 PRIMAL_SIMPLEX = 4
 _STEPS_A_LINE = 5
 """A second try gets this many steps for each row and column, since on wild numbers it may never end."""
+_LARGE, _LARGE_TRIES = 50_000, 2
+"""A program with more entries is given up after this many scalings that gave a solution and too weak a bound."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +36,28 @@ class Answer:
     duals: Floats | None = None
 
 
+class Unfinished(Unverified):
+    """There is a verified solution, and no bound to match it."""
+
+    def __init__(self, answer: Answer) -> None:
+        super().__init__("the bound that would make the solution optimal could not be verified.")
+        self.answer = answer
+
+    def __reduce__(self) -> tuple[type, tuple[Answer]]:
+        return Unfinished, (self.answer,)
+
+
 def solve_linear(lp: LinearProgram, until: float | None = None, **options: Any) -> Answer:
     """Minimise, with integers relaxed, by the wall-clock time `until`. `options` are HiGHS's, for the first try.
 
-    Raises Unverified if no scaling gives an answer that passes.
+    Raises Unverified if no scaling gives an answer that passes, and Unfinished if one gives a solution.
     """
     lp = replace(lp, integer=np.zeros_like(lp.integer))
     if _contradicts_itself(lp):
         return Answer("infeasible")
     if not len(lp.cost):
         return Answer("optimal", 0.0, 0.0, np.zeros(0), np.zeros(len(lp.rhs)))
-    doubt = "the solver's answer"
+    doubt, unproven = "the solver's answer", list[Answer]()
     for scale, settings in _tries(lp, options):
         scaled = scale.of(lp) if scale else lp
         if settings is not options:
@@ -52,19 +65,31 @@ def solve_linear(lp: LinearProgram, until: float | None = None, **options: Any) 
         try:
             status, point = _tried(scaled, until, settings)
             if point and point.optimal(scaled):
-                values = point.values * scale.columns if scale else point.values
-                objective = float(lp.cost @ values)
-                duals = point.duals * scale.objective / scale.rows if scale else point.duals
-                return Answer("optimal", objective, objective, values, duals)
-            if verdict := status or _no_optimum(scaled, until):
+                return _answer(lp, point, scale, optimal=True)
+            if point and point.error <= TIGHT and point.bound > -np.inf:
+                unproven.append(_answer(lp, point, scale, optimal=False))
+            elif verdict := status or _no_optimum(scaled, until):
                 return Answer(verdict)
         except InputError:
             continue
         except OutOfTime:
             return Answer("limit")
         if point:
-            doubt = "the plan" if point.error > TIGHT else "the bound that would make the plan optimal"
+            doubt = "the solution" if point.error > TIGHT else "the bound that would make the solution optimal"
+        if len(unproven) == _LARGE_TRIES and len(lp.entry_value) > _LARGE:
+            break
+    if unproven:
+        raise Unfinished(max(unproven, key=lambda answer: answer.bound or 0.0))
     raise Unverified(f"{doubt} could not be verified.")
+
+
+def _answer(lp: LinearProgram, point: Point, scale: Scale | None, optimal: bool) -> Answer:
+    values = point.values * scale.columns if scale else point.values
+    duals = point.duals * scale.objective / scale.rows if scale else point.duals
+    objective = float(lp.cost @ values)
+    if optimal:
+        return Answer("optimal", objective, objective, values, duals)
+    return Answer("limit", objective, point.bound * (scale.objective if scale else 1.0), values, duals)
 
 
 def _contradicts_itself(lp: LinearProgram) -> bool:

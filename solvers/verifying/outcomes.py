@@ -1,90 +1,158 @@
-"""The one door through which every method's outcome passes, on the problem's own numbers."""
+"""The one door through which every method's outcome passes, on the problem's own numbers.
 
-from contextlib import suppress
+A solution is tested against the rows, and a miss counts by its price. A bound passes only with duals or a certificate
+from which it can be worked out afresh, or marked as a solver's word.
+"""
+
+import time
 from dataclasses import replace
 
 import numpy as np
 
-from ...models.extensive import LinearProgram, by_stage, extensive_form, first_stage_form
+from ...models.extensive import LinearProgram, by_stage, copies, extensive_form, first_stage_form, owners
 from ...models.program import StochasticProgram
+from ...models.scaling import typical_form
 from ...support.arrays import Floats
 from ..runtime.clock import OutOfTime
 from ..runtime.outcome import Outcome, relative_gap, restored
 from ..runtime.task import Task, Unverified
-from .bounds import AGREEMENT, dual_bound, grain, meets
-from .feasibility import TIGHT, TOLERANCE, feasibility_error, snapped, tidied
-from .integers import solve_between, solve_verified, with_time_for_a_plan
+from .bounds import AGREEMENT, dual_bound, grain, meets, proves_infeasible
+from .feasibility import (
+    ROUNDING,
+    TIGHT,
+    dearest_price,
+    feasibility_error,
+    miss_price,
+    moves,
+    row_misses,
+    snapped,
+    tidied,
+)
+from .integers import solve_verified
+from .repair import exact_slacks, repaired
 
 _SECOND_LOOK = 200_000
 """Up to this many numbers, solving an extensive form is cheap beside the method that is being checked."""
-_ROUNDING = 1e-10
-_QUICK_TO_MEND = 20_000
-_MENDING_ROOM = (1e-9, 1e-6)
+_NOISE = 1e-10
+_SECONDS_TO_REPAIR = 1.5
+"""A solution that was found in time is worth a moment more to verify."""
 
 
 def verified(outcome: Outcome, task: Task, listed: bool = True) -> Outcome:
     """The outcome in the problem's own units, with no more than holds there. Raises Unverified if a claim fails.
 
-    Methods that never list the tree test their own cuts, by the same functions. If the program is not `listed`,
-    it is only a sample that stands for the problem.
+    If the program is not `listed`, it is only a sample that stands for the problem.
     """
-    program, found = task.program, restored(outcome, task.program, task.units)
+    program, found = task.program, restored(_with_certified_bound(outcome, task), task.program, task.units)
     if found.status in ("infeasible", "unbounded"):
-        if listed and not found.proven and program.size <= _SECOND_LOOK:
-            _confirm(found, task)
-        return found
-    if found.values is None:
-        return _in_order(found, task, None)
+        return _confirmed(found, task, listed)
     unit = task.units.of_columns(program.core.columns)
-    until = with_time_for_a_plan(task.settings.until)
-    if not listed or len(found.values) < program.stages:
-        first = program.core.stage_columns(0)
-        values = _feasible(first_stage_form(program), found.values[0][0], unit[first], found, until)
-        return _in_order(replace(found, values=[values[None]]), task, None)
+    until = task.settings.until and max(task.settings.until, time.time()) + _SECONDS_TO_REPAIR
+    if found.values is None or not listed or len(found.values) < program.stages:
+        if found.duals is not None:
+            found = _with_dual_bound(found, extensive_form(program.expanded()), None)
+        return _in_order(_with_feasible_first_stage(found, program, unit, until), task, None)
     program = program.expanded()
     lp = extensive_form(program)
-    units = [np.tile(unit[program.core.stage_columns(stage)], count) for stage, count in enumerate(program.counts)]
-    values = _feasible(
-        lp, np.concatenate([table.ravel() for table in found.values]), np.concatenate(units), found, until
-    )
-    if found.duals is not None and not meets(lp, values, float(dual_bound(lp, found.duals, values, far=False).bound)):
-        raise Unverified("the duals do not prove the plan optimal.")
-    objective = float(lp.cost @ values)
-    reached = found.bound is not None and meets(lp, values, found.bound)
-    return _in_order(replace(found, objective=objective, values=by_stage(program, values)), task, reached)
+    values = np.concatenate([table.ravel() for table in found.values])
+    values = _feasible(program, lp, values, unit[copies(program, program.core.column_stage)], until)
+    found = replace(found, objective=float(lp.cost @ values), values=by_stage(program, values))
+    if found.duals is not None:
+        found = _with_dual_bound(found, lp, values)
+    return _in_order(found, task, found.bound is not None and meets(lp, values, found.bound))
 
 
-def _confirm(found: Outcome, task: Task) -> None:
+def _with_certified_bound(outcome: Outcome, task: Task) -> Outcome:
+    """The scaled outcome with no better a bound than its certificate proves, and with none that rests on nothing."""
+    if outcome.bound is None or outcome.duals is not None or outcome.word:
+        return outcome
+    if outcome.certificate is None:
+        raise Unverified("its bound came with no proof.", replace(outcome, status="limit", bound=None))
+    try:
+        proven = outcome.certificate.bound(task)
+    except OutOfTime:
+        return replace(outcome, word=f"method {task.method}")
+    return replace(outcome, bound=min(outcome.bound, proven) if proven > -np.inf else None, certificate=None)
+
+
+def _with_dual_bound(found: Outcome, lp: LinearProgram, values: Floats | None) -> Outcome:
+    """The bound that the duals prove. They are passed on to the user only if they prove the solution optimal."""
+    assert found.duals is not None
+    proven = float(dual_bound(lp, found.duals, values, far=False).bound)
+    if values is not None and meets(lp, values, proven):
+        return replace(found, bound=found.objective if found.status == "optimal" else proven, word=None)
+    if found.word:
+        return replace(found, duals=None)
+    if found.status == "optimal":
+        raise Unverified("the duals do not prove the solution optimal.")
+    return replace(found, bound=proven if proven > -np.inf else None, duals=None)
+
+
+def _confirmed(found: Outcome, task: Task, listed: bool) -> Outcome:
+    """A verdict of infeasible or unbounded, by its Farkas certificate or a solve of our own, or else as a word."""
+    verdict, buildable = Outcome(found.status), listed and task.program.expandable
+    ray = found.duals if buildable and found.status == "infeasible" else None
+    if ray is not None and proves_infeasible(extensive_form(task.program.expanded()), ray):
+        return verdict
+    if not buildable or task.program.size > _SECOND_LOOK or (found.word and task.program.core.integer.any()):
+        return replace(verdict, word=found.word or f"method {task.method}")
     lp = extensive_form(task.scaled.expanded())
     if found.status == "infeasible":
         lp = replace(lp, cost=np.zeros_like(lp.cost))
     if solve_verified(lp, task.settings.until).status != found.status:
         raise Unverified(f"the finding that it is {found.status} could not be verified.")
+    return replace(verdict, word="HiGHS" if lp.integer.any() else None)
 
 
-def _feasible(lp: LinearProgram, values: Floats, unit: Floats, found: Outcome, until: float | None) -> Floats:
-    """The values as a solution that meets every row, and without the solver's rounding where that changes nothing."""
+def _without_noise(lp: LinearProgram, values: Floats, unit: Floats) -> tuple[Floats, float]:
+    """The values without the solver's rounding where that changes nothing, and their `feasibility_error`."""
     values = snapped(lp, values)
-    plain = snapped(lp, np.where(np.abs(values) > _ROUNDING * unit, values, 0.0)) + 0.0
-    if meets(lp, plain, float(lp.cost @ values), TIGHT) and feasibility_error(lp, plain) <= TIGHT:
-        return plain
-    values, error = tidied(lp, values)
-    if error > TOLERANCE or (error > TIGHT and not found.proven and len(lp.entry_value) <= _QUICK_TO_MEND):
-        return _mended(lp, values, unit, until) + 0.0
+    plain = snapped(lp, np.where(np.abs(values) > _NOISE * unit, values, 0.0)) + 0.0
+    if meets(lp, plain, float(lp.cost @ values), TIGHT) and (error := feasibility_error(lp, plain)) <= TIGHT:
+        return plain, error
+    return tidied(lp, values)
+
+
+def _feasible(
+    program: StochasticProgram, lp: LinearProgram, values: Floats, unit: Floats, until: float | None
+) -> Floats:
+    """The solution of an extensive form, repaired if a row is missed by more than TIGHT, or at a price that shows."""
+    values, error = _without_noise(lp, values, unit)
+    missed, terms = row_misses(lp, values)
+    dearest = program.stages * dearest_price(typical_form(program))
+
+    def costly(misses: Floats) -> bool:
+        worst = np.zeros(len(program.core.rows))
+        np.maximum.at(worst, copies(program, program.core.row_stage), moves(lp, misses))
+        return not meets(lp, values, float(lp.cost @ values) + dearest * float(worst.sum()))
+
+    exactly = error < 1 and costly(np.maximum(missed + ROUNDING * terms, 0.0))
+    if exactly:
+        down, up = exact_slacks(lp, values)
+        exactly = costly(np.maximum(down, -up).clip(min=0.0))
+    if exactly or error > TIGHT:
+        nodes = owners(program, program.core.row_stage)[missed > TIGHT * terms]
+        nearby = [] if exactly else [np.isin(owners(program, program.core.column_stage), nodes)]
+        values = repaired(lp, values, unit, until, exactly, nearby)
     return values + 0.0
 
 
-def _mended(lp: LinearProgram, values: Floats, unit: Floats, until: float | None) -> Floats:
-    """A solution that misses its rows by a solver's tolerance has a neighbour that meets them."""
-    for share in _MENDING_ROOM if np.isfinite(values).all() else ():
-        room = np.where(lp.integer, 0.0, share * (np.abs(values) + unit))
-        with suppress(Unverified):
-            found = solve_between(lp, np.maximum(lp.lower, values - room), np.minimum(lp.upper, values + room), until)
-            if found.status == "limit":
-                raise OutOfTime
-            if found.values is not None and feasibility_error(lp, found.values) <= TOLERANCE:
-                return found.values
-    raise Unverified("the plan does not meet every constraint.")
+def _with_feasible_first_stage(
+    found: Outcome, program: StochasticProgram, unit: Floats, until: float | None
+) -> Outcome:
+    """The later stages are not at hand to be repaired, so a miss must be too cheap to change the objective."""
+    if found.values is None:
+        return found
+    lp, unit = first_stage_form(program), unit[program.core.stage_columns(0)]
+    values, error = _without_noise(lp, found.values[0][0], unit)
+    if error < 1 and found.objective is not None:
+        doubt = (found.objective_error or 0.0) + abs(found.objective - (found.bound or found.objective))
+        price = miss_price(lp, values, dearest_price(typical_form(program)))
+        if price > doubt + AGREEMENT * (abs(found.objective) or _grain(program)):
+            raise Unverified("the first stage misses a constraint by enough to change the objective.")
+    if error > TIGHT:
+        values = repaired(lp, values, unit, until, exactly=False)
+    return replace(found, values=[values[None] + 0.0])
 
 
 def _in_order(found: Outcome, task: Task, reached: bool | None) -> Outcome:
@@ -97,11 +165,10 @@ def _in_order(found: Outcome, task: Task, reached: bool | None) -> Outcome:
     if reached is None:
         reached = abs(objective - bound) <= AGREEMENT * (abs(objective) or _grain(task.program))
     if reached:
-        exact = found.status == "optimal" and found.proven
-        return replace(found, bound=objective if exact else min(bound, objective))
+        return replace(found, bound=objective if found.word and found.status == "optimal" else min(bound, objective))
     if bound > objective:
         if not error:
-            raise Unverified("the bound lies on the wrong side of the plan's value.")
+            raise Unverified("the bound lies on the wrong side of the solution's value.")
         if bound - objective > 2 * error:
             reason = "the simulated value beats the bound, so the simulation missed costly outcomes"
             return replace(found, status="limit", objective=None, objective_error=None, message=reason)
@@ -110,7 +177,7 @@ def _in_order(found: Outcome, task: Task, reached: bool | None) -> Outcome:
     if found.status == "limit":
         return found
     if (relative_gap(bound, objective) or 0.0) > task.settings.gap + AGREEMENT:
-        raise Unverified("the gap between the bound and the plan's value could not be closed.")
+        raise Unverified("the gap between the bound and the solution's value could not be closed.")
     return replace(found, status="within-gap")
 
 

@@ -12,7 +12,7 @@ from ...models.extensive import LinearProgram, with_row_columns
 from ...support.arrays import Floats
 from ..runtime import highs
 from .bounds import dual_bound, meets
-from .feasibility import TIGHT, TOLERANCE, row_errors, tidied
+from .feasibility import ROUNDING, TIGHT, TOLERANCE, miss_price, row_errors, tidied
 
 _ROUNDS = 8
 _LARGEST_COST = 1e9
@@ -20,10 +20,11 @@ _LARGEST_COST = 1e9
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A solution and its error, and multipliers with the bound that they prove."""
+    """A solution, its error and the price of its misses, and multipliers with the bound that they prove."""
 
     values: Floats
     error: float
+    price: float
     duals: Floats
     bound: float
 
@@ -31,10 +32,19 @@ class Point:
     def tested(cls, lp: LinearProgram, values: Floats, duals: Floats) -> "Point":
         values, error = tidied(lp, values)
         proof = dual_bound(lp, duals, values, TIGHT)
-        return cls(values, error, proof.duals, float(proof.bound))
+        return cls(
+            values,
+            error,
+            float(miss_price(lp, values)) if ROUNDING < error < 1 else 0.0,
+            proof.duals,
+            float(proof.bound),
+        )
 
     def optimal(self, lp: LinearProgram) -> bool:
         return self.error <= TIGHT and meets(lp, self.values, self.bound)
+
+    def misses_show(self, lp: LinearProgram) -> bool:
+        return self.price > 0 and not meets(lp, self.values, float(lp.cost @ self.values) + self.price)
 
 
 def refined(lp: LinearProgram, solver: highspy.Highs, until: float | None) -> Point:
@@ -43,7 +53,8 @@ def refined(lp: LinearProgram, solver: highspy.Highs, until: float | None) -> Po
     point = best = Point.tested(lp, np.array(found.col_value), np.array(found.row_dual))
     corrector = None
     for _ in range(_ROUNDS):
-        if point.optimal(lp) and (corrector or meets(lp, point.values, point.bound, TOLERANCE)):
+        closed = point.optimal(lp) and (corrector or meets(lp, point.values, point.bound, TOLERANCE))
+        if closed and not point.misses_show(lp):
             return point
         corrector = corrector or _Corrector(lp, solver, until)
         if (corrected := corrector.corrected(point)) is None:
@@ -70,7 +81,8 @@ class _Corrector:
 
     def corrected(self, point: Point) -> Point | None:
         lp, values, duals = self.lp, point.values, point.duals
-        activity, noise = lp.times(values), TIGHT / 2 * lp.times(values, absolute=True)
+        aim = ROUNDING if point.error <= TIGHT and point.misses_show(lp) else TIGHT
+        activity, noise = lp.times(values), aim / 2 * lp.times(values, absolute=True)
         down, up = (
             np.append(bound - values, np.where(np.abs(side - activity) <= 2 * noise, 0.0, side - activity))
             for bound, side in ((lp.lower, lp.rhs - lp.below), (lp.upper, lp.rhs + lp.above))
@@ -80,7 +92,7 @@ class _Corrector:
         primal = _magnifier(np.maximum(down, -up))
         dual = _magnifier(np.where(np.where(cost > 0, down < 0, up > 0), np.abs(cost), 0.0))
         # Rows that depend on each other disagree by their rounding, which the largest of them must then take up.
-        give = np.append(np.zeros(len(values)), np.where(row_errors(lp, values) <= TIGHT / 2, noise, 0.0))
+        give = np.append(np.zeros(len(values)), np.where(row_errors(lp, values) <= aim / 2, noise, 0.0))
         for wide, tall, slack in ((primal, dual, 0.0), (primal, dual, give), (1.0, dual, 0.0), (primal, 1.0, give)):
             lower, upper = wide * (down - slack), wide * (up + slack)
             if (found := self._solved(np.clip(tall * cost, -_LARGEST_COST, _LARGEST_COST), lower, upper)) is not None:
