@@ -8,13 +8,13 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, PegscWarning
 from ..scenario_trees.levels import Level
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Indices
 
 SMPS_DISTRIBUTIONS = {
     "NORMAL": ("mean", "variance"),
@@ -28,16 +28,31 @@ SMPS_DISTRIBUTIONS = {
 UNDRAWN_TAIL = 1e-16
 """No draw comes from further out in a tail than this share of it."""
 
-_THINNEST_TAIL, _TAIL_STEP = 1e-10, 32.0
-_MOST_RARE = 32
+THINNEST_TAIL = 1e-10
+"""The chance of the outermost slice into which a tail is cut."""
+_MOST_RARE, _MOST_WHITENED = 32, 200
+
+
+class Stratum(NamedTuple):
+    """A part of a distribution, with its probability.
+
+    A tail has a `depth`: the share of it that its outermost slice should hold. It lies further out, the nearer the
+    uniform number at `axis` is to 0.
+    """
+
+    chance: float
+    distribution: "Distribution"
+    depth: float | None = None
+    axis: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """A row of `values` for each outcome."""
+    """A row of `values` for each outcome. Quantiles take them by size, unless they are `ranked` already."""
 
     values: Floats
     probability: Floats
+    ranked: bool = False
 
     dimensions = 1
 
@@ -54,7 +69,6 @@ class Outcomes:
         return Level(self.values, self.probability)
 
     def quantiles(self, shares: Floats) -> Floats:
-        """Outcomes are ranked by size, so that evenly spread shares give evenly spread values."""
         order = self._order[self.probability[self._order] > 0]
         ends = np.cumsum(self.probability[order])
         return self.values[order[ends.searchsorted(shares[:, 0] * ends[-1], "right").clip(max=len(order) - 1)]]
@@ -63,17 +77,27 @@ class Outcomes:
         """The least and the greatest outcome."""
         return self.values[self._order[[0, -1]]]
 
-    def parts(self, share: float) -> "list[Part]":
-        """The distribution's common part, and then its parts that are rarer than `share`, each with its probability.
-
-        Of many rare outcomes, those furthest from the usual stand alone, and the rest stay with the common ones.
-        """
+    def strata(self, share: float) -> list[Stratum]:
+        """The common outcomes, and then those rarer than `share`: each alone if they are few, and else every tail."""
         chance = self.probability / self.probability.sum()
-        rare = np.flatnonzero((chance < share) & (np.arange(len(chance)) != chance.argmax()))
-        rare = rare[np.argsort(-abs(self._scores[rare]).max(axis=1, initial=0))[:_MOST_RARE]]
+        rare = np.flatnonzero(chance < share)
+        if len(rare) <= _MOST_RARE and len(rare) < len(chance):
+            found = [Stratum(float(chance[at]), Outcomes(self.values[[at]], np.ones(1))) for at in rare]
+        else:
+            (beyond, measure), found = self._extremes, []
+            rare = rare[(beyond[rare] <= share) & (chance[rare] > 0)]
+            rare = rare[np.argsort(beyond[rare], kind="stable")][: np.count_nonzero(chance) - 1]
+            for tail in (rare[measure[rare] == at] for at in np.unique(measure[rare])):
+                total, outcomes = float(chance[tail].sum()), Outcomes(self.values[tail], chance[tail], ranked=True)
+                found.append(Stratum(total, outcomes, max(float(chance[tail[0]]), THINNEST_TAIL * share) / total))
         common = np.setdiff1d(np.arange(len(chance)), rare)
-        alone = [(float(chance[at]), Outcomes(self.values[[at]], np.ones(1))) for at in rare]
-        return [(float(chance[common].sum()), Outcomes(self.values[common], chance[common])), *alone]
+        return [Stratum(float(chance[common].sum()), Outcomes(self.values[common], chance[common])), *found]
+
+    def shares(self, values: Floats) -> tuple[Floats, Floats]:
+        """For one column, the least and the greatest share whose quantile is each of these values."""
+        ends = np.append(0.0, np.cumsum(self.probability[self._order])) / self.probability.sum()
+        ranked = self.values[self._order, 0]
+        return ends[ranked.searchsorted(values)], ends[ranked.searchsorted(values, "right")]
 
     def trimmed(self, _tail: float) -> "Outcomes":
         return self
@@ -94,7 +118,29 @@ class Outcomes:
 
     @cached_property
     def _order(self) -> Any:
-        return np.argsort(self._scores.sum(axis=1), kind="stable")
+        return np.arange(len(self.values)) if self.ranked else np.argsort(self._scores.sum(axis=1), kind="stable")
+
+    @cached_property
+    def _extremes(self) -> tuple[Floats, Indices]:
+        """For each outcome, the least chance of one as extreme by any measure, and the number of that measure.
+
+        The measures are each column, from either end, and rarity. With several columns they also are their sum, and
+        the Mahalanobis distance, which finds an outcome that breaks the usual relation between them.
+        """
+        scores, chance = self._scores, self.probability / self.probability.sum()
+        signed = [*scores.T, *[scores.sum(axis=1)] * (self.width > 1)]
+        measures = [*signed, *(-measure for measure in signed), chance]
+        if 1 < self.width <= _MOST_WHITENED:
+            centred = scores - chance @ scores
+            precision = np.linalg.pinv((centred.T * chance) @ centred, hermitian=True)
+            measures.append(-((centred @ precision) * centred).sum(axis=1))
+        least, which = np.full(len(chance), np.inf), np.zeros(len(chance), dtype=np.intp)
+        for at, measure in enumerate(measures):
+            group = np.unique(measure, return_inverse=True)[1]
+            beyond = np.cumsum(np.bincount(group, chance))[group]
+            which[beyond < least] = at
+            least = np.minimum(least, beyond)
+        return least, which
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,15 +176,19 @@ class ScipyDistribution:
         low, middle, high = replace(self, low=0.0, high=1.0).quantiles(np.array([[0.0], [0.5], [1.0]]))
         return (middle + 10 * (np.array([low, high]) - middle))[np.isinf(self.scipy.support())]
 
-    def parts(self, share: float) -> "list[Part]":
-        """The middle, and then ever thinner slices of both tails, each with its probability."""
-        edges = [share := min(share, 0.25)]
-        while edges[-1] > _THINNEST_TAIL:
-            edges.append(edges[-1] / _TAIL_STEP)
-        slices = list(zip([*edges[1:], 0.0], edges, strict=True))
-        spans = [(share, 1 - share), *slices, *((1 - high, 1 - low) for low, high in slices)]
-        start, length = self.low, self.high - self.low
-        return [(b - a, replace(self, low=start + a * length, high=start + b * length)) for a, b in spans]
+    def strata(self, share: float) -> list[Stratum]:
+        """The middle, and then both tails."""
+        share = min(share, 0.25)
+        low, high = self.low + share * (self.high - self.low), self.high - share * (self.high - self.low)
+        tails = replace(self, high=low), replace(self, low=self.high, high=high)
+        middle = Stratum(1 - 2 * share, replace(self, low=low, high=high))
+        return [middle, *(Stratum(share, tail, min(THINNEST_TAIL / share, 1.0)) for tail in tails)]
+
+    def shares(self, values: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest share whose quantile is each of these values. They differ where it is discrete."""
+        plain = (values - self.shift) / self.factor
+        least, most = (self.scipy.cdf(plain + side * 1e-12 * (abs(plain) + 1)) for side in (-1, 1))
+        return (least - self.low) / (self.high - self.low), (most - self.low) / (self.high - self.low)
 
     def changed(self, shift: Any, factor: Any) -> "Outcomes | ScipyDistribution":
         """The distribution of shift + factor * value."""
@@ -175,19 +225,25 @@ class Mixture:
         every = np.vstack([np.hstack([distribution.ends() for distribution in case]) for case in self.cases])
         return Outcomes(every, np.ones(len(every))).ends()
 
-    def parts(self, share: float) -> "list[Part]":
-        """The common parts of the common cases together, and then every other part of every case."""
+    def strata(self, share: float) -> list[Stratum]:
+        """The common strata of the common cases together, and then every other stratum of every case."""
         chances = self.probability / self.probability.sum()
-        common, rare = [], list[Part]()
+        common, rare = [], list[Stratum]()
         for chance, case in zip(chances.tolist(), self.cases, strict=True):
-            (weight, distributions), *others = _strata(case, share)
+            weight, usual, axis = chance, tuple[Distribution, ...](), 1
+            for at, distribution in enumerate(case):
+                middle, *others = distribution.strata(share)
+                for other in others:
+                    alone = Mixture(((*usual, other.distribution, *case[at + 1 :]),), np.ones(1))
+                    rare.append(Stratum(weight * other.chance, alone, other.depth, axis + other.axis))
+                weight, usual = weight * middle.chance, (*usual, middle.distribution)
+                axis += distribution.dimensions
             if chance >= min(share, chances.max()):
-                common.append((chance * weight, distributions))
+                common.append((weight, usual))
             else:
-                others.append((weight, distributions))
-            rare += [(chance * weight, Mixture((distributions,), np.ones(1))) for weight, distributions in others]
+                rare.append(Stratum(weight, Mixture((usual,), np.ones(1)), axis=min(1, axis - 1)))
         weights, cases = zip(*common, strict=True)
-        return [(sum(weights), Mixture(cases, np.array(weights))), *rare]
+        return [Stratum(sum(weights), Mixture(cases, np.array(weights))), *rare]
 
     def trimmed(self, tail: float) -> "Mixture":
         return replace(
@@ -203,7 +259,6 @@ class Mixture:
 
 
 Distribution = Outcomes | ScipyDistribution | Mixture
-Part = tuple[float, Distribution]
 
 
 def joint_quantiles(distributions: Sequence[Distribution], shares: Floats) -> Floats:
@@ -233,16 +288,6 @@ def one_at_a_time(distributions: Sequence[Distribution], values: Sequence[Floats
 def far_outcomes(distributions: Sequence[Distribution]) -> Floats:
     """An outcome far out along each tail that never ends."""
     return one_at_a_time(distributions, [distribution.beyond() for distribution in distributions])
-
-
-def _strata(distributions: Sequence[Distribution], share: float) -> list[tuple[float, tuple[Distribution, ...]]]:
-    """Independent distributions split by the first of them that is in a rare part. In the first stratum none is."""
-    weight, common, found = 1.0, tuple[Distribution, ...](), []
-    for at, distribution in enumerate(distributions):
-        (chance, usual), *rare = distribution.parts(share)
-        found += [(weight * odds, (*common, part, *distributions[at + 1 :])) for odds, part in rare]
-        weight, common = weight * chance, (*common, usual)
-    return [(weight, common), *found]
 
 
 def smps_distribution(name: str, first: float, second: float) -> Outcomes | ScipyDistribution:

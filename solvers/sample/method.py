@@ -159,9 +159,9 @@ class _SequentialSampling:
             # Where only right-hand sides move, whether a tail ever ends in failure does not depend on the solution.
             entries = sum(len(block.random_technology.place) + len(block.random_recourse.place) for block in far.blocks)
             if sampler.separated and not entries:
-                self.cautions.append("every plan fails far out in a tail that never ends. Bound the distribution.")
+                self.cautions.append("every solution fails far out in a tail that never ends. Bound the distribution.")
                 return Outcome("infeasible")
-            message = "its plans fail far out in a tail that never ends, so it may be infeasible."
+            message = "its solutions fail far out in a tail that never ends, so it may be infeasible."
             return Outcome("limit", message=f"{message} Bound the distribution.")
         if (len(feasibility_cuts) or sampler.tail) and not self.cautions:
             self.cautions.append(
@@ -184,12 +184,12 @@ class _SequentialSampling:
     def _outcome(self, reason: str | None) -> Outcome:
         best = self.best
         if best.upper is None or best.x is None:
-            failed = "" if best.x is None else ", and every plan so far was infeasible in some fresh outcome"
+            failed = "" if best.x is None else ", and every solution so far was infeasible in some fresh outcome"
             return Outcome("limit", steps=tuple(self.steps), message=f"{reason}{failed}")
         if best.restricted:
             self.cautions.append(
-                "some plans leave the second stage infeasible. This one is feasible in every outcome that was tried, "
-                "but may fail in a rarer one."
+                "some first stages leave the second stage infeasible. This one is feasible in every outcome that was "
+                "tried, but may fail in a rarer one."
             )
         return Outcome(
             "limit" if reason else "within-gap",

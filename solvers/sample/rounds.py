@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,7 +24,7 @@ from ..benders.two_stage import TwoStages
 from ..runtime.outcome import Status
 from ..runtime.task import Settings, Team
 from ..verifying.feasibility import TOLERANCE, feasibility_error
-from .saa_bounds import Estimate, Replicate, estimate, lower_replicate, upper_replicate
+from .saa_bounds import Estimate, Replicate, doubts, estimate, lower_replicate, upper_replicate
 from .stratified import Sample, Sampler
 
 Item = TypeVar("Item")
@@ -32,6 +33,10 @@ Result = TypeVar("Result")
 REPLICATES = 12
 FRESH = 4
 """How many times larger the samples that value a solution are than those that are solved."""
+_TAILS_SHARE = 16
+"""A distribution's tails are cut finer until they take up less than one part in so many of the gap."""
+_TRIAL_SAMPLES = range(10_000, 10_004)
+"""The numbers of the samples on which the pilot solution shows which tails are costly."""
 _SOLVING, _CHOOSING, _VALUING, _PILOT = range(4)
 
 
@@ -75,6 +80,10 @@ class Rounds:
         if start is None:
             sample = self.sampler.draw(size, self._random(_PILOT, 0))
             start = self.pilot = minimise(sample.stages, self.team, self.settings.until, Goal(gap)).x
+        if start is not None:
+            self.sampler.seek_joint_tail(partial(self._outcome_costs, start))
+            if self.done == 1:
+                self.value(start, size, _TRIAL_SAMPLES)
         solved = self._shared(lambda number: self._solve(self._draw(size, _SOLVING, number), start, gap), self._numbers)
         statuses = {each.status for each in solved}
         if "infeasible" in statuses or "unbounded" in statuses:
@@ -85,15 +94,31 @@ class Rounds:
         return Round("within-gap", x, lower, upper, upper is None or any(each.restricted for each in solved))
 
     def value(self, x: Floats, size: int, numbers: range) -> Estimate | None:
-        """The cost of x on fresh samples. None if it fails in some outcome, which all later samples then include."""
+        """The cost of x on fresh samples. None if it fails in some outcome, which all later samples then include.
+
+        Tails that add much to its error are cut finer from then on.
+        """
         valued = self._shared(lambda number: self._value(self._draw(size, _VALUING, number), x), numbers)
         self.sampler.required = np.vstack([self.sampler.required, *(failed for _, failed in valued)])
         costs = [cost for cost, _ in valued]
-        return estimate(costs) if all(math.isfinite(cost.figure) for cost in costs) else None
+        if not all(math.isfinite(cost.figure) for cost in costs):
+            return None
+        found = estimate(costs)
+        self.sampler.refine(doubts(costs), self.settings.gap * abs(found.mean) / _TAILS_SHARE)
+        return found
 
     def second_stage(self, stages: TwoStages) -> SecondStage:
         """On this rank alone."""
         return SecondStage(stages.blocks, stages.groups, self._alone, copy(self.clock))
+
+    def _outcome_costs(self, x: Floats, stages: TwoStages) -> Floats | None:
+        second = self.second_stage(stages)
+        if len(second.sweep(x).feasibility):
+            return None
+        second.keep()
+        blocks = zip(second.solution().blocks, stages.outcomes, strict=True)
+        costs = np.sum([own.costs[outcomes] for own, outcomes in blocks], axis=0)
+        return costs if np.isfinite(costs).all() else None
 
     def _random(self, purpose: int, number: int) -> np.random.Generator:
         return np.random.default_rng((self.settings.seed, self.done, purpose, number))

@@ -20,10 +20,15 @@ _ONE_SIDE = 0.99
 
 
 class Replicate(NamedTuple):
-    """One sample's figure. `unseen` is how far its mean would move if one common draw went to the other extreme."""
+    """One sample's figure. `unseen` is how far it would move if one draw went to the other end of its stratum.
+
+    For each distribution, `rare_costs` is what its rare strata add to the figure, and `rare_unseen` their `unseen`.
+    """
 
     figure: float
-    unseen: float
+    unseen: float = 0.0
+    rare_costs: Floats = np.zeros(0)
+    rare_unseen: Floats = np.zeros(0)
 
 
 class Estimate(NamedTuple):
@@ -36,16 +41,22 @@ def estimate(replicates: Sequence[Replicate]) -> Estimate:
 
     Well-spread samples can agree exactly and all be wrong, so their spread alone is not enough.
     """
-    figures, unseen = np.array(replicates).T
+    figures, unseen = np.array([each[:2] for each in replicates]).T
     count = len(figures)
     spread = half_width(float(figures.std(ddof=1)), count, student_quantile(count, _ONE_SIDE))
     return Estimate(float(figures.mean()), max(spread, 3 * float(unseen.max()) / count))
 
 
+def doubts(replicates: Sequence[Replicate]) -> Floats:
+    """For each distribution, about how much its rare strata add to the error of the estimate."""
+    spread = np.std([each.rare_costs for each in replicates], axis=0)
+    return np.maximum(spread, 3 * np.max([each.rare_unseen for each in replicates], axis=0) / len(replicates))
+
+
 def lower_replicate(sample: Sample, found: Result) -> Replicate:
     """On average a sample's optimum is below the true one, and so is any bound on it."""
     assert found.recourse is not None
-    return Replicate(found.bound, _unseen(sample, [plans.costs for plans in found.recourse.blocks]))
+    return _replicate(found.bound, sample, [own.costs for own in found.recourse.blocks])
 
 
 def upper_replicate(sample: Sample, second: SecondStage, x: Floats) -> tuple[Replicate, Floats]:
@@ -56,19 +67,31 @@ def upper_replicate(sample: Sample, second: SecondStage, x: Floats) -> tuple[Rep
             sample.drawn, sample.stages.outcomes, second.infeasible_outcomes(), strict=True
         ):
             failed |= np.isin(outcomes, shut) & drawn
-        return Replicate(math.inf, 0.0), sample.values[failed][:20]
+        return Replicate(math.inf), sample.values[failed][:20]
     second.keep()
-    plans = second.solution()
-    cost = float(sample.stages.first.cost @ x) + plans.cost
-    return Replicate(cost, _unseen(sample, [own.costs for own in plans.blocks])), sample.values[:0]
+    recourse = second.solution()
+    cost = float(sample.stages.first.cost @ x) + recourse.cost
+    return _replicate(cost, sample, [own.costs for own in recourse.blocks]), sample.values[:0]
 
 
-def _unseen(sample: Sample, costs: Sequence[Floats]) -> float:
-    """Where the common draws show no spread at all, the corners say how much there may be."""
-    ranges = [0.0]
-    for drawn, outcomes, own in zip(sample.drawn, sample.stages.outcomes, costs, strict=True):
+def _replicate(figure: float, sample: Sample, block_costs: Sequence[Floats]) -> Replicate:
+    """The cost within a slice of a tail may be as far from its draw's as the draws on either side are.
+
+    Where the common draws show no spread at all, the corners say how much there may be.
+    """
+    ranges, total = [0.0], np.zeros(len(sample.values))
+    for drawn, outcomes, own in zip(sample.drawn, sample.stages.outcomes, block_costs, strict=True):
         if drawn and np.isfinite(own).all():
-            common, wider = own[outcomes[: sample.size]], own[outcomes[: sample.size + sample.corners]]
-            flat = np.ptp(common) <= 1e-9 * abs(wider).max()
-            ranges.append(float(np.ptp(wider if flat else common)))
-    return math.hypot(*ranges) / sample.size
+            total += (costs := own[outcomes])
+            common = costs[: sample.size]
+            wider = np.append(common, costs[sample.corners])
+            ranges.append(float(np.ptp(wider if np.ptp(common) <= 1e-9 * abs(wider).max() else common)))
+    common = total[: sample.size]
+    rare_costs, rare_unseen = np.zeros((2, sample.sources))
+    for source, rows, tail in sample.runs:
+        costs, weights = total[rows], sample.weights[rows]
+        rare_costs[source] += weights @ (costs - common.mean())
+        if tail:
+            jumps = abs(np.diff(costs, prepend=costs[0].clip(common.min(), common.max()), append=costs[-1]))
+            rare_unseen[source] = max(rare_unseen[source], (weights * np.maximum(jumps[:-1], jumps[1:])).max())
+    return Replicate(figure, math.hypot(math.hypot(*ranges) / sample.size, *rare_unseen), rare_costs, rare_unseen)

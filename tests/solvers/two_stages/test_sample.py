@@ -1,6 +1,7 @@
 import math
 import os
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,11 +9,13 @@ from scipy import integrate, stats
 from two_stage_cases import bakery, bakery_file, bakery_optimum, random_case, shops
 
 from pegsc.errors import InputError, PegscWarning
+from pegsc.models.distributions import Outcomes, ScipyDistribution
 from pegsc.models.scaling import Units
 from pegsc.solvers import solve
 from pegsc.solvers.problems import load_problem
 from pegsc.solvers.sample import method, rounds
-from pegsc.solvers.sample.stratified import Sampler
+from pegsc.solvers.sample.stratified import Sampler, _stratified
+from pegsc.solvers.sample.tails import JointTail
 
 
 def assert_holds(found, optimum, gap=0.01):
@@ -84,7 +87,7 @@ def test_a_rare_disaster_is_counted():
     assert_holds(found, bakery_optimum(usual) + 70)
 
 
-def test_a_sample_weighs_every_tail_as_its_law_does():
+def test_a_sample_weighs_every_tail_as_its_distribution_does():
     demand = stats.lognorm(1.0, scale=20)
     sampler, random = Sampler(bakery(demand).implicit, Units()), np.random.default_rng(0)
     blocks = [sampler.draw(32, random).stages.blocks[0] for _ in range(30)]
@@ -105,6 +108,37 @@ def test_intervals_hold_the_optimum_over_seeds():
     assert all(low <= optimum <= high for low, high in intervals)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loss_in_the_short_tail_of_a_skewed_list_is_counted(seed):
+    path = Path(__file__).parents[1] / "verifying" / "programs" / "lowtail.cor.gz"
+    assert_holds(solve(path, "sample", seed=seed), 21.318416)
+
+
+@pytest.mark.parametrize("fineness", [0, 3])
+def test_every_column_of_a_list_has_both_its_ends_in_a_sample(fineness):
+    random = np.random.default_rng(1)
+    values = random.lognormal(0, 1, (3000, 3)) * [1, -1, 1e-3]
+    outcomes = Outcomes(values, np.full(3000, 1 / 3000))
+    drawn, weights, _ = _stratified([outcomes.strata(1 / 64)], [outcomes], np.array([fineness]), 64, random)
+    assert weights.sum() == pytest.approx(1)
+    assert (drawn.min(axis=0) == values.min(axis=0)).all() and (drawn.max(axis=0) == values.max(axis=0)).all()
+
+
+@pytest.mark.parametrize("part", [stats.norm(), stats.poisson(9)], ids=["normal", "Poisson"])
+def test_a_joint_tail_gets_its_true_chance(part):
+    """Four numbers whose sum passes a level once in about 10,000 draws."""
+    total = stats.norm(0, 2) if part.mean() == 0 else stats.poisson(36)
+    parts, random, level = [ScipyDistribution(part)] * 4, np.random.default_rng(0), total.isf(1e-4)
+    tail, strata, chances = JointTail(parts, np.full(4, 0.5)), [each.strata(1 / 64) for each in parts], []
+    for _ in range(20):
+        values, weights, _ = _stratified(strata, parts, np.full(4, 2), 32, random)
+        more, own = tail.draw(32, 5, random)
+        weights = np.append(weights * (1 - tail.claim(values, 32, random)), own)
+        chances.append(weights @ (np.vstack([values, more]).sum(axis=1) > level))
+    assert np.mean(chances) == pytest.approx(total.sf(level), rel=0.1)
+
+
 def test_a_listed_problem_can_be_sampled_with_integers():
     case = random_case(2, ["rhs", "cost"], 500, integers=True, size=(2, 2, 2))
     assert_holds(solve(case.problem(), "sample", gap=0.2), case.optimum(), 0.2)
@@ -115,7 +149,7 @@ def test_a_million_scenarios_of_independent_shops(tmp_path):
 
 
 def test_a_plan_survives_the_worst_outcome_of_a_bounded_demand():
-    with pytest.warns(PegscWarning, match="some plans leave the second stage infeasible"):
+    with pytest.warns(PegscWarning, match="some first stages leave the second stage infeasible"):
         found = solve(bakery(stats.uniform(10, 20), most_bought=2))
     assert found.first_stage["bake"] == pytest.approx(28)
     assert_holds(found, 56 + 7 * 0.1)
