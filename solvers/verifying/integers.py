@@ -25,23 +25,12 @@ from ..runtime.clock import OutOfTime
 from ..runtime.task import Unverified
 from .bounds import AGREEMENT, meets
 from .feasibility import TOLERANCE, snapped, tidied
-from .linear import Answer, has_ray, solve_linear
+from .linear import Answer, Unfinished, has_ray, solve_linear
 from .tightening import tightened
 
 _MOST_NODES, _MOST_ENTRIES = 400, 50_000
 _SECONDS_FOR_A_PLAN = 1.5
 _STRICT = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
-
-
-class Unfinished(Unverified):
-    """There is a verified solution, and no bound to match it."""
-
-    def __init__(self, answer: Answer) -> None:
-        super().__init__("the bound that would make the plan optimal could not be verified.")
-        self.answer = answer
-
-    def __reduce__(self) -> tuple[type, tuple[Answer]]:
-        return Unfinished, (self.answer,)
 
 
 def solve_verified(lp: LinearProgram, until: float | None = None, gap: float | None = None, **options: Any) -> Answer:
