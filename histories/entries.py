@@ -11,7 +11,11 @@ from ..files.text import unaccented
 
 
 class Entry(NamedTuple):
-    """A booked amount, negative for money out, with its row's cells and place. `own` marks an own transfer."""
+    """A booked amount, negative for money out, with its row's cells and place.
+
+    `own` marks a transfer to or from one's own savings, and `financing` a draw on a credit line or a repayment.
+    `reference` is the bank's own identifier of the row, where it gives one.
+    """
 
     date: date
     amount: float
@@ -19,6 +23,12 @@ class Entry(NamedTuple):
     line: int = 0
     source: str = ""
     own: bool = False
+    financing: bool = False
+    reference: str = ""
+
+    @property
+    def is_flow(self) -> bool:
+        return not (self.own or self.financing)
 
     @property
     def words(self) -> tuple[str, ...]:

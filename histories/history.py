@@ -14,7 +14,7 @@ from .calendar import Calendar, worked_weekdays
 from .entries import Entry
 from .options import HistoryOptions
 
-_DAILY = ("flows", "minimum", "scheduled", "transfers", "balances")
+_DAILY = ("flows", "minimum", "scheduled", "transfers", "balances", "financing")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,8 @@ class History:
     `scheduled` is the part of each flow that was known beforehand. `transfers` are each day's own transfers, negative
     where they left the account; they are no part of `flows`. `balances` are those at each day's close, and
     `reconciled` says whether the flows and transfers explain them. Each is None where the file does not tell.
+    `financing` is each day's draws on a credit line less its repayments, which are neither flows nor `transfers`.
+    Where `reconciled` is False, `discrepancy` says in a sentence on which days and by how much.
     `entries` are the file's rows, and `options` read the file again as it was understood.
     """
 
@@ -40,6 +42,9 @@ class History:
     reconciled: bool | None = None
     entries: tuple[Entry, ...] = ()
     options: HistoryOptions = HistoryOptions()
+    financing: Floats | None = None
+    currency: str = ""
+    discrepancy: str | None = None
 
     def __post_init__(self) -> None:
         plain = set(map(type, dates := tuple(self.dates))) == {date}
@@ -91,6 +96,11 @@ class History:
     @property
     def closing_balance(self) -> float | None:
         return None if self.balances is None else float(self.balances[-1])
+
+    @property
+    def movements(self) -> Floats:
+        """What each day added to the account: its flow, its own transfers and its financing."""
+        return sum((part for part in (self.transfers, self.financing) if part is not None), self.flows)
 
     @property
     def total(self) -> float:

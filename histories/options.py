@@ -9,7 +9,7 @@ from ..files.dates import ORDERS
 from .holiday_codes import Holiday, split_holidays
 
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-LISTS = ("skip", "own_transfers", "holidays")
+LISTS = ("skip", "own_transfers", "credit_transfers", "holidays")
 _ROLES = ("date", "flow", "in", "out", "balance", "direction", "fee")
 TABLE_OPTIONS = (*(f"{role}_column" for role in _ROLES), "minimum_column", "scheduled_column", "sheet", "blanks")
 """The options that mean nothing to a bank's own formats."""
@@ -22,8 +22,9 @@ class HistoryOptions:
     A column is named by its header, or by its number from 1. `date_order` is `day-first`, `month-first` or
     `year-first`, and `decimal` is `point` or `comma`. `blanks` is `skip` or `zero`: what to do with a date that has
     no amount. `absent` is `zero` or `holiday`: what a business day with no row is. A row with any text of `skip` in
-    any cell is left out, and one with a text of `own_transfers` moves the balance but is no flow. `holidays` has
-    codes of the `holidays` package, dates or both. The minimum, direction, fee and scheduled columns may be `none`.
+    any cell is left out, and one with a text of `own_transfers` moves the balance but is no flow. Nor is one
+    with a text of `credit_transfers`, which marks the draws on a credit line and its repayments. `holidays` has codes
+    such as US, dates or both. The minimum, direction, fee and scheduled columns may be `none`.
     """
 
     date_column: str | None = None
@@ -45,6 +46,7 @@ class HistoryOptions:
     encoding: str | None = None
     holidays: tuple[Holiday, ...] = ()
     absent: str | None = None
+    credit_transfers: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -66,6 +68,11 @@ class HistoryOptions:
     def given(self) -> dict[str, Any]:
         """The options that are set, by the names of their keys."""
         return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) not in (None, ())}
+
+    @property
+    def marking(self) -> tuple[str, ...]:
+        """The texts that mark a row as no flow."""
+        return (*self.skip, *self.own_transfers, *self.credit_transfers)
 
     def over(self, others: "HistoryOptions") -> "HistoryOptions":
         """These options, and `others` where these are silent, as flags go over an instance's keys. Lists are joined."""

@@ -50,7 +50,15 @@ def read_history(path: PathLike | Sequence[PathLike], options: HistoryOptions | 
     closed = frozenset[date]().union(*(statement.closed for statement in statements))
     days = merged.days | {day: Day([]) for day in quiet_days(merged, kinds, closed, options)}
     history = _history(dict(sorted(days.items())), replace(options, **_found(statements)), notes)
-    return replace(history, reconciled=merged.reconciled, notes=_told(statements, notes))
+    told = _told(statements, notes)
+    causes = (note for note in told if "is unexplained" in note or "gap" in note or "differ" in note)
+    return replace(
+        history,
+        reconciled=merged.reconciled,
+        discrepancy=next(causes, "The balances do not follow each other.") if merged.reconciled is False else None,
+        currency=max(statement.currency for statement in statements),
+        notes=told,
+    )
 
 
 def _source(path: PathLike | Sequence[PathLike], files: list[PathLike]) -> str:
@@ -95,10 +103,11 @@ def _found(statements: list[Statement]) -> dict[str, Any]:
 
 def _mark_rows(merged: Merged, statements: list[Statement], options: HistoryOptions) -> None:
     """Mark the own transfers, and drop the rows to skip that were kept so far because they move the balance."""
-    if not (options.skip or options.own_transfers):
+    if not options.marking:
         return
-    skip, own = ({searchable([text]): text for text in texts} for texts in (options.skip, options.own_transfers))
-    unmet, skipped = dict(own), list[Entry]()
+    lists = options.skip, options.own_transfers, options.credit_transfers
+    skip, own, credit = ({searchable([text]): text for text in texts} for texts in lists)
+    unmet, skipped = own | credit, list[Entry]()
     for when, day in list(merged.days.items()):
         kept = []
         for entry in day.entries:
@@ -106,9 +115,10 @@ def _mark_rows(merged: Merged, statements: list[Statement], options: HistoryOpti
             if any(part in text for part in skip):
                 skipped.append(entry)
                 continue
-            for part in (parts := [part for part in own if part in text]):
+            for part in (parts := [part for part in (*own, *credit) if part in text]):
                 unmet.pop(part, None)
-            kept.append(entry._replace(own=True) if parts else entry)
+            financing = any(part in credit for part in parts)
+            kept.append(entry._replace(own=not financing, financing=financing) if parts else entry)
         if day.entries and not kept and day.closing is None:
             del merged.days[when]
         day.entries = kept
@@ -121,8 +131,8 @@ def _mark_rows(merged: Merged, statements: list[Statement], options: HistoryOpti
         if text not in met and not any(part in row for row in texts):
             merged.notes.warn(f"No row has the text {text!r}, so none was skipped for it.")
     for text in unmet.values():
-        tell = merged.notes.warn if len(unmet) == len(own) else merged.notes.add
-        tell(f"No row has the text {text!r}, so it marks no own transfer.")
+        tell = merged.notes.warn if own.keys() <= unmet.keys() and text in own.values() else merged.notes.add
+        tell(f"No row has the text {text!r}, so it marks no {'own transfer' if text in own.values() else 'draw'}.")
 
 
 def _drop_empty_days(merged: Merged, kinds: set[str]) -> None:
@@ -140,17 +150,18 @@ def _drop_empty_days(merged: Merged, kinds: set[str]) -> None:
 
 
 def _history(days: dict[date, Day], options: HistoryOptions, notes: Notes) -> History:
-    def total(own: bool) -> list[float]:
-        return [math.fsum(entry.amount for entry in day.entries if entry.own == own) for day in days.values()]
+    def total(kind: str) -> Floats:
+        return np.array([math.fsum(row.amount for row in day.entries if getattr(row, kind)) for day in days.values()])
 
     scheduled = [day.scheduled for day in days.values()]
     return History(
         tuple(days),
-        np.array(total(own=False)),
+        total("is_flow"),
         _minimums(days, notes),
         notes.path,
         scheduled=None if set(scheduled) == {None} else np.array([amount or 0.0 for amount in scheduled]),
-        transfers=np.array(total(own=True)) if options.own_transfers else None,
+        transfers=total("own") if options.own_transfers else None,
+        financing=total("financing") if options.credit_transfers else None,
         balances=_closings(list(days.values())),
         entries=tuple(entry for day in days.values() for entry in day.entries),
         options=options,

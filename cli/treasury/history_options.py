@@ -50,11 +50,17 @@ _FLAGS = {
     "scheduled_column": ("NAME", "The column with the part of each flow known beforehand, or none."),
     "skip": ("TEXT", "Leave out the rows with this text. May be repeated."),
     "own_transfers": ("TEXT", "Rows with this text are your own transfers, and no flows. May be repeated."),
+    "credit_transfers": ("TEXT", "Rows with this text draw on a credit line or repay it. May be repeated."),
     "encoding": ("NAME", "The encoding of a text file, such as cp1251 or shift-jis."),
     "holidays": ("CODE", "The holidays of a country or market, such as US, DE-BY or ECB. May be repeated."),
     "absent": ("RULE", "A business day with no row has no flow (zero) or is closed (holiday)."),
 }
-_REPEATED = {"skip": "--skip", "own_transfers": "--own-transfer", "holidays": "--holidays"}
+_REPEATED = {
+    "skip": "--skip",
+    "own_transfers": "--own-transfer",
+    "credit_transfers": "--credit-transfer",
+    "holidays": "--holidays",
+}
 
 
 def with_history_options(command: Callable[..., Any]) -> Callable[..., Any]:

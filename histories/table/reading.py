@@ -61,7 +61,7 @@ def _statement(grid: Grid, columns: Columns, options: HistoryOptions, notes: Not
     cells = [(line, _counted_from_1900(columns.cell(cells, "date"), grid)) for line, cells in records + closed]
     remedy = "Give --date-order day-first, month-first or year-first."
     dates, order = dates_and_order(cells, notes.path, options.date_order, remedy)
-    sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.own_transfers or options.skip))
+    sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.marking))
     _refuse_mixed_currencies(sheet)
     sheet, carried = _without_carried(sheet)
     sheet, balance_only, blank = without_blanks(sheet, options.blanks, set(carried))
@@ -232,6 +232,6 @@ def _scheduled(sheet: Sheet, entries: list[Entry], options: HistoryOptions) -> d
     values = dict(zip((line for line, _ in sheet.records), sheet.numbers("scheduled", 0.0), strict=True))
     totals = dict.fromkeys(sheet.dates, 0.0)
     for entry in entries:
-        if not any(map(entry.matches, (*options.skip, *options.own_transfers))):
+        if not any(map(entry.matches, options.marking)):
             totals[entry.date] += values[entry.line]
     return totals

@@ -25,9 +25,12 @@ def history_text(history: History, warned: Sequence[str] = ()) -> str:
         facts.append((name, f"{figure(float(history.flows[row]), _DIGITS)} on {history.dates[row]}"))
     if history.scheduled is not None:
         facts.append(("Scheduled", f"{figure(float(history.scheduled.sum()), _DIGITS)} of the sum"))
-    if history.transfers is not None:
-        rows = counted(sum(entry.own for entry in history.entries), "row")
-        facts.append(("Own transfers", f"{figure(float(history.transfers.sum()), _DIGITS)} in {rows}, not in the sum"))
+    for name, daily, count in (
+        ("Own transfers", history.transfers, sum(entry.own for entry in history.entries)),
+        ("Credit drawn", history.financing, sum(entry.financing for entry in history.entries)),
+    ):
+        if daily is not None:
+            facts.append((name, f"{figure(float(daily.sum()), _DIGITS)} in {counted(count, 'row')}, not in the sum"))
     if history.closing_balance is not None:
         verdict = {True: ", reconciled", False: ", NOT reconciled", None: ""}[history.reconciled]
         facts.append(("Balance", f"{figure(history.closing_balance, _DIGITS)}{verdict}"))
@@ -43,6 +46,9 @@ def history_data(history: History) -> dict[str, Any]:
         "sum": history.total,
         "closing_balance": history.closing_balance,
         "reconciled": history.reconciled,
+        "discrepancy": history.discrepancy,
+        "currency": history.currency or None,
+        "credit_transfers": None if history.financing is None else history.financing.sum(),
         "own_transfers": None if history.transfers is None else history.transfers.sum(),
         "scheduled": None if history.scheduled is None else history.scheduled.sum(),
         "spacing": spacing_of(history.dates),

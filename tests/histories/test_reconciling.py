@@ -130,6 +130,13 @@ def test_own_transfers_among_balances_alone(read):
     assert (history.flows.tolist(), history.transfers.tolist()) == ([50, 5], [-120, 0])
 
 
+def test_draws_and_repayments_are_neither_flows_nor_savings(read):
+    text = "date,x,amount,balance|3,Sale,9,19|3,Transfer from loan,50,69|4,Transfer,-20,49|5,Transfer to loan,-30,19"
+    history = read(text, own_transfers=["transfer"], credit_transfers=["loan"])
+    assert (history.flows.tolist(), history.transfers.tolist()) == ([9, 0, 0], [0, -20, 0])
+    assert (history.financing.tolist(), history.movements.tolist()) == ([50, 0, -30], [59, -20, -30])
+
+
 def test_named_fee_and_scheduled_columns(read):
     history = read("date,amount,p,q|3,10,1,4|3,-5,-0,|4,-2,2,-2", fee_column="p", scheduled_column="q")
     assert (history.flows.tolist(), history.scheduled.tolist()) == ([4, -4], [4, -2])
