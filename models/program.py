@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, count_text
+from ..scenario_trees.lattices import recombined
 from ..scenario_trees.levels import MAX_NODES, MAX_VALUES, Level, descendants, expand, fold, lineage, node_counts, reach
 from ..support.arrays import Floats, Indices
 from .core import Address, Column, Core, Kind, Row, assemble, disassemble
@@ -17,9 +18,9 @@ from .core import Address, Column, Core, Kind, Row, assemble, disassemble
 class StochasticProgram:
     """A core, and a tree of changes to it: at each stage, a node's values replace `core.data[entries[stage]]`.
 
-    The levels are either all expanded or all independent. In an expanded tree a value stands at the stage that
-    needs it; in an independent one it may be revealed earlier. The core always minimises: `sign` is -1 where
-    the model maximised. `decisions` marks the nonanticipative columns, from which all others follow.
+    The levels are either all expanded, or none is: they are then independent stages or a lattice. In an expanded tree
+    a value stands at the stage that needs it, and in the others it may be revealed earlier. The core always minimises:
+    `sign` is -1 where the model maximised. `decisions` marks the nonanticipative columns, from which all others follow.
     """
 
     name: str
@@ -87,9 +88,9 @@ class StochasticProgram:
     def expanded(self) -> "StochasticProgram":
         """The program with every node listed. One past the limits is refused."""
         if excess := self.excess():
-            unbuilt = " `solve` and `write --format smps-indep` can do without a built tree."
-            linear = not self.core.integer.any() and self.independent() is not None
-            raise InputError(f"{self.name}: {excess}. Use fewer branches.{unbuilt if linear else ''}")
+            format = "smps-indep" if self.independent() else "sof"
+            unbuilt = f" `solve` and `write --format {format}` can do without a built tree." if self.lattice() else ""
+            raise InputError(f"{self.name}: {excess}. Use fewer branches.{unbuilt}")
         if self.levels[0].parent is not None:
             return self
         return replace(self, levels=expand(self.levels))._revealed_when_needed()
@@ -98,6 +99,23 @@ class StochasticProgram:
         """The program as independent stages, or None if a stage's outcomes depend on the past."""
         levels = fold(self.levels)
         return None if levels is None else replace(self, levels=levels)
+
+    def lattice(self) -> "StochasticProgram | None":
+        """The program as independent stages or as a lattice, or None for a tree that hardly recombines."""
+        return self._lattice
+
+    @cached_property
+    def _lattice(self) -> "StochasticProgram | None":
+        if self.levels[0].parent is None:
+            return self
+        if independent := self.independent():
+            return independent
+        levels = recombined(self.levels)
+        return replace(self, levels=levels) if levels and 2 * sum(map(len, levels[1:])) < self.nodes else None
+
+    def states(self, stage: int) -> Indices:
+        """The state variables that a stage hands on: the columns up to its own that a later stage's rows use."""
+        return np.flatnonzero(self.core.last_use[: self.core.stage_columns(stage).stop] > stage)
 
     def numbers(self, kind: Kind, stage: int) -> Floats:
         """One stage's numbers of one kind, with a row for each node (or outcome) of its level."""

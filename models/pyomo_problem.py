@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,29 +11,31 @@ import numpy as np
 
 from ..errors import InputError, PegscWarning, suggest
 from ..scenario_trees import Node
-from ..scenario_trees.levels import Level
+from ..scenario_trees.lattices import Lattice
+from ..scenario_trees.levels import Level, certain
 from ..scenario_trees.nodes import by_level, normalised
-from ..support.arrays import Floats, Indices
 from .distributions import is_distribution, stage_distributions
 from .problem import Problem, ProgramProblem
 from .sampling import problem_of
 
-Levels = Sequence[tuple[Sequence[Node], Floats, Indices | None]]
+Outcomes = tuple[Sequence[Sequence[Node]], Sequence[Level]]
+"""Each stage's nodes, and the levels that they make, as yet without values."""
 
 
 def from_pyomo(
     model: Any,
     stages: Sequence[Any],
-    tree: Node | Sequence[Sequence[Node]],
+    tree: Node | Lattice | Sequence[Sequence[Node]],
     *,
     decisions: Any = (),
     name: str | None = None,
 ) -> Problem:
     """The stochastic program of a linear or mixed-integer model that states one scenario.
 
-    `stages` lists each stage's variables. `tree` is a root Node, or, where stages are independent, a list of
-    outcomes for each stage after the first. A node's `values` give mutable Params by name: a number, or a mapping
-    from index to number. A Param that a node omits keeps the model's value. The model is left unchanged.
+    `stages` lists each stage's variables. `tree` is a root Node, a Lattice for a Markov chain, or, where stages are
+    independent, a list of outcomes for each stage after the first. A node's `values` give mutable Params by name: a
+    number, or a mapping from index to number. A Param that a node omits keeps the model's value. The model is left
+    unchanged.
     A SciPy distribution may stand for a number. Each is drawn independently, and the problem is solved by sampling.
 
     `decisions` are the variables that progressive hedging makes nonanticipative. Any other that a later stage
@@ -47,10 +50,10 @@ def from_pyomo(
     name = name or ("model" if model.local_name == "unknown" else model.local_name)
     if not model.is_constructed():
         raise InputError(f"{name}: the model is abstract. Pass the result of its create_instance().")
-    levels = by_level(tree, name) if isinstance(tree, Node) else _independent(tree, name)
+    outcomes, levels = _outcomes(tree, name)
     if len(levels) != len(stages):
         raise InputError(f"{name}: the tree has {len(levels)} stages, but `stages` lists {len(stages)}.")
-    settings = [[dict(_settings(model, node, name)) for node in nodes] for nodes, _, _ in levels]
+    settings = [[dict(_settings(model, node, name)) for node in nodes] for nodes in outcomes]
     random: list[list[Any]] = []
     first_set: dict[int, int] = {}
     for stage, nodes in enumerate(settings):
@@ -70,10 +73,7 @@ def from_pyomo(
         _warn_of_unused(name, compiled.unused())
         if any(is_distribution(value) for table in tables for row in table for value in row):
             return _with_distributions(name, compiled, levels, tables)
-        arrays = [
-            Level(np.array(table, dtype=float), chance, parent)
-            for table, (_, chance, parent) in zip(tables, levels, strict=True)
-        ]
+        arrays = [replace(level, values=np.array(table, float)) for table, level in zip(tables, levels, strict=True)]
         return ProgramProblem(compiled.program(name, arrays, {}))
     except ValueError as error:
         raise InputError(f"{name}: {' '.join(str(error).split())}") from None
@@ -86,26 +86,31 @@ def _warn_of_unused(name: str, params: Sequence[Any]) -> None:
         warnings.warn(f"{message} Write the Param itself in them, not its value().", PegscWarning, stacklevel=3)
 
 
-def _with_distributions(name: str, compiled: Any, levels: Levels, tables: list[list[list[Any]]]) -> Problem:
-    if any(parent is not None and parent.any() for _, _, parent in levels):
+def _with_distributions(name: str, compiled: Any, levels: Sequence[Level], tables: list[list[list[Any]]]) -> Problem:
+    if any(level.transition is not None or (level.parent is not None and level.parent.any()) for level in levels):
         raise InputError(f"{name}: distributions need independent stages. Give `tree` as a list of outcomes for each.")
     if any(map(is_distribution, tables[0][0])):
         raise InputError(f"{name}: the root node sets a distribution, but the first stage must be certain.")
     distributions = [
-        stage_distributions(table, chance, [f"{name}: the Param {param.name}" for param in params])
-        for table, (_, chance, _), params in zip(tables, levels, compiled.random, strict=True)
+        stage_distributions(table, level.probability, [f"{name}: the Param {param.name}" for param in params])
+        for table, level, params in zip(tables, levels, compiled.random, strict=True)
     ]
     return problem_of(distributions, partial(compiled.program, name, fixed={}))
 
 
-def _independent(stages: Sequence[Sequence[Node]], name: str) -> Levels:
-    levels: list[tuple[Sequence[Node], Floats, None]] = [([Node("root")], np.ones(1), None)]
-    for stage, nodes in enumerate(stages, 2):
+def _outcomes(tree: Node | Lattice | Sequence[Sequence[Node]], name: str) -> Outcomes:
+    if isinstance(tree, Lattice):
+        return tree.outcomes(name)
+    if isinstance(tree, Node):
+        listed = by_level(tree, name)
+        return [nodes for nodes, _, _ in listed], [Level(np.empty((len(nodes), 0)), *rest) for nodes, *rest in listed]
+    levels = [certain()]
+    for stage, nodes in enumerate(tree, 2):
         for node in (node for node in nodes if node.children):
             raise InputError(f"{name}: the outcome {node.name!r} has children. For a tree, pass its root as `tree`.")
         whose = f"{name}: the probabilities of stage {stage}"
-        levels.append((nodes, normalised((node.probability for node in nodes), whose), None))
-    return levels
+        levels.append(Level(np.empty((len(nodes), 0)), normalised((node.probability for node in nodes), whose)))
+    return [[Node("root")], *tree], levels
 
 
 def _is_number(value: Any) -> bool:

@@ -16,7 +16,7 @@ from ...support.arrays import Floats
 from ..core import Column, Core, assemble
 from ..program import StochasticProgram
 from .components import bounds, members, only_objective, refuse_unhandled
-from .formulas import evaluate, linear_form, parameters, unless_equal
+from .formulas import evaluate, linear_form, parameters, summands, unless_equal
 from .staging import AT_LEAST, AT_MOST, EQUAL, Staging, no_limit, refuse_undefined, sufficient_decisions
 
 
@@ -164,5 +164,10 @@ class _Builder:
         terms, constant = self.linear(objective.expr, objective)
         for column, cost in terms:
             self.staging.add_cost(column, sign * cost)
-        if parameters(constant) or evaluate(constant, {}):
-            self.staging.add_constant(sign * constant)
+        # Each stage pays its own part of the constant. One formula of several stages' Params would need a built tree.
+        parts = defaultdict(list)
+        for term in summands(constant):
+            parts[self.staging.revealed(term)].append(term)
+        for part in map(sum, parts.values()):
+            if parameters(part) or evaluate(part, {}):
+                self.staging.add_constant(sign * part)

@@ -105,6 +105,21 @@ def linear_form(expression: Any, owner: Any) -> tuple[Terms, Any]:
     raise not_linear(owner)
 
 
+def summands(formula: Any) -> list[Any]:
+    """The terms of a sum of Params' formulas, with plain factors multiplied in and terms of factor 0 left out."""
+    if _is_plain(formula) or not formula.is_expression_type():
+        return [formula]
+    parts = formula.args
+    if formula.is_named_expression_type() or isinstance(formula, numeric_expr.SumExpression):
+        return [term for part in parts for term in summands(part)]
+    if isinstance(formula, numeric_expr.NegationExpression):
+        return [-term for term in summands(parts[0])]
+    if isinstance(formula, numeric_expr.ProductExpression) and any(map(_is_plain, parts)):
+        other, factor = sorted(parts, key=_is_plain)
+        return [factor * term for term in summands(other)] if factor else []
+    return [formula]
+
+
 def not_linear(owner: Any) -> InputError:
     return InputError(f"{owner.name} is not linear. Only linear and mixed-integer models are supported.")
 

@@ -56,8 +56,8 @@ class Staging:
         self.numbers[Address("cost", column=column.name)] = cost
 
     def add_constant(self, cost: Any) -> None:
-        last = max([self.revealed(cost), *(column.stage for column in self.columns.values())])
-        self.add_cost(self.add_column("CONSTANT", last, 1.0, 1.0), cost)
+        stage = self.revealed(cost) or max((column.stage for column in self.columns.values()), default=0)
+        self.add_cost(self.add_column("CONSTANT", stage, 1.0, 1.0), cost)
 
 
 def no_limit(core: Core) -> Floats:
