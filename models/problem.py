@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, count_text
 from ..files.text import PathLike
 from ..scenario_trees.levels import reach
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Indices
 from .family import FamilyRequest, Member
 from .network import Network
 from .program import StochasticProgram
@@ -76,6 +76,14 @@ class Problem:
                 "as in a grown tree or an INDEP or BLOCKS file."
             )
         return program
+
+    def lattice_program(self) -> StochasticProgram:
+        """The program as independent stages, or else as a lattice."""
+        return (self.program().lattice() if self.dependence() else None) or self.independent_program()
+
+    def validation_scenarios(self) -> list[tuple[Indices, Floats]] | None:
+        """Paths that come with the problem, to test a policy on: for each stage, their Markov states and outcomes."""
+        return None
 
     def network(self) -> Network:
         raise InputError(f"{self.name}: this is not a minimum-cost-flow problem. Write it as smps or mps.")
