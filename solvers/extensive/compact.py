@@ -92,7 +92,8 @@ def _starting_basis(program: StochasticProgram, lp: LinearProgram, until: float 
 
 def _outcome(program: StochasticProgram, answer: Answer) -> Outcome:
     values = None if answer.values is None else by_stage(program, answer.values)
-    return Outcome(answer.status, answer.objective, answer.bound, values, duals=answer.duals, proven=True)
+    word = "HiGHS" if program.core.integer.any() else None
+    return Outcome(answer.status, answer.objective, answer.bound, values, duals=answer.duals, word=word)
 
 
 class CompactSolver:

@@ -25,6 +25,7 @@ TOLERANCES: dict[str, Any] = {
     "mip_rel_gap": 1e-9,
     "mip_abs_gap": 1e-9,
 }
+KNOWN_WRONG = {"1.14.0": "calls wrong integer solutions optimal"}
 _WATCHED_ENTRIES, _OVERTIME = 50_000, 1.5
 _THREADS: WeakSet[threading.Thread] = WeakSet()
 
@@ -32,6 +33,8 @@ _THREADS: WeakSet[threading.Thread] = WeakSet()
 def empty(**options: Any) -> highspy.Highs:
     """A quiet solver with our tolerances, and no program yet."""
     highs = highspy.Highs()
+    if (version := highs.version()) in KNOWN_WRONG:
+        raise NoAnswerError(f"HiGHS {version} {KNOWN_WRONG[version]}. Run `pip install --upgrade highspy`.")
     for option, value in ({"output_flag": False} | TOLERANCES | options).items():
         highs.setOptionValue(option, value)
     return highs
