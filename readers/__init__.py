@@ -1,6 +1,7 @@
-"""SMPS, MPS and DIMACS files to problems."""
+"""Other solvers' files to problems. `formats` lists them."""
 
 from .dimacs import read_dimacs
+from .lp import read_lp
 from .smps import read_smps
 
-__all__ = ["read_dimacs", "read_smps"]
+__all__ = ["read_dimacs", "read_lp", "read_smps"]

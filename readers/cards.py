@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
@@ -86,12 +87,22 @@ def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
 
 
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not empty, one at a time, so that they never all take memory at once."""
+    line, end = 1, 0
+    for found in re.finditer(r".+", text):
+        line, end = line + found.start() - end, found.end()
+        yield line, found[0]
+
+
 def read_sections(path: Path, keywords: Collection[str], fixed: bool) -> list[Section]:
     """A file's sections up to ENDATA, less its title. With `fixed`, fields go by column and names may hold blanks."""
     sections: list[Section] = []
-    numbered = enumerate(source_text(path).split("\n"), 1)
+    numbered = numbered_lines(source_text(path))
     lines = ((line, text, fields) for line, text in numbered if (fields := text.split()) and _is_data(text, fields))
     for line, text, fields in lines:
+        # Most names and numbers stand many times, and are kept once.
+        fields = [sys.intern(word) for word in fields]
         card, word, at_margin = Card(path, line, fields), fields[0].upper(), not text[0].isspace()
         in_data = bool(sections) and sections[-1].keyword not in _TITLES
         if word in ("ENDATA", "ENDDATA") and (at_margin or len(fields) == 1):

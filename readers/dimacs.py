@@ -9,7 +9,7 @@ from ..files.text import PathLike
 from ..models import Problem
 from ..models.network import Network
 from ..models.problem import NetworkProblem
-from .cards import Card
+from .cards import Card, numbered_lines
 from .sources import source_text, stated_scale
 
 SUFFIXES = (".min", ".dimacs", ".dmx", ".net")
@@ -19,7 +19,7 @@ MAX_SIZE = 2_000_000
 def read_dimacs(path: PathLike) -> Problem:
     """The problem in a DIMACS file. A capacity under its arc's lower bound means that there is none."""
     file = Path(path)
-    lines = enumerate(source_text(file).split("\n"), 1)
+    lines = numbered_lines(source_text(file))
     cards = (Card(file, line, text.split()) for line, text in lines if text.strip() and text.lstrip()[0] not in "cC")
     header = next(cards, None)
     if header is None:

@@ -30,7 +30,7 @@ _UNSUPPORTED = ("NODES", "DISTRIB", "CHANCE", "ICC", "SIMPLE", "ROBUST", "PLINQU
 
 
 def read_smps(path: PathLike, *, keep_probabilities: bool = False) -> Problem:
-    """The problem in SMPS files, named by their `.smps` list or by one of them, or in a plain MPS file.
+    """The problem in SMPS files, named by their `.smps` list, their folder or one of them, or in a plain MPS file.
 
     Probabilities that do not sum to one are rescaled, unless `keep_probabilities` takes them as they are written.
     """
@@ -53,7 +53,7 @@ def read_smps(path: PathLike, *, keep_probabilities: bool = False) -> Problem:
 def _read(name: str, files: list[Path], probabilities: Probabilities, fixed: bool) -> Problem:
     core = read_core(files[0], fixed)
     if len(files) == 1:
-        return ProgramProblem(_program(name, core, one_period(core), [[]], probabilities, [certain()]))
+        return one_stage_problem(name, core)
     periods = read_periods(files[1], core, fixed)
     for address, value in list(core.numbers.items()):
         if complaint := periods.looks_ahead(address):
@@ -78,6 +78,11 @@ def _read(name: str, files: list[Path], probabilities: Probabilities, fixed: boo
             distribution.changed(0.0, np.array(list(islice(factors, distribution.width)))) for distribution in stage
         ]
     return problem_of(distributions, partial(_program, name, core, periods, random, probabilities), direct=True)
+
+
+def one_stage_problem(name: str, core: CoreFile) -> Problem:
+    """The problem of a core that stands alone."""
+    return ProgramProblem(_program(name, core, one_period(core), [[]], Probabilities(keep=False), [certain()]))
 
 
 def stoch_sections(path: Path, fixed: bool) -> list[Section]:

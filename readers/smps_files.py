@@ -14,6 +14,8 @@ SUFFIXES = (".smps", *CORE, *TIME, *STOCH)
 
 def find_files(path: Path) -> list[Path]:
     """The core, time and stoch files that go with a list or with any one of them. A plain MPS file stands alone."""
+    if os.path.isdir(path):
+        return _in_folder(path)
     suffix = suffix_of(path)
     if suffix == ".smps":
         return _listed(path)
@@ -45,6 +47,23 @@ def find_files(path: Path) -> list[Path]:
             found = f"{len(files)} {what} files may go" if files else f"no {what} file goes"
             raise InputError(f"{path}: {found} with it. Name a .smps file that lists the core, time and stoch files.")
     return [files[0] for files in related]
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    """The files of the one SMPS problem in a folder. Its stoch file stands for it, since cores may be shared."""
+    files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
+    files = [file for file in files if not _packed_twin(file, unzipped(file))]
+    lists = [file for file in files if suffix_of(file) == ".smps"]
+    cores, times, stochs = ([file for file in files if suffix_of(file) in kind] for kind in (CORE, TIME, STOCH))
+    if len(lists) > 1 or len(stochs) > 1:
+        names = [file.name for file in (lists if len(lists) > 1 else stochs)]
+        some = ", ".join(names[:3]) + ", ..." * (len(names) > 3)
+        raise InputError(f"{folder}: this folder holds {len(names):,} SMPS problems: {some}. Name one of them.")
+    if not lists and not stochs:
+        raise InputError(f"{folder}: this folder holds no SMPS problem. Name the instance or the problem's file in it.")
+    if lists:
+        return _listed(lists[0])
+    return [*cores, *times, *stochs] if len(cores) == len(times) == 1 else find_files(stochs[0])
 
 
 def _stem(path: Path) -> str:

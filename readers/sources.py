@@ -3,17 +3,23 @@
 import gzip
 import io
 import math
+import os
 import re
 import zlib
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import InputError
 from ..files.text import decode, read_bytes
 
-MAX_MEGABYTES = 500
+MAX_MEGABYTES, MAX_FIELDS = 200, 8_000_000
+"""What can be read in 4 GB of memory. Each name or number of a file takes up to 400 bytes while it is read."""
+MEMORY_VARIABLE = "PEGSC_MEMORY_GB"
 
+_BYTES_AT_ONCE = 1 << 22
 _GZIP_MARK = b"\x1f\x8b"
-_SCALE = re.compile(r"^[*c] Multiply the optimum by (\S+) to get", re.M)
+_SCALE = re.compile(r"^[*c\\] Multiply the optimum by (\S+) to get", re.M)
 
 
 def unzipped(path: Path) -> Path:
@@ -32,14 +38,17 @@ def is_zipped(path: Path) -> bool:
 
 def source_bytes(path: Path) -> bytes:
     """A file's content, unpacked if it is gzipped. The limit holds for what it unpacks to."""
-    content, limit = read_bytes(path, MAX_MEGABYTES), MAX_MEGABYTES * 1_000_000
+    megabytes = math.ceil(MAX_MEGABYTES * _memory_factor())
+    if os.path.isfile(path) and os.path.getsize(path) > megabytes * 1_000_000:
+        raise _too_large(path, f"is larger than the limit of {megabytes:,} MB")
+    content = read_bytes(path, megabytes)
     if not content.startswith(_GZIP_MARK):
         return content
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
             # Seeking unpacks without keeping, so that a small file cannot fill the memory.
-            if file.seek(limit + 1) > limit:
-                raise InputError(f"{path}: unpacked, the file is larger than the limit of {MAX_MEGABYTES} MB.")
+            if file.seek(megabytes * 1_000_000 + 1) > megabytes * 1_000_000:
+                raise _too_large(path, f"is, unpacked, larger than the limit of {megabytes:,} MB")
             file.seek(0)
             return file.read()
     except (OSError, EOFError, zlib.error):
@@ -47,7 +56,43 @@ def source_bytes(path: Path) -> bytes:
 
 
 def source_text(path: Path) -> str:
-    return decode(source_bytes(path), path)
+    """The text of a problem's file. It is refused if its fields, however short, would not fit in memory."""
+    content = source_bytes(path)
+    if len(content) > (most := most_fields()) and _fields(content) > most:
+        raise too_many_fields(path)
+    return decode(content, path)
+
+
+def most_fields() -> int:
+    return round(MAX_FIELDS * _memory_factor())
+
+
+def too_many_fields(path: Path) -> InputError:
+    return _too_large(path, f"has more than the limit of {most_fields():,} names and numbers")
+
+
+def _fields(content: bytes) -> int:
+    """About how many words there are between blanks."""
+    count = 0
+    for start in range(0, len(content), _BYTES_AT_ONCE):
+        blank = np.frombuffer(content[start : start + _BYTES_AT_ONCE + 1], np.uint8) <= ord(" ")
+        count += int(np.count_nonzero(blank[:-1] & ~blank[1:]))
+    return count
+
+
+def _memory_factor() -> float:
+    try:
+        gigabytes = float(os.environ.get(MEMORY_VARIABLE) or 4)
+    except ValueError:
+        gigabytes = math.nan
+    if not 0 < gigabytes < 1e6:
+        raise InputError(f"{MEMORY_VARIABLE} must be a number of gigabytes, such as 16.")
+    return gigabytes / 4
+
+
+def _too_large(path: Path, cause: str) -> InputError:
+    memory = f"{4 * _memory_factor():g} GB"
+    return InputError(f"{path}: the file {cause}, for {memory} of memory. If there is more, set {MEMORY_VARIABLE}.")
 
 
 def opening(path: Path) -> str:

@@ -1,5 +1,7 @@
 """A program or a network to text, by Jinja templates."""
 
-from .writing import FORMATS, Written, write
+from .contents import Written
+from .formats import FORMATS
+from .writing import write
 
 __all__ = ["FORMATS", "Written", "write"]

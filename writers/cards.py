@@ -1,4 +1,4 @@
-"""Names, numbers and lines as MPS readers expect them."""
+"""Names, numbers and lines as readers of MPS and LP files expect them."""
 
 import math
 import re
@@ -25,6 +25,12 @@ _ATTRIBUTES = (
     *("objective", "activate", "active", "clear", "clone", "component", "construct", "ctype", "deactivate", "dim"),
     *("display", "getname", "index", "items", "keys", "load", "model", "name", "pprint", "type", "values", "write"),
     *("doc", "solutions", "statistics", "config"),
+)
+# Matches before a name that a reader of LP files would take for a number, such as 1A, E5 or inflow, or for a keyword.
+_NO_LP_NAME = re.compile(
+    r"^(?=\d|e\d|inf|nan|(?:e|m(?:in|ax)(?:imi[sz]e|imum)?|st|subject|such|to|that|bounds?|free|gen(?:erals?)?"
+    r"|bin(?:ary|aries)?|int(?:egers?|s)?|semis?|sos[12]?|end|lazy|user|delayed|partial)$)",
+    re.I,
 )
 
 
@@ -76,17 +82,19 @@ def plain(text: str, allowed: str = r"A-Za-z0-9_{}<>#+\-/&%@!=") -> str:
     return re.sub(f"[^{allowed}]", "_", unaccented(text))[:_LONGEST_NAME] or "_"
 
 
-def file_names(core: Core) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def file_names(core: Core, format: str = "mps") -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The names of the columns and of the rows in a written file. Those that any reader takes stay as they are."""
-    rows = _safe_names(core.rows, _ATTRIBUTES)
+    rows = _safe_names(core.rows, _ATTRIBUTES, format)
     # SCIP takes a column for the right-hand side by the start of its name.
     columns = [f"_{name}" if name.startswith(("RHS", "rhs", "RIGHT")) else name for name in core.columns]
-    return _safe_names(columns, (*rows, *_ATTRIBUTES)), rows
+    return _safe_names(columns, (*rows, *_ATTRIBUTES), format), rows
 
 
-def _safe_names(names: Sequence[str], others: Sequence[str]) -> tuple[str, ...]:
+def _safe_names(names: Sequence[str], others: Sequence[str], format: str) -> tuple[str, ...]:
     reserved = {OBJECTIVE, RHS, RANGES, BOUNDS, *_KEYWORDS, *others}
     wanted = [plain(name.replace("]", "").replace(")", "")) for name in names]
+    if format == "lp":
+        wanted = [_NO_LP_NAME.sub("_", plain(name, "A-Za-z0-9_")) for name in wanted]
     kept = {name for name, safe in zip(names, wanted, strict=True) if name == safe} - reserved
     taken, counts, safe_names = reserved | kept, Counter[str](), []
     for name, stem in zip(names, wanted, strict=True):

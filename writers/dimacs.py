@@ -7,10 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, PegscWarning
+from ..errors import InputError, NoAnswerError, PegscWarning
+from ..models import Problem
 from ..models.network import Network
 from ..models.scaling import Units
 from ..support.arrays import Floats
+from .cards import number
+from .contents import Contents, Options, Written, scales
+from .header import counted
 
 # Solvers read numbers as doubles and total the cost in 64 bits.
 _MOST_DIGITS, _LARGEST_TOTAL = 14, 9e18
@@ -25,6 +29,40 @@ class WholeNetwork:
     units: Units
     amount_rounding: float
     cost_rounding: float
+
+
+def contents(problem: Problem, options: Options) -> Contents:
+    network = problem.network()
+    if network.has_negative_cycle():
+        raise NoAnswerError(f"{problem.explain('unbounded')} A DIMACS file's finite capacities would hide that.")
+    if options.unscaled:
+        whole = unscaled(network, options.digits)
+    else:
+        whole = in_whole_numbers(network, options.digits, options.objective_scale)
+    written = Written("dimacs", (), *scales(whole.units, network.sign), len(network.supply), len(network.tail))
+    remarks = [
+        f"Multiply a flow by {number(written.amount_scale)} to get it in the problem's units.",
+        f"Network: {counted(nodes=written.rows, arcs=written.columns)}.",
+        *problem.description(),
+        *network.legend,
+    ]
+    return Contents({".min": ("dimacs.j2", _context(whole))}, written, "a minimum-cost flow", remarks)
+
+
+def own_scale(problem: Problem) -> float:
+    network = problem.network()
+    return scales(in_whole_numbers(network).units, network.sign)[0]
+
+
+def network_of(problem: Problem) -> Network | None:
+    try:
+        return problem.network()
+    except InputError:
+        return None
+
+
+def can_state(problem: Problem) -> bool:
+    return (network := network_of(problem)) is not None and not network.has_negative_cycle()
 
 
 def _decimals(values: Floats, digits: int | None) -> int:
@@ -123,7 +161,7 @@ def _most_flow(network: Network) -> float:
     return float(np.maximum(network.supply, 0).sum() + bounds)
 
 
-def dimacs_context(whole: WholeNetwork) -> dict[str, Any]:
+def _context(whole: WholeNetwork) -> dict[str, Any]:
     """What dimacs.j2 needs. The caller has made sure that the problem is bounded, so the capacities cannot bind."""
     network = whole.network
     moves = {"amounts": whole.amount_rounding, "costs": whole.cost_rounding}

@@ -22,7 +22,7 @@ def header(stem: str, what: str, objective_scale: float, remarks: Iterable[str])
 
 def _wrapped(text: str) -> list[str]:
     printable = "".join(letter if " " <= letter <= "~" else " " for letter in unaccented(text))
-    return textwrap.wrap(printable, _WIDTH, break_on_hyphens=False)
+    return textwrap.wrap(printable, _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def _version() -> str:

@@ -8,31 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from ..models.extensive import LinearProgram, copies, extensive_form, owners
-from ..models.program import StochasticProgram
+from ..models.extensive import LinearProgram
 from .cards import NAME_WIDTH, NUMBER_WIDTH, OBJECTIVE, number, numbers, rounded
 
 _NUMBERS = ("cost", "lower", "upper", "rhs", "below", "above", "entry_value")
 
 
-def extensive_context(program: StochasticProgram, digits: int | None) -> dict[str, Any]:
-    """What mps.j2 needs for the extensive form. Where the tree branches, each name ends in its node's number."""
+def rounded_program(lp: LinearProgram, digits: int | None) -> LinearProgram:
+    """The program to so many digits, and with whole bounds on its integers, since GLPK refuses a fraction there."""
+    parts: dict[str, Any] = {part: rounded(getattr(lp, part), digits) for part in _NUMBERS}
+    parts["lower"] = np.where(lp.integer, np.ceil(parts["lower"] - 1e-9), parts["lower"])
+    parts["upper"] = np.where(lp.integer, np.floor(parts["upper"] + 1e-9), parts["upper"])
+    return replace(lp, **parts)
 
-    def names(own: Sequence[str], stage_of: np.ndarray) -> Sequence[str]:
-        if program.scenarios == 1:
-            return own
-        places = zip(copies(program, stage_of).tolist(), owners(program, stage_of).tolist(), strict=True)
-        return [f"{own[at]}_{node}" for at, node in places]
 
-    core = program.core
-    return mps_context(
-        extensive_form(program), names(core.columns, core.column_stage), names(core.rows, core.row_stage), digits
-    )
+def sizes(lp: LinearProgram) -> dict[str, int]:
+    counts = len(lp.rhs), len(lp.cost), int(lp.integer.sum()), len(lp.entry_value)
+    return dict(zip(("rows", "columns", "integer_columns", "entries"), counts, strict=True))
 
 
 def mps_context(lp: LinearProgram, columns: Sequence[str], rows: Sequence[str], digits: int | None) -> dict[str, Any]:
-    parts: dict[str, Any] = {part: rounded(getattr(lp, part), digits) for part in _NUMBERS}
-    lp = replace(lp, **parts)
+    lp = rounded_program(lp, digits)
     # A column's cost comes first among its entries. One with no entry at all is declared by a cost of zero.
     priced = np.flatnonzero((lp.cost != 0) | (np.bincount(lp.entry_column, minlength=len(columns)) == 0))
     column = np.concatenate([priced, lp.entry_column])
@@ -49,9 +45,8 @@ def mps_context(lp: LinearProgram, columns: Sequence[str], rows: Sequence[str], 
     given = given if len(given) else np.arange(min(len(rows), 1))
     sides, ranges, bounds = numbers(lp.rhs[given]), numbers(width[ranged]), list(_bounds(lp, columns))
     figures = chain(values, sides, ranges, (value for *_, value in bounds))
-    sizes = {"rows": len(rows), "columns": len(columns), "integer_columns": int(lp.integer.sum())}
     return {
-        "sizes": sizes | {"entries": len(lp.entry_value)},
+        "sizes": sizes(lp),
         "free": max(map(len, chain(columns, rows))) > NAME_WIDTH or max(map(len, figures)) > NUMBER_WIDTH,
         "rows": zip(np.where(lp.below > 0, "L", np.where(lp.above > 0, "G", "E")).tolist(), rows, strict=True),
         "runs": (
@@ -68,9 +63,6 @@ def _bounds(lp: LinearProgram, columns: Sequence[str]) -> Iterator[tuple[str, st
     """Readers differ on the default bounds of an integer column, so it always gets both."""
     for at in np.flatnonzero((lp.lower != 0) | np.isfinite(lp.upper) | lp.integer).tolist():
         name, lower, upper = columns[at], float(lp.lower[at]), float(lp.upper[at])
-        if lp.integer[at]:
-            # GLPK refuses a fraction as the bound of an integer column.
-            lower, upper = float(np.ceil(lower - 1e-9)), float(np.floor(upper + 1e-9))
         if lower == upper:
             yield "FX", name, number(lower)
         elif lower == -math.inf and upper == math.inf:

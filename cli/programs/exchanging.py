@@ -60,9 +60,9 @@ def write(
     format: Annotated[
         str,
         Option(
-            metavar="smps|smps-indep|mps|dimacs",
+            metavar="smps|smps-indep|mps|lp|dimacs",
             help="smps: SCENARIOS. smps-indep: INDEP or BLOCKS, for independent stages. "
-            "mps: the extensive form. dimacs: a network, for known flows, one scenario or a history.",
+            "mps, lp: the extensive form. dimacs: a network, for known flows, one scenario or a history.",
         ),
     ] = "smps",
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path(),

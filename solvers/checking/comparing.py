@@ -15,8 +15,8 @@ from ...files.writing import refuse_overwriting
 from ...models import Problem
 from ...readers.smps_files import SUFFIXES
 from ...readers.sources import suffix_of
-from ...writers import FORMATS, write
-from ...writers.smps import states_paths
+from ...writers import write
+from ...writers.formats import WRITERS
 from ...writers.writing import file_stem
 from ..problems import load_problem
 from ..runtime.clock import OutOfTime, deadline
@@ -29,7 +29,6 @@ from .subjects import (
     UNVERIFIED,
     Subject,
     Target,
-    network_of,
     newly_written,
     on_disk,
     original,
@@ -144,14 +143,7 @@ def _earlier(files: Sequence[Path], target: Target, scratch: Path) -> Iterator[l
 
 
 def _formats(problem: Problem) -> list[str]:
-    program, network = problem.program(), network_of(problem)
-    applies = {
-        "smps": program.stages > 1 and states_paths(program),
-        "smps-indep": program.scenarios > 1 and program.independent() is not None,
-        "mps": True,
-        "dimacs": network is not None and not network.has_negative_cycle(),
-    }
-    return [name for name in FORMATS if applies[name]]
+    return [name for name, format in WRITERS.items() if name != "lp" and format.suits(problem)]
 
 
 def _as_they_stand(file: Path, target: Target, scale: float | None, scratch: Path) -> list[Subject]:

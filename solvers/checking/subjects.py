@@ -15,7 +15,9 @@ from ...models.program import StochasticProgram
 from ...readers import dimacs, read_dimacs, read_smps, smps_files
 from ...readers.sources import stated_scale, suffix_of, unzipped
 from ...writers import FORMATS, Written
-from ...writers.writing import as_written, file_stem
+from ...writers.dimacs import network_of
+from ...writers.programs import as_written
+from ...writers.writing import file_stem
 from ..solution import Solution
 
 TOLERANCE = 1e-6
@@ -103,13 +105,6 @@ def original(problem: Problem, target: Target, scale: float = 1.0, read_back: bo
     rescaled = problem.rescaled_probabilities
     format = "dimacs" if network else format
     return Subject(format, "original", files, scale, target, program, network, problem.name, read_back, rescaled)
-
-
-def network_of(problem: Problem) -> Network | None:
-    try:
-        return problem.network()
-    except InputError:
-        return None
 
 
 def on_disk(file: Path, target: Target, scale: float | None = None) -> tuple[Subject, Problem | None]:
