@@ -127,6 +127,6 @@ def test_a_line_that_is_not_used_gets_a_warning(lines, warning, optimum, tmp_pat
 def test_mps_is_known_by_its_content_and_another_format_is_named(tmp_path):
     (tmp_path / "afiro").write_text(FILES["cor"])
     assert solve(tmp_path / "afiro").objective == approx(4)
-    (tmp_path / "model.lp").write_text("min\n obj: x\nend\n")
-    with pytest.raises(InputError, match=r"a \.lp file is not read"):
-        solve(tmp_path / "model.lp")
+    (tmp_path / "model.nl").write_text("min\n obj: x\nend\n")
+    with pytest.raises(InputError, match=r"a \.nl file is not read"):
+        solve(tmp_path / "model.nl")

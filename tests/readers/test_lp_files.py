@@ -89,7 +89,7 @@ def test_a_name_that_means_something_in_lp_is_changed(name, tmp_path):
         ("max 3x+2y\nst\nx+y<=4\nx+3y<=6\nx<=3\nend", 11),
         ("Maximize\n obj: 3 x\n + 2 y + 7\nSubject To\n c1: x + y\n =< 4\nBounds\n x <= 3\nEnd", 18),
         (
-            "\\* by Pyomo *\\\nmin\nOBJ:\n+1 x(a_1)\n\ns.t.\n\nc_l_c_:\n+2 x(a_1)\n>= 3\n\nbounds\n 0 <= x(a_1) <= +inf\nend",
+            "\\* Pyomo *\\\nmin\nOBJ:\n+1 x(a_1)\ns.t.\nc_l_c_:\n+2 x(a_1)\n>= 3\n\nbounds\n 0 <= x(a_1) <= +inf\nend",
             1.5,
         ),
         ("Minimize\n x[1,-2] + 2 x[b]\nSubject To\n R[0]: x[1,-2] + x[b] >= 2\nBounds\n x[1,-2] <= .5\nEnd", 3.5),
