@@ -22,6 +22,12 @@ SECONDS_TO_FINISH = 2.0
 BUILDABLE = "its tree can be built"
 _BENDERS_LINEAR, _BENDERS_INTEGER = (100, 100_000), (20, 40_000)
 """The scenarios, and the numbers in the extensive form, from which Benders decomposition is the faster."""
+LARGE_FOR_COMPACT = "its stages are independent, and its extensive form is large"
+_SDDP_SIZE, _SDDP_NODE = 1_000_000, 200
+"""The numbers in the extensive form, and in a mean node, from which SDDP is the faster even to an exact optimum."""
+_COMPACT_PACE, _SDDP_PACE = 500_000, 100_000
+"""In numbers of the extensive form a second: how fast `compact` is at best, and how long SDDP is tried before it."""
+_EXACT_GAP = 1e-7
 
 
 @dataclass(frozen=True)
@@ -81,6 +87,14 @@ class Choice:
     reason: str | None
     sample: int | None
 
+    def adjusted(self, request: Request) -> Request:
+        """SDDP in place of `compact` must be as exact, and leave time for `compact` if it cannot be."""
+        if self.reason != LARGE_FOR_COMPACT:
+            return request
+        trial = time.time() - request.started + self.problem.program().size / _SDDP_PACE
+        gap = _EXACT_GAP if request.gap is None else request.gap
+        return replace(request, gap=gap, time_limit=request.time_limit or (trial if fallback(self, request) else None))
+
 
 def choose(load: Callable[[], Problem], request: Request) -> Choice | None:
     """Load a problem, and settle its method. None if the time limit passes first."""
@@ -129,9 +143,11 @@ def _cautions(choice: Choice, request: Request) -> Iterator[str]:
 
 def fallback(choice: Choice, request: Request) -> Choice | None:
     """What to try if the method that was chosen for its speed gives no answer."""
-    if choice.reason is None or choice.method.name != "benders" or not _serves("compact", choice.problem, request):
+    for_speed = choice.reason == LARGE_FOR_COMPACT or (choice.reason is not None and choice.method.name == "benders")
+    if not for_speed or not _serves("compact", choice.problem, request):
         return None
-    return replace(choice, method=METHODS["compact"], reason="benders gave no answer that could be verified")
+    reason = f"{choice.method.name} gave no answer that could be verified"
+    return replace(choice, method=METHODS["compact"], reason=reason)
 
 
 def _serves(name: str, problem: Problem, request: Request) -> bool:
@@ -146,6 +162,8 @@ def _by_shape(problem: Problem, request: Request) -> tuple[str, str]:
     if _suits_benders(problem.program()) and _serves("benders", problem, request):
         return "benders", "it has two stages and many scenarios"
     if problem.expandable():
+        if _suits_sddp(problem, request) and _serves("sddp", problem, request):
+            return "sddp", LARGE_FOR_COMPACT
         return "compact", BUILDABLE
     return "compact" if METHODS["sddp"].unsupported_reason(problem) else "sddp", "its tree is too large to build"
 
@@ -154,6 +172,18 @@ def _suits_benders(program: StochasticProgram) -> bool:
     scenarios, size = _BENDERS_INTEGER if program.core.integer.any() else _BENDERS_LINEAR
     wide = program.scenarios >= scenarios and program.size >= size
     return program.stages == 2 and (wide or not program.expandable)
+
+
+def _suits_sddp(problem: Problem, request: Request) -> bool:
+    """Whether the extensive form of many stages would be slow: its nodes are large, or it would pass the time limit."""
+    program = problem.program()
+    if program.stages < 3 or program.size < _SDDP_SIZE or program.core.integer.any() or request.cvar is not None:
+        return False
+    hurried = request.time_limit is not None and request.time_limit < program.size / _COMPACT_PACE
+    if not hurried and program.size < _SDDP_NODE * program.nodes:
+        return False
+    stages = program.independent()
+    return stages is not None and program.nodes >= 10 * sum(len(level) for level in stages.levels)
 
 
 def _refuse_outputs(problem: Problem, wanted: tuple[str, ...]) -> None:

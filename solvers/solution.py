@@ -1,8 +1,9 @@
 """The one result type of every method."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NoReturn
 
@@ -53,6 +54,8 @@ class Solution:
     _duals: Duals | None = field(default=None, repr=False)
     word: str | None = None
     seconds: float | None = None
+    _in_full: "Callable[[], Solution] | None" = field(default=None, repr=False)
+    """Solves the extensive form, where the default method did without it and every node is asked for after all."""
 
     @property
     def acceptable(self) -> bool:
@@ -104,12 +107,20 @@ class Solution:
         """
         return self._all_duals().minimum_cost(None if time_limit is None else time.time() + time_limit)
 
+    @cached_property
+    def _listed(self) -> "Solution":
+        return self._in_full() if self._in_full else self
+
     def _whole_plan(self) -> TreeSolution:
+        if self._in_full:
+            return self._listed._whole_plan()
         if self._plan is None:
             self._refuse("out", "the tree is too large for a plan of every node.")
         return self._plan
 
     def _all_duals(self) -> Duals:
+        if self._in_full:
+            return self._listed._all_duals()
         if self._duals is None:
             self._refuse("duals", "a program with integers has no duals.")
         return self._duals

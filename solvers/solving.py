@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from ..errors import PegscError
 from ..files.text import PathLike
@@ -10,14 +11,14 @@ from ..models import Problem
 from ..models.risk import AverseProblem
 from ..models.sampling import ImplicitProblem
 from ..models.scaling import units_to_try
-from .choosing import SECONDS_TO_FINISH, Choice, Request, choose, fallback
+from .choosing import LARGE_FOR_COMPACT, SECONDS_TO_FINISH, Choice, Request, choose, fallback
 from .extensive.compact import algorithm
 from .methods import advice
 from .problems import load_problem
 from .runtime.clock import OutOfTime, deadline
 from .runtime.outcome import Outcome, Progress, Step, restored_step
 from .runtime.processes import one_thread
-from .runtime.task import Task, Unsuited, Unverified
+from .runtime.task import INTERRUPTED, Task, Unsuited, Unverified
 from .solution import Solution, solution_of, unsolved
 from .verifying.bounds import AGREEMENT
 from .verifying.outcomes import verified
@@ -63,18 +64,27 @@ def solve_as_chosen(choice: Choice, request: Request, progress: Progress | None 
     problem = choice.problem
     with one_thread():
         try:
-            found = _solved(choice, request, progress)
+            found = _solved(choice, choice.adjusted(request), progress)
         except Unsuited as error:
             if other := fallback(choice, request):
                 return solve_as_chosen(other, request, progress)
             raise type(error)(f"{error} {advice(problem, choice.method.name)}") from None
-        if found.unverified and (other := fallback(choice, request)):
-            return solve_as_chosen(other, request, progress)
+        if other := fallback(choice, request):
+            if found.unverified or _gave_up(found, choice, request):
+                return solve_as_chosen(other, request, progress)
+            if choice.reason == LARGE_FOR_COMPACT:
+                found = replace(found, _in_full=partial(solve_as_chosen, other, Request()))
         if isinstance(problem, AverseProblem) and problem.aversion.weight == 1 and found.status == "optimal":
             found = _with_best_mean(found, problem, choice, request)
     if choice.sample is not None:
         found = replace(found, sample=choice.sample, status="within-gap" if found.acceptable else found.status)
     return replace(found, reason=choice.reason, seconds=request.settings.seconds)
+
+
+def _gave_up(found: Solution, choice: Choice, request: Request) -> bool:
+    """Whether SDDP stopped short of the optimum at no limit of the user's."""
+    unlimited = choice.reason == LARGE_FOR_COMPACT and request.time_limit is None
+    return unlimited and found.status == "limit" and INTERRUPTED not in (found.message or "")
 
 
 def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solution:

@@ -8,6 +8,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...models.extensive import LinearProgram, by_stage, copies, extensive_form, first_stage_form, owners
 from ...models.program import StochasticProgram
@@ -131,10 +132,20 @@ def _feasible(
         down, up = exact_slacks(lp, values)
         exactly = costly(np.maximum(down, -up).clip(min=0.0))
     if exactly or error > TIGHT:
-        nodes = owners(program, program.core.row_stage)[missed > TIGHT * terms]
-        nearby = [] if exactly else [np.isin(owners(program, program.core.column_stage), nodes)]
+        nearby = [] if exactly else _columns_near(program, lp, missed > TIGHT * terms)
         values = repaired(lp, values, unit, until, exactly, nearby)
     return values + 0.0
+
+
+def _columns_near(program: StochasticProgram, lp: LinearProgram, rows: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
+    """Of the nodes that these rows belong to, the columns within two rows of them, and then all."""
+    own = np.isin(owners(program, program.core.column_stage), owners(program, program.core.row_stage)[rows])
+    near = np.zeros(len(own), dtype=bool)
+    for _ in range(2):
+        near[lp.entry_column[rows[lp.entry_row]]] = True
+        near &= own
+        rows = np.bincount(lp.entry_row[near[lp.entry_column]], minlength=len(rows)) > 0
+    return [near, own]
 
 
 def _with_feasible_first_stage(

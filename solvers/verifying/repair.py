@@ -34,9 +34,9 @@ def repaired(
     by the rounding of their own numbers. Each of `nearby` marks columns that may be enough, and is tried before all.
     """
     if np.isfinite(values).all():
-        down, up = exact_slacks(lp, values)
+        down, up = exact_slacks(lp, values) if exactly else _slacks(lp, values)
         terms = lp.times(np.where(lp.integer, 0.0, values), absolute=True)
-        whole = ROUNDING * lp.times(np.where(lp.integer, values, 0.0), absolute=True)
+        whole = ROUNDING * lp.times(np.where(lp.integer, values, 0.0), absolute=True) if lp.integer.any() else 0.0
         for forgiven in (0.0, ROUNDING, TIGHT)[0 if exactly else 2 :]:
             small = np.maximum(down, -up) <= (forgiven and forgiven * terms + whole)
             sides = np.where(small, np.minimum(down, 0.0), down), np.where(small, np.maximum(up, 0.0), up)
@@ -48,6 +48,11 @@ def repaired(
                         if feasibility_error(lp, moved) <= TOLERANCE:
                             return moved
     raise Unverified("the solution does not meet every constraint.")
+
+
+def _slacks(lp: LinearProgram, values: Floats) -> tuple[Floats, Floats]:
+    activity = lp.times(values)
+    return lp.rhs - lp.below - activity, lp.rhs + lp.above - activity
 
 
 def exact_slacks(lp: LinearProgram, values: Floats) -> tuple[Floats, Floats]:

@@ -22,6 +22,7 @@ from pegsc.solvers import load_problem, solve, value
 from pegsc.solvers.choosing import Request, choose
 from pegsc.solvers.extensive import compact
 from pegsc.solvers.methods import METHODS
+from pegsc.solvers.runtime.outcome import Outcome
 
 PROGRAMS = Path(__file__).parent / "verifying" / "programs"
 
@@ -44,6 +45,9 @@ def long_chain(whole, stages=24):
         ("wide-3125", {}, "compact"),
         ("six-day-fixed", {}, "compact"),
         ("month", {}, "sddp"),
+        ("wide-78125", {}, "compact"),
+        ("wide-78125", {"time_limit": 10}, "sddp"),
+        ("wide-78125", {"time_limit": 10, "wanted": ("out",)}, "compact"),
         ("six-day-grown", {"cuts": "cuts.json"}, "sddp"),
         (PROGRAMS / "shops17.cor", {}, "benders"),
         (PROGRAMS / "shops17.cor", {"wanted": ("duals",)}, "compact"),
@@ -55,6 +59,29 @@ def long_chain(whole, stages=24):
 def test_the_method_follows_from_the_shape(name, options, method):
     choice = choose(lambda: load_problem(name), Request(**options))
     assert choice.method.name == method and choice.reason
+
+
+@pytest.mark.slow
+def test_a_large_tree_of_large_nodes_is_closed_by_sddp(public_data):
+    found = solve(public_data / "multistage" / "fxm4_16.cor.gz")
+    assert (found.method, found.status, found.objective) == ("sddp", "optimal", approx(18438.995, rel=1e-7))
+
+
+@pytest.fixture
+def sddp_by_default(monkeypatch):
+    monkeypatch.setattr("pegsc.solvers.choosing._suits_sddp", lambda *_: True)
+    monkeypatch.setattr("pegsc.solvers.choosing._SDDP_PACE", 1)
+
+
+def test_sddp_in_place_of_compact_is_as_exact_and_still_gives_every_node(sddp_by_default):
+    found, whole = solve("six-day-grown"), solve("six-day-grown", "compact")
+    assert (found.method, found.objective) == ("sddp", approx(whole.objective, rel=1e-6))
+    assert (found.plan(), found.duals()) == (whole.plan(), whole.duals())
+
+
+def test_compact_takes_over_if_sddp_stalls(sddp_by_default, monkeypatch):
+    monkeypatch.setattr("pegsc.solvers.sddp.method.solve", lambda _task: Outcome("limit", message="it stalled"))
+    assert (solve("six-day-grown").method, solve("six-day-grown", time_limit=60).method) == ("compact", "sddp")
 
 
 def test_the_method_and_its_algorithm_are_said(pegsc):
@@ -142,7 +169,7 @@ def test_the_time_limit_covers_reading_and_building(tmp_path, monkeypatch, pegsc
 DEAF_SOLVER = """
 import sys, time, highspy
 from pegsc.cli.main import main
-from pegsc.solvers import highs
+from pegsc.solvers.runtime import highs
 
 highs._WATCHED_ENTRIES, highs._OVERTIME = 0, -59.9
 highspy.Highs.run = lambda _: time.sleep(600)
