@@ -12,15 +12,12 @@ from ..errors import InputError, PegscWarning, suggest
 from ..files.text import PathLike
 from ..models import Problem
 from ..models.textbook import TEXTBOOK
-from ..readers import dimacs, read_dimacs, read_smps, smps_files
+from ..readers.formats import read_problem
 from ..readers.python_models import model_file, read_model
-from ..readers.sources import opening, suffix_of
-
-_OTHER_FORMATS = (".lp", ".nl", ".mod", ".gms", ".json", ".zip", ".tar", ".tgz", ".bz2", ".xz")
 
 
 def load_problem(source: Problem | PathLike, *, keep_probabilities: bool = False, flags: Sequence[str] = ()) -> Problem:
-    """A problem from an instance file, SMPS, MPS or DIMACS files, a Python model, or a built-in one's name.
+    """A problem from an instance file, another solver's files, a Python model, or a built-in one's name.
 
     `keep_probabilities` takes those of SMPS files as they are written. `flags` are a Python model's own.
     """
@@ -31,10 +28,8 @@ def load_problem(source: Problem | PathLike, *, keep_probabilities: bool = False
         raise InputError(f"{name} is no Python model, so it has no use for {' '.join(flags)[:80]!r}. Leave that out.")
     elif isinstance(source, Problem):
         problem = source
-    elif suffix_of(Path(source)) in smps_files.SUFFIXES:
-        problem = read_smps(source, keep_probabilities=keep_probabilities)
     else:
-        problem = _named(source)
+        problem = _named(source, keep_probabilities)
     if keep_probabilities and len(problem.originals) < 3:
         message = f"{problem.name}: --keep-probabilities is for SMPS files, and is not used here."
         warnings.warn(message, PegscWarning, stacklevel=2)
@@ -55,27 +50,18 @@ def _model_file(source: PathLike) -> Path | None:
     return file
 
 
-def _named(source: PathLike) -> Problem:
+def _named(source: PathLike, keep_probabilities: bool) -> Problem:
     path = Path(source)
     if not os.path.isfile(path) and str(source) in TEXTBOOK:
         return TEXTBOOK[str(source)]()
-    if suffix_of(path) in dimacs.SUFFIXES:
-        return read_dimacs(source)
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"{source}: a table alone is not a problem. Name an instance file whose [flows] refers to it.")
-    if path.suffix.lower() != ".toml" and os.path.isfile(path):
-        if re.search(r"^\s*p\s+\w+\s+\d", text := opening(path), re.M):
-            return read_dimacs(source)
-        if suffix_of(path) in _OTHER_FORMATS:
-            raise InputError(
-                f"{source}: a {suffix_of(path)} file is not read. Give MPS, SMPS or DIMACS, plain or gzipped."
-            )
-        if re.search(r"^ROWS\s*$", text, re.M):
-            return read_smps(source)
+    # A built-in problem goes before a folder of its name.
+    hidden = os.path.isdir(path) and str(source) == path.name and path.name in cash_side().builtin_instances()
+    if not hidden and (problem := read_problem(source, keep_probabilities)):
+        return problem
 
     names = [*cash_side().builtin_instances(), *TEXTBOOK]
-    if os.path.isdir(path) and str(source) not in names:
-        raise InputError(f"{source}: this is a folder. Name the instance, .smps or DIMACS file in it.")
     if not os.path.exists(path) and not path.suffix and str(source) not in names:
         raise InputError(f"{str(source)!r} is neither a file nor a built-in problem. {suggest(str(source), names)}")
     if not os.path.exists(path) and path.suffix.lower() != ".toml" and re.fullmatch(r"\w+(\.\w+)+", str(source)):

@@ -17,8 +17,8 @@ ProblemName = Annotated[
     str,
     Argument(
         metavar="PROBLEM",
-        help="An instance file, a name from `pegsc instances`, an SMPS list or core file, an MPS or DIMACS file, "
-        "or a Python model's file or module, whose code is run.",
+        help="An instance file, a name from `pegsc instances`, an SMPS list, core file or folder, an MPS, LP or DIMACS "
+        "file, or a Python model's file or module, whose code is run.",
     ),
 ]
 _Flags = Annotated[list[str] | None, Argument(metavar="[-- FLAGS]", help="A Python model's own flags, after --.")]
