@@ -14,7 +14,7 @@ from .calendar import Calendar, worked_weekdays
 from .entries import Entry
 from .options import HistoryOptions
 
-_DAILY = ("flows", "minimum", "scheduled", "transfers", "balances", "financing")
+_DAILY = ("flows", "minimum", "scheduled", "matched", "transfers", "balances", "financing")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,8 @@ class History:
     financing: Floats | None = None
     currency: str = ""
     discrepancy: str | None = None
+    matched: Floats | None = None
+    """The part of `scheduled` that a schedule's matches marked, and no column gave."""
 
     def __post_init__(self) -> None:
         plain = set(map(type, dates := tuple(self.dates))) == {date}
