@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..models.cash.credit import Credit
 from ..models.cash.terms import CashTerms, Deposit
 from .horizon import first_day
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 _LONGEST_LIST = 6
 _ALWAYS_SAID = ("invest_fee", "withdraw_fee", "delay")
-_NEVER_SAID = ("cash_name", "abroad_name")
+_NEVER_SAID = ("cash_name", "abroad_name", "firm", "currency", "round_to")
 
 
 def no_optimum(instance: "Instance", status: str) -> str | None:
@@ -29,7 +30,8 @@ def no_optimum(instance: "Instance", status: str) -> str | None:
     if status != "infeasible":
         return None
     if where := first_shortfall(terms, instance.scenario_tree() if instance.expandable() else instance.unbuilt_tree):
-        return f"{name} is infeasible: {where}. Add cash, lower the minimum, or set a shortfall_penalty."
+        remedy = "Add cash, raise the [credit] limit" if terms.credit else "Add cash, lower the minimum"
+        return f"{name} is infeasible: {where}. {remedy}, or set a shortfall_penalty."
     if np.any(terms.smallest_transfer):
         return (
             f"{name} is infeasible: the minimum takes a withdrawal of less than smallest_transfer, which is more than "
@@ -44,6 +46,8 @@ def description(instance: "Instance") -> list[str]:
     for field in fields(CashTerms):
         value = getattr(instance.terms, field.name)
         unusual = field.default is MISSING or not np.array_equal(value, field.default)
+        if field.name == "delay" and value not in (route.delay for route in instance.terms.wires):
+            continue
         if field.name in _ALWAYS_SAID or (unusual and field.name not in _NEVER_SAID):
             said.append(f"{field.name} {_shown(value)}")
     return [f"Terms: {', '.join(said)}.", f"Flows: {', '.join(_flows(instance))}."]
@@ -65,6 +69,10 @@ def _flows(instance: "Instance") -> list[str]:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, Credit):
+        keys = ("limit", "opening", "rate", "yearly_rate", "unused_rate", "unused_yearly_rate", "delay", "arriving")
+        said = (f"{key} {_shown(own)}" for key in keys if (own := getattr(value, key)))
+        return f"{'overdraft' if value.overdraft else 'line'} ({', '.join(said)})"
     if isinstance(value, Deposit):
         rate = f"{_shown(value.rate)} a day" if value.yearly_rate is None else f"{_shown(value.yearly_rate)} a year"
         return f"{value.days} days at {rate}"
@@ -87,6 +95,9 @@ def legend(instance: "Instance") -> list[str]:
         "IONt and WONt are 1 on a day with a transfer, which IMAXt and WMAXt then allow.": terms.integer_keys,
         "IMINt and WMINt keep a transfer to at least the smallest.": np.any(terms.smallest_transfer),
         "DEPt_k is placed on day t in the deposit of k days.": terms.deposits,
+        "DEBTt is owed at day t's close, and UNUSEDt is the rest of the limit, by LIMITt.": terms.credit,
+        "BORROWt is drawn on the credit line, and REPAYt is repaid. DEBTEQt carries the debt on.": terms.line,
+        "BMAXt keeps a draw within the limit.": terms.line and terms.line.delay,
         "EARNt is day t's interest.": terms.compound and "interest_rate" in instance.unbuilt_tree.columns,
     }
     return [line for line, applies in meanings.items() if applies]

@@ -6,39 +6,53 @@ import numpy as np
 
 from ..errors import PegscWarning
 from ..files.toml import Table
-from ..models.cash.terms import CashTerms, Daily
+from ..flows.minimum import MinimumRule
+from ..models.cash.rates import Daily
+from ..models.cash.terms import CashTerms
 from ..scenario_trees import FlowTree, RateRule
 
 FIXED_FEES = {"invest_fee": "invest_fixed_fee", "withdraw_fee": "withdraw_fixed_fee"}
 
 # A daily rate over this is more than 50% a year. A yearly one under the next is what a day usually earns.
 _HIGHEST_DAILY_RATE, _LOWEST_YEARLY_RATE, _HIGHEST_YEARLY_RATE = 0.002, 0.0005, 0.5
-_HIGHEST_FEE = 0.02
+_HIGHEST_FEE, _HIGHEST_UNUSED_RATE = 0.02, 0.05
 
 
 def doubt(table: Table, key: str, cause: str) -> None:
     warnings.warn(str(table.error(key, cause)), PegscWarning, stacklevel=2)
 
 
-def doubt_daily_rate(table: Table, key: str, rates: Daily) -> None:
+def doubt_daily_rate(table: Table, key: str, rates: Daily, yearly_key: str) -> None:
     if abs(rate := max(np.atleast_1d(rates), key=abs, default=0)) > _HIGHEST_DAILY_RATE:
         meant = f'"{rate if abs(rate) > _HIGHEST_YEARLY_RATE else 100 * rate:g}%"'
-        doubt(table, key, f"is {100 * rate:g}% a day. If it is for a year, write yearly_rate = {meant} instead.")
+        doubt(table, key, f"is {100 * rate:g}% a day. If it is for a year, write {yearly_key} = {meant} instead.")
 
 
-def doubt_yearly_rate(table: Table, rate: float, daily_key: str) -> None:
+def doubt_yearly_rate(table: Table, key: str, rate: float, daily_key: str) -> None:
     """One written with a percent sign is taken as meant."""
-    if isinstance(table.get("yearly_rate"), str):
+    if isinstance(table.get(key), str):
         return
     said, sure = f"is {100 * rate:g}% a year.", f'If it is right, write "{100 * rate:g}%".'
-    if abs(rate) > _HIGHEST_YEARLY_RATE:
-        doubt(table, "yearly_rate", f'{said} For {rate:g}%, write yearly_rate = "{rate:g}%". {sure}')
+    if abs(rate) > (_HIGHEST_UNUSED_RATE if daily_key == "unused_rate" else _HIGHEST_YEARLY_RATE):
+        doubt(table, key, f'{said} For {rate:g}%, write {key} = "{rate:g}%". {sure}')
     elif 0 < rate < _LOWEST_YEARLY_RATE:
-        doubt(table, "yearly_rate", f"{said} If it is for a day, write {daily_key} instead. {sure}")
+        doubt(table, key, f"{said} If it is for a day, write {daily_key} instead. {sure}")
+
+
+def doubt_minimum(cash: Table, terms: CashTerms) -> None:
+    if not isinstance(terms.minimum, MinimumRule) and (lowest := np.min(terms.minimum, initial=0)) < 0:
+        remedy = (
+            f"For an overdraft, remove it, and add [credit] with overdraft = true, limit = {-lowest:.15g} and its rate."
+        )
+        doubt(cash, "minimum", f"is negative, which takes borrowing down to it to be free. {remedy}")
 
 
 def doubt_fees(cash: Table, terms: CashTerms) -> None:
     money = abs(terms.opening_cash) + terms.opening_abroad
+    if terms.round_to > money + terms.credit_limit > 0:
+        doubt(
+            cash, "round_to", f"is {terms.round_to:,g}, more than all the money. Give it in the unit of the balances."
+        )
     for key, fixed_key in FIXED_FEES.items():
         if (share := np.max(getattr(terms, key), initial=0)) > _HIGHEST_FEE:
             remedy = f"If it is the price of one transfer, write {fixed_key} = {share:g} instead."

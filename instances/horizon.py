@@ -12,6 +12,7 @@ from ..flows import FlowModel
 from ..flows.double_counting import warn_of_double_counting, warn_of_missing_schedule
 from ..flows.outlook import after_day_one, outlook_after
 from ..histories.schedule import Due
+from ..models.cash.rates import accrued
 from ..models.cash.terms import NEEDS_DATES, CashTerms
 from ..scenario_trees import FlowTree
 from ..scenario_trees.growth import GrownTree, grow
@@ -115,15 +116,17 @@ def _grown(instance: "Instance", model: FlowModel) -> GrownTree:
         return tree
     terms, weight = instance.terms, np.ones(days)
     if terms.yearly_rate is not None:
-        years = replace(terms, yearly_rate=1.0).dated(dates_of(instance, days, NEEDS_DATES), calendar)
-        weight = years.daily("interest_rate", days)
-    expected = terms.daily("interest_rate", days) if terms.yearly_rate is None else terms.yearly_rate * weight
+        dates = dates_of(instance, days + 1, NEEDS_DATES)
+        expected, weight = (accrued(rate, dates, terms.day_count) for rate in (terms.yearly_rate, 1.0))
+    else:
+        expected = terms.daily("interest_rate", days)
     return with_rates(tree, instance.rule, instance.rates, expected, weight)
 
 
 def _warn_of_idle_keys(instance: "Instance", days: int) -> None:
     terms, model, history = instance.terms, instance.model, instance.history
     instance.warn_of_unused(["journal"], "here: only decide reads it")
+    instance.warn_of_unused(["round_to"], "here, where amounts are exact. Policies round their orders")
     if history is None:
         instance.warn_of_unused(instance.history_options.given(), "without a history")
     elif model is None:

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -26,6 +26,11 @@ from ..scenario_trees.levels import MAX_NODES, node_counts
 from ..support.arrays import Floats
 from . import describing, family, horizon, paths
 from .horizon import MAX_DAYS
+
+
+def options_of(terms: CashTerms) -> HistoryOptions:
+    """What the terms say of reading a history."""
+    return HistoryOptions(holidays=terms.holidays, credit_transfers=terms.credit.transfers if terms.credit else ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,10 @@ class Instance(Problem):
     journal: Path | None = None
     history_options: HistoryOptions = HistoryOptions()
     rates: RateRule | None = None
+    today: date | Literal["now"] | None = None
+    find_streams: bool = True
+    reviewed_streams: tuple[str, ...] = ()
+    unreconciled: bool = False
 
     objective_name = "expected utility"
 
@@ -74,7 +83,7 @@ class Instance(Problem):
         """Another history than the instance's, read by its options and holidays, with any `flags` over them."""
         from ..flows import read_history
 
-        own = self.history_options.over(HistoryOptions(holidays=self.terms.holidays))
+        own = self.history_options.over(options_of(self.terms))
         return self.marked(read_history(source, flags.over(own) if flags else own))
 
     def marked(self, history: History) -> History:
@@ -101,14 +110,15 @@ class Instance(Problem):
                 warnings.warn(f"{self.name}: {self._place(key)} is not used {reason}.", PegscWarning, stacklevel=2)
 
     def _place(self, key: str) -> str:
-        tables = {"rule": "[tree]", "rates": "[rates]", "deposits": "[[deposits]]"}
+        tables = {"rule": "[tree]", "rates": "[rates]", "deposits": "[[deposits]]", "credit": "[credit]"}
         return tables.get(key) or f"[{'cash' if hasattr(self.terms, key) else 'flows'}] {key}"
 
     def warn_of_other_unit(self, model: FlowModel) -> None:
         """Catch flows in thousands beside balances in millions, and the reverse, which would give a plausible plan."""
         minimum = self.terms.minimum
         level = minimum.intercept if isinstance(minimum, MinimumRule) else minimum
-        cash, flow = max(abs(self.terms.opening_cash), np.max(np.abs(level), initial=0)), model.sigma + abs(model.mean)
+        cash = max(abs(self.terms.opening_cash), np.max(np.abs(level), initial=0), self.terms.overdraft)
+        flow = model.sigma + abs(model.mean)
         if cash and flow and not cash / 2000 < flow < 30 * (cash + self.terms.opening_abroad):
             message = f"{self.name}: daily flows of about {flow:.3g} are far from the scale of [cash], {cash:.3g}."
             warnings.warn(f"{message} Check that both use one unit.", PegscWarning, stacklevel=1)
@@ -226,7 +236,7 @@ class Instance(Problem):
     def shortfalls(self, program: StochasticProgram, values: Floats) -> list[tuple[int | None, float]]:
         from ..models.cash.results import short_days
 
-        return short_days(program, values)
+        return short_days(self.terms, program, values)
 
     def policy_context(self) -> dict[str, Any] | None:
         if not isinstance(tree := self.unbuilt_tree, GrownTree):

@@ -18,22 +18,27 @@ from ..models import CashTerms
 from ..scenario_trees import FlowTree, RateRule, TreeRule, read_tree
 from .catalogue import builtin_instances, builtin_path
 from .doubts import doubt_nodes, doubt_rate_spread
-from .instance import Instance
-from .terms_table import CASH_KEYS, read_terms
+from .instance import Instance, options_of
+from .terms_table import CASH_KEYS, CREDIT_KEYS, read_terms
 
 FORMAT = 1
 
 _HISTORY_KEYS = [field.name for field in fields(HistoryOptions) if field.name != "holidays"]
 _KEYS = {
     "cash": CASH_KEYS,
-    "flows": ["known", "tree", "model", "first", "history", "forecast", "start", "schedule", "journal", *_HISTORY_KEYS],
+    "flows": [
+        *("known", "tree", "model", "first", "history", "forecast", "start", "schedule", "journal"),
+        *("today", "find_streams", "reviewed_streams", "unreconciled", *_HISTORY_KEYS),
+    ],
     "tree": [field.name for field in fields(TreeRule)],
     "rates": [field.name for field in fields(RateRule)],
+    "credit": CREDIT_KEYS,
 }
 _OTHER_WORDS = {
     **dict.fromkeys(("wire_fee", "fixed_fee", "transfer_fee"), "invest_fixed_fee and withdraw_fixed_fee"),
     **dict.fromkeys(("minimum_transfer", "min_transfer"), "smallest_transfer"),
     **dict.fromkeys(("annual_rate", "apr"), "yearly_rate"),
+    **dict.fromkeys(("company", "firm_name", "company_name"), "firm"),
 }
 
 
@@ -127,7 +132,7 @@ def _flows(flows: Table, terms: CashTerms, sources: list[Path]) -> dict[str, Any
         if not (named := [beside(name) for name in flows.texts(key)]):
             raise flows.error(key, "is an empty list. Name a file or a folder, or remove the key.")
         sources.extend(map(Path, history_files(named)))
-        return read_history(named, options.over(HistoryOptions(holidays=terms.holidays)))
+        return read_history(named, options.over(options_of(terms)))
 
     with flows.blamed():
         options = HistoryOptions(**{name: flows.get(name) for name in _HISTORY_KEYS if name in flows})
@@ -141,5 +146,9 @@ def _flows(flows: Table, terms: CashTerms, sources: list[Path]) -> dict[str, Any
         "start": flows.day,
         "schedule": lambda key: read_schedule(file(key), options.date_order),
         "journal": file,
+        "today": lambda key: "now" if str(flows.get(key)).strip().lower() == "now" else flows.day(key),
+        "find_streams": flows.flag,
+        "unreconciled": flows.flag,
+        "reviewed_streams": flows.texts,
     }
     return {key: read(key) for key, read in readers.items() if key in flows} | {"history_options": options}

@@ -9,7 +9,8 @@ optimal plan and in every scenario:
 - no transfer is ordered that would land after the last day, unless it flees a negative rate.
 
 So a transfer is at most the distance between the two. An exchange stops at a transfer that is the smallest allowed,
-and each limit is widened by the sum of those.
+and each limit is widened by the sum of those. With credit, a deficit counts the debt, which a withdrawal may repay,
+and a surplus counts the unused limit, which may be invested.
 """
 
 from dataclasses import dataclass
@@ -46,18 +47,18 @@ def transfer_limits(terms: CashTerms, tree: FlowTree | GrownTree) -> tuple[Float
         raise _no_limit(terms, "so near the interest that borrowing may pay. Raise it, or remove it")
     days = _extremes(terms, tree)
     slack, count = days.smallest.sum(), tree.days
-    lands = np.arange(count) < count - terms.delay
+    arrives, lands = (np.arange(count) < count - route.delay for route in terms.wires)
     spare, depth, interest = _investing(terms, tree, days)
     available = days.abroad + interest
     if days.lowest_rate.min() < 0:
         need, height, withdraws = available, available, np.ones(count, dtype=bool)
     else:
-        deficit = _from_now_on(-days.lowest_surplus)[np.minimum(np.arange(count) + terms.delay, count - 1)]
+        deficit = _from_now_on(-days.lowest_surplus)[np.minimum(np.arange(count) + terms.delays["withdraw"], count - 1)]
         need, withdraws = np.minimum(deficit + slack, available), lands
         height = np.minimum(_so_far(need)[:-1] + slack, available)
     invest = np.maximum(height + spare, 0.0) + days.smallest
     withdraw = np.maximum(need + depth[:-1], 0.0) + days.smallest
-    return invest * lands, withdraw * withdraws
+    return invest * arrives, withdraw * withdraws
 
 
 def _investing(terms: CashTerms, tree: FlowTree | GrownTree, days: _Days) -> tuple[Floats, Floats, float]:
@@ -83,11 +84,18 @@ def _extremes(terms: CashTerms, tree: FlowTree | GrownTree) -> _Days:
     count = tree.days
     (least, most), (lowest_rate, best_rate) = (_range(terms, tree, key) for key in ("minimum", "interest_rate"))
     low, high = tree.total_range()
-    cash, abroad = (terms.receipts(account, count).cumsum() for account in ("cash", "abroad"))
+    cash, abroad, debt = (terms.receipts(account, count).cumsum() for account in ("cash", "abroad", "debt"))
     for deposit in terms.deposits:
         best_rate = np.maximum(best_rate, np.atleast_1d(deposit.rate or 0.0).take(np.arange(count), mode="clip"))
     smallest = terms.daily("smallest_transfer", count)
-    return _Days(cash + low - most, cash + high - least, abroad, lowest_rate, best_rate, smallest)
+    return _Days(
+        cash - debt + low - most,
+        cash - debt + terms.credit_limit + high - least,
+        abroad,
+        lowest_rate,
+        best_rate,
+        smallest,
+    )
 
 
 def _range(terms: CashTerms, tree: FlowTree | GrownTree, term: str) -> tuple[Floats, Floats]:
@@ -100,17 +108,17 @@ def _range(terms: CashTerms, tree: FlowTree | GrownTree, term: str) -> tuple[Flo
 
 def _borrowing_pays(terms: CashTerms, tree: FlowTree | GrownTree, *, best_case: bool) -> bool:
     """Whether a unit that cash lacks earns more than its penalty: on each day's best terms, or on its worst."""
-    count, delay, grows = tree.days, terms.delay, best_case and terms.compound
+    count, grows, (out, back) = tree.days, best_case and terms.compound, (route.delay for route in terms.wires)
     rate = _range(terms, tree, "interest_rate")[best_case].tolist()
     invest_fee, withdraw_fee = (_range(terms, tree, key)[not best_case] for key in ("invest_fee", "withdraw_fee"))
-    in_cash = (terms.shortfall_penalty or 0.0) * np.maximum(count - np.arange(count + delay), 0)
-    earned, abroad = terms.deposit_interest(count), np.zeros(count + delay + 1)
+    in_cash = (terms.shortfall_penalty or 0.0) * np.maximum(count - np.arange(count + back), 0)
+    earned, abroad = terms.deposit_interest(count), np.zeros(count + out + 1)
     for day in reversed(range(count)):
         kept = [(rate[day], day + 1)]
         kept += [(earned[at, day], day + d.days) for at, d in enumerate(terms.deposits) if day + d.days < count]
-        held = max(gain + (1 + gain * grows) * abroad[back] for gain, back in kept)
-        abroad[day] = max(held, in_cash[day + delay] - withdraw_fee[day])
-    gain = abroad[delay : delay + count] - invest_fee - in_cash[:count]
+        held = max(gain + (1 + gain * grows) * abroad[then] for gain, then in kept)
+        abroad[day] = max(held, in_cash[day + back] - withdraw_fee[day])
+    gain = abroad[out : out + count] - invest_fee - in_cash[:count]
     return bool((gain > 1e-12 * in_cash[:count]).any())
 
 

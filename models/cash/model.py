@@ -2,8 +2,8 @@
 
 maximise   sum over t of  interest_rate[t] abroad[t] - invest_fee[t] invest[t] - withdraw_fee[t] withdraw[t]
                           - penalty shortfall[t]
-cash[t]   = cash[t-1] + flow[t] - invest[t] + withdraw[t-delay] + arriving_cash[t]
-abroad[t] = abroad[t-1] + invest[t-delay] - withdraw[t] + arriving_abroad[t]
+cash[t]   = cash[t-1] + flow[t] - invest[t] + withdraw[t-withdraw_delay] + arriving_cash[t]
+abroad[t] = abroad[t-1] + invest[t-invest_delay] - withdraw[t] + arriving_abroad[t]
 cash[t] + shortfall[t] >= minimum[t]
 
 Each further term is one change to that, and none is made where the instance does not have the term:
@@ -12,6 +12,9 @@ fixed fees         less invest_fixed_fee[t] investing[t], a binary, with invest[
 smallest_transfer  invest[t] >= smallest_transfer[t] investing[t]; and both likewise for withdrawals
 deposits           plus yields[t,k] place[t,k], which leaves abroad[t] and is back in abroad[t+k]
 compound           abroad[t] also gains interest_rate[t-1] abroad[t-1], and a deposit comes back with its yield
+credit             less credit_rate[t] debt[t] + unused_rate[t] unused[t], with debt[t] + unused[t] = credit_limit
+  a line           debt[t] = debt[t-1] + draw[t-delay] - repay[t], and cash[t] gains as much
+  an overdraft     cash[t] + debt[t] + shortfall[t] >= 0, where cash is the bank's balance and may be negative
 
 The flow is `expected[t] + shock[t]`. Where shocks carry forward it is `expected[t] + lag[t,0]`, in state-space
 form, so that the one random number of a day is still a right-hand side:
@@ -39,6 +42,7 @@ from .routes import Route, accounts_of
 from .terms import CashTerms
 
 DAILY = ("minimum", "interest_rate", "invest_fee", "withdraw_fee")
+CREDIT_DAILY = ("credit_limit", "credit_rate", "unused_rate")
 SWITCHES = {"invest": "investing", "withdraw": "withdrawing"}
 
 # Short enough for the eight characters of a fixed-column MPS name, with the day added.
@@ -64,6 +68,13 @@ LABELS = {
     "withdraw_most": "WMAX",
     "withdraw_least": "WMIN",
     "earning": "EARNEQ",
+    "debt": "DEBT",
+    "unused": "UNUSED",
+    "draw": "BORROW",
+    "repay": "REPAY",
+    "debt_balance": "DEBTEQ",
+    "limit": "LIMIT",
+    "draw_most": "BMAX",
 }
 
 
@@ -77,6 +88,7 @@ class Extras:
     deposits: tuple[int, ...] = ()
     compound: bool = False
     random: tuple[str, ...] = ()
+    credit: bool = False
 
 
 _NO_EXTRAS = Extras()
@@ -103,10 +115,12 @@ def cash_model(
     m.shortfall = pyo.Var(m.days if penalised else [], bounds=(0, None))
     gains = {"cash": _flows(m, ar, ma), "abroad": _joining_abroad(m, extras)}
     for account in accounts_of(routes):
-        _balance_rows(m, account, routes, gains[account])
+        _balance_rows(m, account, routes, gains.get(account, {}))
+    overdraft = extras.credit and "debt" not in accounts_of(routes)
+    credit_cost = _credit(m, routes, overdraft) if extras.credit else 0
 
     def security(m: Any, t: int) -> Any:
-        return m.cash[t] + (m.shortfall[t] if penalised else 0) >= m.minimum[t]
+        return m.cash[t] + (m.debt[t] if overdraft else 0) + (m.shortfall[t] if penalised else 0) >= m.minimum[t]
 
     m.security = pyo.Constraint(m.days, rule=security)
     interest = sum(m.interest_rate[t] * m.abroad[t] for t in m.days)
@@ -115,7 +129,7 @@ def cash_model(
     fees += _fixed_fees(m, "invest", extras.investing_days, extras.smallest_days)
     fees += _fixed_fees(m, "withdraw", extras.withdrawing_days, extras.smallest_days)
     penalty = sum(m.penalty * short for short in m.shortfall.values())
-    m.utility = pyo.Objective(expr=interest - fees - penalty, sense=pyo.maximize)
+    m.utility = pyo.Objective(expr=interest - credit_cost - fees - penalty, sense=pyo.maximize)
     return m
 
 
@@ -128,9 +142,23 @@ def _balance_rows(m: Any, account: str, routes: Sequence[Route], gains: dict[int
 
     def row(_: Any, t: int) -> Any:
         moved = sum(sign * orders[t - after] for orders, sign, after in legs if t > after)
-        return balance[t] - ((balance[t - 1] if t > 1 else opening) + gains[t] + moved + arriving[t]) == 0
+        return balance[t] - ((balance[t - 1] if t > 1 else opening) + gains.get(t, 0) + moved + arriving[t]) == 0
 
     m.add_component(f"{account}_balance", pyo.Constraint(m.days, rule=row))
+
+
+def _credit(m: Any, routes: Sequence[Route], overdraft: bool) -> Any:
+    """What the credit costs, with the rows of its limit. Each holds the limit as a right-hand side, like any amount."""
+    for name in CREDIT_DAILY:
+        m.add_component(name, pyo.Param(m.days, mutable=True, initialize=0.0))
+    if overdraft:
+        m.debt = pyo.Var(m.days, bounds=(0, None))
+    m.unused = pyo.Var(m.days, bounds=(0, None))
+    m.limit = pyo.Constraint(m.days, rule=lambda m, t: m.debt[t] + m.unused[t] == m.credit_limit[t])
+    # A draw that is repaid as it lands costs nothing, so only this row bounds the state of draws under way.
+    noticed = m.days if any(route.name == "draw" and route.delay for route in routes) else []
+    m.draw_most = pyo.Constraint(noticed, rule=lambda m, t: m.draw[t] <= m.credit_limit[t])
+    return sum(m.credit_rate[t] * m.debt[t] + m.unused_rate[t] * m.unused[t] for t in m.days)
 
 
 def _fixed_fees(m: Any, transfer: str, days: Sequence[int], smallest_days: Sequence[int]) -> Any:
@@ -216,7 +244,7 @@ def cash_program(terms: CashTerms, tree: FlowTree | GrownTree, name: str = "cash
         tree = tree.built(name)
     days = tree.days
     ar, ma, expected = (tree.ar, tree.ma, tree.expected) if isinstance(tree, GrownTree) else ((), (), np.zeros(days))
-    daily = {key: terms.daily(key, days) for key in DAILY} | {"expected": expected}
+    daily = {key: terms.daily(key, days) for key in DAILY + CREDIT_DAILY * bool(terms.credit)} | {"expected": expected}
     daily |= _fixed_charges(terms, tree)
     penalised, extras = terms.shortfall_penalty is not None, _extras(terms, daily, tree.columns)
     with PauseGC():  # Each collection would sweep the whole model so far.
@@ -260,4 +288,5 @@ def _extras(terms: CashTerms, daily: dict[str, Floats], random: tuple[str, ...])
         tuple(deposit.days for deposit in terms.deposits),
         terms.compound,
         random,
+        bool(terms.credit),
     )

@@ -1,6 +1,6 @@
 """A solution of the cash problem in the treasurer's words, and the reason when there is none."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,7 +17,6 @@ from .model import SWITCHES, label
 from .terms import CashTerms
 from .transition import replay
 
-_BALANCES = ("cash", "abroad", "invest", "withdraw")
 _ROUNDING = 1e-9
 _FLOWS_SHOWN = 8
 
@@ -28,9 +27,16 @@ def place_key(term: int) -> str:
 
 
 def first_stage(terms: CashTerms, values: dict[str, float]) -> dict[str, float]:
-    """Day 1's transfers and deposits, from the values of its columns."""
+    """Day 1's orders and deposits, from the values of its columns."""
     placed = {place_key(offer.days): values.get(label("place", 1, offer.days), 0.0) for offer in terms.deposits}
-    return {transfer: values[label(transfer, 1)] for transfer in SWITCHES} | placed
+    orders = {route.name: values[label(route.name, 1)] for route in terms.routes}
+    return orders | (_netted(orders) if terms.delays.get("draw") == 0 else {}) | placed
+
+
+def _netted(orders: Mapping[str, Any]) -> dict[str, Any]:
+    """A draw and a repayment that count on one day cancel, and a solver may leave any amount in both."""
+    both = np.minimum(orders["draw"], orders["repay"]).tolist()
+    return {name: orders[name] - both for name in ("draw", "repay")}
 
 
 def _by_node(plan: TreeSolution, variable: str, *term: int) -> Floats:
@@ -38,6 +44,14 @@ def _by_node(plan: TreeSolution, variable: str, *term: int) -> Floats:
     names, known = (label(variable, day + 1, *term) for day in range(plan.program.stages)), plan.program.core.column_at
     days = zip(names, plan.program.counts, strict=True)
     return np.concatenate([plan.column(name) if name in known else np.zeros(count) for name, count in days])
+
+
+def _amounts(terms: CashTerms, plan: TreeSolution) -> dict[str, Floats]:
+    """The balances and the orders at every node."""
+    amounts = {name: _by_node(plan, name) for name in ("cash", "abroad", *terms.delays)}
+    if terms.credit:
+        amounts["debt"] = _by_node(plan, "debt") if terms.line else (-amounts["cash"]).clip(0.0, terms.overdraft) + 0.0
+    return amounts | (_netted(amounts) if terms.delays.get("draw") == 0 else {})
 
 
 def _term(terms: CashTerms, tree: FlowTree | None, plan: TreeSolution, key: str) -> Floats:
@@ -49,19 +63,27 @@ def _term(terms: CashTerms, tree: FlowTree | None, plan: TreeSolution, key: str)
 
 
 def _shortfalls(terms: CashTerms, cash: Floats, minimum: Floats) -> Floats:
-    """How far cash is under the minimum at each node, with the solver's rounding taken for zero."""
+    """How far cash is under the minimum, or past an overdraft, with the solver's rounding taken for zero."""
+    minimum = minimum - terms.overdraft
     noise = _ROUNDING * max(np.abs(minimum).max(), abs(terms.opening_cash), np.abs(cash).max())
     return np.where(minimum - cash > noise, minimum - cash, 0.0)
 
 
 def breakdown(terms: CashTerms, tree: FlowTree | None, plan: TreeSolution) -> dict[str, float]:
-    """The expected interest, fees, penalty and number of transfers, and the chance of a day under the minimum."""
+    """The expected interest, fees, penalty and number of transfers, and the chance of a day under the minimum.
+
+    The interest is net of the `credit_cost`, which is listed only where there is credit.
+    """
     levels, counts, term = plan.program.levels, plan.program.counts, partial(_term, terms, tree, plan)
     chance = np.concatenate(reach(levels))
-    amounts = {variable: _by_node(plan, variable) for variable in _BALANCES}
+    amounts = _amounts(terms, plan)
     interest = term("interest_rate") * amounts["abroad"]
     for offer, earned in zip(terms.deposits, terms.deposit_interest(len(levels)), strict=True):
         interest += np.repeat(earned, counts) * _by_node(plan, "place", offer.days)
+    credit = {}
+    if terms.credit:
+        cost = term("credit_rate") * amounts["debt"] + term("unused_rate") * (terms.credit_limit - amounts["debt"])
+        interest, credit = interest - cost, {"credit_cost": float(chance @ cost)}
     fees = sum(term(f"{transfer}_fee") * amounts[transfer] for transfer in SWITCHES)
     for transfer, switch in SWITCHES.items() if terms.integer_keys else ():
         fees += term(f"{transfer}_fixed_fee") * _by_node(plan, switch).round()
@@ -71,6 +93,7 @@ def breakdown(terms: CashTerms, tree: FlowTree | None, plan: TreeSolution) -> di
         short = short[level.parents] | (day > 0)
     return {
         "interest": float(chance @ interest),
+        **credit,
         "fees": float(chance @ fees),
         "penalty": (terms.shortfall_penalty or 0.0) * float(chance @ shortfalls),
         "shortfall_probability": min(1.0, float(chance[-len(short) :] @ short)),
@@ -85,7 +108,7 @@ def plan_table(terms: CashTerms, tree: FlowTree, plan: TreeSolution) -> tuple[li
         "day": np.repeat(np.arange(1, tree.days + 1), plan.program.counts),
         "path_probability": np.concatenate(reach(tree.levels)),
         "minimum": term("minimum"),
-        **{variable: _by_node(plan, variable) for variable in _BALANCES},
+        **_amounts(terms, plan),
     }
     columns["shortfall"] = _shortfalls(terms, columns["cash"], columns["minimum"])
     columns |= {place_key(offer.days): _by_node(plan, "place", offer.days) for offer in terms.deposits}
@@ -98,11 +121,11 @@ def plan_table(terms: CashTerms, tree: FlowTree, plan: TreeSolution) -> tuple[li
 def first_shortfall(terms: CashTerms, tree: FlowTree | GrownTree) -> str | None:
     """Where a hard minimum first fails, or None if it can always be met.
 
-    Investing nothing and calling everything back at once gives the most cash on every day of every scenario.
+    Calling everything back and drawing all the credit at once gives the most cash on every day of every scenario.
     """
     days = tree.days
-    recalled = {"withdraw": terms.receipts("abroad", days)}
-    other_cash = replay(replace(terms, compound=False), np.zeros(days), recalled)["cash"]
+    orders = {"withdraw": terms.receipts("abroad", days), "draw": np.eye(1, days)[0] * terms.credit_limit}
+    other_cash = replay(replace(terms, compound=False), np.zeros(days), orders)["cash"] + terms.overdraft
     minimums = tree.by_node("minimum", terms.daily("minimum", days))
     totals = tree.totals() if isinstance(tree, FlowTree) else tree.total_range()[0][:, None]
     for day, (minimum, total) in enumerate(zip(minimums, totals, strict=True)):
@@ -113,7 +136,8 @@ def first_shortfall(terms: CashTerms, tree: FlowTree | GrownTree) -> str | None:
             shown = ", ".join([".."] * (day >= _FLOWS_SHOWN) + [f"{flow:.6g}" for flow in flows[-_FLOWS_SHOWN:]])
             return (
                 f"on day {day + 1}{scenario}, after the flows {shown}, cash is at most {cash:.10g}"
-                f"{' before interest' * terms.compound}, which is {least - cash:.7g} short of the minimum {least:.10g}"
+                f"{' before interest' * terms.compound}{' with all the credit' * bool(terms.credit)}, which is "
+                f"{least - cash:.7g} short of the minimum {least:.10g}"
             )
     return None
 
@@ -127,7 +151,7 @@ def _way_to(tree: FlowTree | GrownTree, day: int, node: int) -> tuple[Floats, st
     return flows, f" in the scenario through node {tree.names[day][node]!r}" if tree.scenarios > 1 else ""
 
 
-def short_days(program: StochasticProgram, plan: Floats) -> list[tuple[int | None, float]]:
+def short_days(terms: CashTerms, program: StochasticProgram, plan: Floats) -> list[tuple[int | None, float]]:
     """The transfers of the mean path's `plan` leave each scenario's cash off by its flows' distance from the mean."""
     core, mean = program.core, program.mean_path()
     off, worst, day = np.zeros(1), np.zeros(1), np.zeros(1, dtype=int)
@@ -136,7 +160,7 @@ def short_days(program: StochasticProgram, plan: Floats) -> list[tuple[int | Non
         flow, minimum = (rows.index(label(row, stage + 1)) for row in ("cash_balance", "security"))
         sides, cash = program.numbers("rhs", stage), plan[core.column_at[label("cash", stage + 1)]]
         off = off[level.parents] + sides[:, flow] - mean.numbers("rhs", stage)[0, flow]
-        short = sides[:, minimum] - (cash + off)
+        short = sides[:, minimum] - terms.overdraft - (cash + off)
         short[short <= 1e-9 * (abs(cash) + np.abs(sides[:, flow]).max())] = 0.0
         worst = np.maximum(worst[level.parents], short)
         day = np.where((day[level.parents] == 0) & (short > 0), stage + 1, day[level.parents])

@@ -26,12 +26,16 @@ class Balances:
     def __init__(self, terms: CashTerms, days: int, paths: int, rates: Rates, wait: int = 0) -> None:
         self._terms, self._routes, self._paths, self._rates = terms, terms.routes, paths, rates
         self.closing = {account: np.empty((days, paths)) for account in accounts_of(self._routes)}
+        self._accounts = list(self.closing.items())
+        if terms.overdraft:
+            self.closing["debt"] = np.empty((days, paths))
         self.ordered, self.leaving, self.landing = {}, {}, {}
         for route in self._routes:
             lag = route.delay + wait
             table = self.landing[route.name] = np.empty((days + lag, paths))
             table[:lag], table[days:] = 0.0, 0.0
-            table[: route.delay] = terms.daily(route.arriving, 0, route.delay)[:, None]
+            if route.arriving:
+                table[: route.delay] = terms.daily(route.arriving, 0, route.delay)[:, None]
             self.ordered[route.name], self.leaving[route.name] = table[lag:], table[route.delay :][:days]
         tables = {deposit.days: np.zeros((days + wait, paths)) for deposit in terms.deposits}
         self.placing = {term: table[wait:] for term, table in tables.items()}
@@ -55,7 +59,7 @@ class Balances:
         terms = self._terms
         held = {
             account: table[day - 1] if day else np.full(self._paths, terms.opening(account))
-            for account, table in self.closing.items()
+            for account, table in self._accounts
         }
         held["cash"] = held["cash"] + flow
         if terms.compound and day:
@@ -67,9 +71,19 @@ class Balances:
         return held
 
     def close(self, day: int, held: dict[str, Floats]) -> None:
-        """Book the orders that leave today on what `open` gave. A deposit is cut to what is left abroad."""
+        """Book the orders that leave today on what `open` gave.
+
+        What a draw brings past the credit limit goes straight back, and a deposit is cut to what is left abroad.
+        """
         for account, book, amounts in self._todays:
             held[account] = book(held[account], amounts[day], self.closing[account][day])
+        if "debt" in held:
+            excess = (held["debt"] - self._terms.credit_limit).clip(0.0)
+            self.leaving["repay"][day] += excess
+            held["debt"] -= excess
+            held["cash"] -= excess
+        elif "debt" in self.closing:
+            self.closing["debt"][day] = (0.0 - held["cash"]).clip(0.0, self._terms.overdraft)
         abroad = self.closing["abroad"]
         for term, amounts in self.placed.items():
             left = abroad[day].clip(0.0)

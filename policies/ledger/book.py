@@ -21,6 +21,7 @@ class Book:
     """Closing balances and transfers, with a row for each day and a column for each path. Scores are by path.
 
     `placed` has such a table for each deposit, by its term in days. Money on deposit is not in `abroad`.
+    Under an overdraft there is no `draw` or `repay`, and the `debt` is what `cash` shows under zero.
     `orders` has the same amounts under the day on which they were decided, which under next-day timing is the day
     before they leave. `todays` are the days as the policy saw them, if `play` was asked to keep them.
     """
@@ -30,6 +31,9 @@ class Book:
     abroad: Floats
     invest: Floats
     withdraw: Floats
+    debt: Floats
+    draw: Floats
+    repay: Floats
     placed: dict[int, Floats]
     orders: Orders
     todays: list[Today]
@@ -44,9 +48,16 @@ class Book:
 
     @cached_property
     def interest(self) -> Floats:
-        """That on the money abroad, and all that each deposit earns until it comes back."""
+        """That on the money abroad, and all that each deposit earns until it comes back, less the credit's cost."""
         deposits = (self._total(term, amounts) for term, amounts in self.placed.items())
-        return sum(deposits, self._total("interest_rate", self.abroad))
+        return sum(deposits, self._total("interest_rate", self.abroad)) - self.credit_cost
+
+    @cached_property
+    def credit_cost(self) -> Floats:
+        """The interest on the debt, and the fee on the unused limit."""
+        if not (limit := self.scenarios.treasury.terms.credit_limit):
+            return np.zeros(self.scenarios.paths)
+        return self._total("credit_rate", self.debt) + self._total("unused_rate", limit - self.debt)
 
     @cached_property
     def fees(self) -> Floats:
@@ -67,9 +78,15 @@ class Book:
         return self.interest - self.fees
 
     @cached_property
+    def floor(self) -> Floats:
+        """The cash under which a day is bad: the minimum, or an overdraft's limit."""
+        overdraft = self.scenarios.treasury.terms.overdraft
+        return self.scenarios.minimum - overdraft if overdraft else self.scenarios.minimum
+
+    @cached_property
     def headroom(self) -> Floats:
-        """The least that cash stood above the minimum, rounding forgiven. It is negative on a path with a bad day."""
-        cash, minimum = self.cash[self._scored], self.scenarios.minimum[self._scored]
+        """The least that cash stood above its floor, rounding forgiven. It is negative on a path with a bad day."""
+        cash, minimum = self.cash[self._scored], self.floor[self._scored]
         if minimum.size == len(minimum) and minimum.min() == minimum.max():
             return cash.min(axis=0) - minimum[0] + self.scenarios.rounding
         return (cash - minimum).min(axis=0) + self.scenarios.rounding
@@ -79,8 +96,8 @@ class Book:
         return self.headroom < 0
 
     def shortfalls(self, paths: NDArray[np.intp] | slice = slice(None)) -> Floats:
-        """How far each day ended under the minimum, on some of the paths."""
-        short = np.broadcast_to(self.scenarios.minimum, self.cash.shape)[:, paths] - self.cash[:, paths]
+        """How far each day ended under its floor, on some of the paths."""
+        short = np.broadcast_to(self.floor, self.cash.shape)[:, paths] - self.cash[:, paths]
         return np.maximum(short, 0.0) * (short > self.scenarios.rounding[paths])
 
     @cached_property
@@ -95,20 +112,21 @@ class Book:
 
 
 def play(scenarios: Scenarios, policy: Decider, *, keep: bool = False) -> Book:
-    """Apply a policy to every path. No transfer leaves in the last `delay` days, nor on day 1 under next-day timing."""
+    """Apply a policy to every path. No order leaves that would land too late, nor on day 1 under next-day timing."""
     treasury, terms, wait = scenarios.treasury, scenarios.treasury.terms, scenarios.treasury.wait
     balances = Balances(terms, treasury.days, scenarios.paths, lambda name, day: scenarios.rates(name, day, 1)[0], wait)
     orders, closing = Orders(balances.ordered, balances.placing), balances.closing
-    book = Book(scenarios, **closing, **balances.leaving, placed=balances.placed, orders=orders, todays=[])
+    unused = dict.fromkeys(("debt", "draw", "repay"), np.broadcast_to(0.0, scenarios.flows.shape))
+    book = Book(scenarios, **unused | closing | balances.leaving, placed=balances.placed, orders=orders, todays=[])
     quickest = wait + min([*terms.delays.values(), *balances.placed])
 
     def ask(day: int, held: dict[str, Floats]) -> None:
         if day + quickest < treasury.days or treasury.endless:
-            maturing = balances.maturing_after(day)
+            ladder = balances.maturing_after(day).copy() if keep else balances.maturing_after(day)
             under_way = {name: table[day + 1 : day + treasury.lags[name]] for name, table in balances.landing.items()}
-            cash, abroad = held["cash"], held["abroad"]
-            cash.flags.writeable = abroad.flags.writeable = False
-            today = Today(day + 1, cash, abroad, under_way, maturing.copy() if keep else maturing, scenarios)
+            for balance in held.values():
+                balance.flags.writeable = False
+            today = Today(day + 1, held["cash"], held["abroad"], under_way, ladder, scenarios, held.get("debt"))
             enter(policy(today), today, scenarios, orders)
             if keep:
                 book.todays.append(today)

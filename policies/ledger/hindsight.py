@@ -25,6 +25,11 @@ SEARCH_SECONDS = 60.0
 _BATCH_DAYS = 10_000
 
 
+def exact(treasury: Treasury) -> Treasury:
+    """The treasury as hindsight finds it, which need neither wait a day nor round its orders."""
+    return replace(treasury, timing="same-day", terms=replace(treasury.terms, round_to=0.0))
+
+
 class Hindsight:
     """Call it with scenarios of the treasury, for the optimum of each path.
 
@@ -32,7 +37,7 @@ class Hindsight:
     """
 
     def __init__(self, treasury: Treasury) -> None:
-        self._treasury, self.searches = replace(treasury, timing="same-day"), 0
+        self._treasury, self.searches = exact(treasury), 0
         self._warm: tuple[CashTerms, Planner] | None = None
 
     def __call__(self, scenarios: Scenarios, most_searches: float = np.inf) -> Floats:
@@ -52,11 +57,11 @@ class Hindsight:
         for at in np.unique(own):
             if planner := known_planner(dated[at], self._treasury.days):
                 paths = own == at
-                values[paths], orders.send["invest"][:, paths], orders.send["withdraw"][:, paths] = planner.plans(
-                    scenarios.flows[:, paths], minimum[:, paths]
-                )
+                values[paths], best = planner.plans(scenarios.flows[:, paths], minimum[:, paths])
+                for name, table in best.items():
+                    orders.send[name][:, paths] = table
         book = play(Scenarios(self._treasury, scenarios.flows), orders.on)
-        size = abs(book.interest) + book.fees + book.penalty
+        size = abs(book.interest + book.credit_cost) + book.credit_cost + book.fees + book.penalty
         proven = abs(values - book.corrected_utility) <= 1e-8 * size
         values, unproven = np.where(proven, book.corrected_utility, values), np.flatnonzero(~proven)
         if not self._treasury.fixed_charges:
@@ -78,10 +83,10 @@ class Hindsight:
         if self._warm is None or self._warm[0] is not terms:
             self._warm = terms, Planner(self._treasury.name, rates_only(terms), FlowTree.path(np.zeros(days)))
         planner, minimum = self._warm[1], np.broadcast_to(scenarios.minimum, scenarios.flows.shape)
-        cash, abroad = terms.receipts("cash", days), terms.receipts("abroad", days)
+        cash, abroad, debt = (terms.receipts(account, days) for account in ("cash", "abroad", "debt"))
         values = []
         for part in np.array_split(paths, min(len(paths), 1 + len(paths) * days // _BATCH_DAYS)):
-            utilities, plans = planner.optima(scenarios.flows.T[part] + cash, abroad, minimum.T[part])
+            utilities, plans = planner.optima(scenarios.flows.T[part] + cash, abroad, minimum.T[part], debt)
             values.append(utilities)
             _enter(orders, part, planner.columns, plans.T)
         return np.concatenate(values)

@@ -6,8 +6,10 @@ be booked on the day that it moves x, so x is the only state. Without fixed fees
 few corners. With them, as in Wagner and Whitin's lot sizing, some optimum only ever moves x to where a day's cash just
 meets its minimum, or to where nothing is left abroad, so there are no more states than days.
 
-This leaves out the smallest transfer, and under compounding the limit of what is abroad. Its optimum is therefore a
-bound, which is proven to be hindsight only where the ledger earns as much with the same orders.
+Credit adds no state. The debt is whatever cash lacks, up to the limit, so a day's cost has one more corner.
+
+This leaves out the smallest transfer, some of a draw's delay, and under compounding the limit of what is abroad. Its
+optimum is therefore a bound, which is proven to be hindsight only where the ledger earns as much with the same orders.
 """
 
 from bisect import bisect_left, bisect_right
@@ -42,26 +44,34 @@ class KnownPlanner:
     most: Floats
     """The highest x of each day."""
     idle: float
-    """The interest of making no transfer."""
+    """The interest of making no transfer, less the fee on an unused credit limit."""
+    corners: tuple[tuple[Floats, Floats], ...]
+    """By day: how far under the minimum a corner of the cost lies, and what each unit past it adds."""
 
-    def plans(self, flows: Floats, minimum: Floats) -> tuple[Floats, Floats, Floats]:
-        """The bound on each path's corrected utility, and the tables of investments and withdrawals that reach it."""
+    def plans(self, flows: Floats, minimum: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """The bound on each path's corrected utility, and for each route the table of orders that reaches it."""
         terms, (days, paths) = self.terms, flows.shape
-        need = minimum - terms.opening_cash - np.cumsum(flows + terms.arrivals("cash", days)[:, None], axis=0)
+        arrivals = terms.arrivals("cash", days) - terms.receipts("debt", days)
+        need = minimum - terms.opening_cash - np.cumsum(flows + arrivals[:, None], axis=0)
         if _has_fixed_fees(terms):
-            parts = np.array_split(need, min(paths, 1 + days * days * paths // _STATES), axis=1)
+            parts = np.array_split(need, min(paths, 1 + len(self.corners) * days * days * paths // _STATES), axis=1)
             closes = np.hstack(list(map(self._with_fees, parts)))
         else:
             lowest = np.where(self.sending_fee < inf, self.sent, -inf).tolist()
             highest, most = np.where(self.recalling_fee < inf, self.recalled, inf).tolist(), self.most.tolist()
-            closes = np.array([_convex(path, lowest, highest, most, self._penalty) for path in need.T.tolist()]).T
-        moves = np.diff(closes, axis=0, prepend=0.0)
-        values = self._earned(slice(None), moves.T).sum(axis=1) - self._penalty * (need - closes).clip(0.0).sum(axis=0)
-        return self.idle + values, (-moves).clip(0.0), np.roll(moves.clip(0.0), -terms.delay, axis=0)
-
-    @property
-    def _penalty(self) -> float:
-        return self.terms.shortfall_penalty or 0.0
+            steps = np.transpose(self.corners, (2, 0, 1)).tolist()
+            closes = np.array([_convex(path, lowest, highest, most, steps) for path in need.T.tolist()]).T
+        moves, lack = np.diff(closes, axis=0, prepend=0.0), need - closes
+        costs = sum(price @ (lack - depth[:, None]).clip(0.0) for depth, price in self.corners)
+        landing = {"invest": (-moves).clip(0.0), "withdraw": moves.clip(0.0)}
+        if terms.line:
+            limit, past_limit = (column[:, None] for column in self.corners[1])
+            debt = lack.clip(0.0, limit) * (past_limit > 0)
+            change = np.diff(debt, axis=0, prepend=0.0) - terms.receipts("debt", days)[:, None]
+            landing |= {"draw": change.clip(0.0), "repay": (-change).clip(0.0)}
+        notice = {route.name: route.delay * (route.target == "cash") for route in terms.routes}
+        orders = {name: np.roll(table, -notice[name], axis=0) for name, table in landing.items()}
+        return self.idle + (self._earned(slice(None), moves.T).sum(axis=1) - costs), orders
 
     def _earned(self, day: int | slice, moves: Floats) -> Floats:
         down, up = (
@@ -73,7 +83,7 @@ class KnownPlanner:
     def _with_fees(self, need: Floats) -> Floats:
         """The best x of each day. `need` is where it just meets the minimum. `levels` has a row for each path."""
         (days, paths), ends = need.shape, np.unique([0.0, *self.most[np.isfinite(self.most)]])
-        levels = np.sort(np.hstack([need.T, np.tile(ends, (paths, 1))]))
+        levels = np.sort(np.hstack([*(need.T - depth for depth, _ in self.corners), np.tile(ends, (paths, 1))]))
         each, closes = np.arange(paths), np.zeros((days + 1, paths))
         for day, closing in enumerate(self._closings(need, levels)):
             best = (closing + self._earned(day, levels - closes[day, :, None])).argmax(axis=1)
@@ -93,7 +103,9 @@ class KnownPlanner:
         """The values of closing some days, last first, and that of opening the first. `ahead` is the next day's."""
         closings = []
         for day in reversed(days):
-            closing = ahead - self._penalty * (need[day, :, None] - levels).clip(0.0)
+            closing = ahead
+            for depth, price in self.corners:
+                closing = closing - price[day] * (need[day, :, None] - depth[day] - levels).clip(0.0)
             closing[levels > self.most[day]] = -inf
             earned, lost = self.sent[day] * levels, self.recalled[day] * levels
             down = np.maximum.accumulate(closing - earned, axis=1) + earned - self.sending_fee[day]
@@ -103,14 +115,17 @@ class KnownPlanner:
         return closings, ahead
 
 
-def _convex(need: list[float], lowest: list[float], highest: list[float], most: list[float], penalty: float) -> Floats:
+def _convex(
+    need: list[float], lowest: list[float], highest: list[float], most: list[float], steps: list[list[list[float]]]
+) -> Floats:
     """The best x of each day on one path, with no fixed fees.
 
     The least cost of closing a day at x has `slopes` either side of its `corners`. A day's transfer keeps the slopes
     from `lowest` to `highest`, and the corners at which they are cut are the limits to which x then moves.
+    `steps` has each day's new corners, as a depth and a price.
     """
     corners, slopes, limits = [0.0], [-inf, inf], []
-    for due, low, high, top in zip(need, lowest, highest, most, strict=True):
+    for due, low, high, top, own in zip(need, lowest, highest, most, steps, strict=True):
         floor, ceiling = -inf, inf
         if slopes[0] < low:
             at = bisect_left(slopes, low)
@@ -121,9 +136,10 @@ def _convex(need: list[float], lowest: list[float], highest: list[float], most: 
             ceiling = corners[at - 1] if at else -inf
             corners, slopes = corners[:at], [*slopes[:at], high]
         limits.append((floor, ceiling))
-        at = bisect_left(corners, due)
-        corners.insert(at, due)
-        slopes = [slope - penalty for slope in slopes[: at + 1]] + slopes[at:]
+        for depth, price in own:
+            at = bisect_left(corners, due - depth)
+            corners.insert(at, due - depth)
+            slopes = [slope - price for slope in slopes[: at + 1]] + slopes[at:]
         if top < inf:
             at = bisect_left(corners, top)
             corners, slopes = [*corners[:at], top], [*slopes[: at + 1], inf]
@@ -139,14 +155,18 @@ def _has_fixed_fees(terms: CashTerms) -> bool:
 
 def known_planner(terms: CashTerms, days: int) -> KnownPlanner | None:
     """The planner of dated terms, or None under deposits, a negative rate, or a penalty that may bound nothing."""
-    rates, delay, day = terms.daily("interest_rate", days), terms.delay, np.arange(days)
-    if terms.deposits or rates.min() < 0 or (days > MAX_DAYS_WITH_FEES and _has_fixed_fees(terms)):
+    rates, day, (out, delay) = terms.daily("interest_rate", days), np.arange(days), (at.delay for at in terms.wires)
+    if (
+        terms.deposits
+        or min(rates.min(), terms.borrowing_cost(days).min()) < 0
+        or (days > MAX_DAYS_WITH_FEES and _has_fixed_fees(terms))
+    ):
         return None
-    worth = np.zeros(days + delay + 1)  # What a unit abroad at a day's close earns from then on.
+    worth = np.zeros(days + out + 1)  # What a unit abroad at a day's close earns from then on.
     for at in reversed(range(days)):
         worth[at] = rates[at] + (1 + terms.compound * rates[at]) * worth[at + 1]
     ordered = (day - delay).clip(0)
-    sent = worth[day + delay] - terms.daily("invest_fee", days)
+    sent = worth[day + out] - terms.daily("invest_fee", days)
     recalled = (worth[:days] + terms.daily("withdraw_fee", days))[ordered]
     # Borrowing from the minimum on one day, until a later one or the end, must not pay.
     penalty = (terms.shortfall_penalty or 0.0) * np.arange(days + 1)
@@ -158,8 +178,19 @@ def known_planner(terms: CashTerms, days: int) -> KnownPlanner | None:
         terms,
         sent,
         recalled,
-        np.where(day + delay < days, terms.daily("invest_fixed_fee", days), inf),
+        np.where(day + out < days, terms.daily("invest_fixed_fee", days), inf),
         np.where(day >= delay, terms.daily("withdraw_fixed_fee", days)[ordered], inf),
         np.full(days, inf) if terms.compound else arriving.cumsum()[ordered],
-        float(arriving @ worth[:days]),
+        float(arriving @ worth[:days]) - terms.credit_limit * float(terms.daily("unused_rate", days).sum()),
+        _corners(terms, days),
     )
+
+
+def _corners(terms: CashTerms, days: int) -> tuple[tuple[Floats, Floats], ...]:
+    """Until the first draw can land, the debt is at most what was owed or under way."""
+    penalty = np.full(days, terms.shortfall_penalty or 0.0)
+    if terms.credit is None:
+        return ((np.zeros(days), penalty),)
+    owed, cost = terms.receipts("debt", days).cumsum(), np.minimum(terms.borrowing_cost(days), penalty)
+    limit = np.where(np.arange(days) < terms.credit.delay, owed.clip(0.0, terms.credit_limit), terms.credit_limit)
+    return (np.zeros(days), cost), (limit, penalty - cost)

@@ -23,7 +23,7 @@ from ...solvers.verifying.integers import solve_verified
 from ...solvers.verifying.linear import Answer
 from ...support.arrays import Floats
 
-_ROWS = ("cash_balance", "abroad_balance", "security")
+_ROWS = ("cash_balance", "abroad_balance", "security", "debt_balance", "limit", "draw_most")
 _NOISE = 1e-12 * TYPICAL_AMOUNT
 
 
@@ -40,27 +40,28 @@ class Planner:
         kinds = np.array([place[row] for row in core.rows])[copies(program, core.row_stage)]
         self._rows = np.argsort(kinds, kind="stable")
         self._below, self._above = self._solver.lp.below[self._rows], self._solver.lp.above[self._rows]
+        self._limits = np.full(np.count_nonzero(kinds >= _ROWS.index("limit")), terms.credit_limit)
         self.columns = core.column_at
-        self._decisions = np.array([self.columns[label(decision, 1)] for decision in ("invest", "withdraw")])
+        self._decisions = np.array([self.columns[label(decision, 1)] for decision in terms.delays])
         self.node_days = np.repeat(np.arange(tree.days), program.counts)
         """Each node's day, counted from 0."""
 
     def reprice(self, terms: CashTerms) -> None:
-        """Take the rates of terms that have the same delay, and no compounding."""
+        """Take the rates of terms that have the same routes and credit limit, and no compounding."""
         if terms != self._terms:
             self._terms = terms
             self._solver.update(in_units(cash_program(terms, self._tree), self._units))
 
-    def optima(self, inflows: Floats, abroad: Floats, minimums: Floats) -> tuple[Floats, Floats]:
-        """The best utility and plan of each path of known flows, each proven by its duals. Paths are rows.
+    def optima(self, inflows: Floats, abroad: Floats, minimums: Floats, debt: Floats) -> tuple[Floats, Floats]:
+        """The optimal utility and solution of each path of known flows, each proven by its duals. Paths are rows.
 
-        `inflows` are all that reaches cash on each day, and day 1 includes the opening balances.
+        `inflows`, `abroad` and `debt` are each account's receipts by day, and day 1 includes the opening balances.
         """
         lp, solver = self._solver.lp, self._solver.highs
         sides, duals = np.empty((2, len(inflows), len(lp.rhs)))
         units, plans = np.empty(len(inflows)), np.empty((len(inflows), len(lp.cost)))
         for path, (inflow, minimum) in enumerate(zip(inflows, minimums, strict=True)):
-            units[path], sides[path, self._rows] = self._load(inflow, abroad, minimum)
+            units[path], sides[path, self._rows] = self._load(inflow, abroad, minimum, debt)
             self._utility()
             found = solver.getSolution()
             plans[path], duals[path] = found.col_value, found.row_dual
@@ -73,28 +74,42 @@ class Planner:
         return 0.0 - costs * units * self._units.cost, plans * units[:, None]
 
     def transfers(
-        self, inflow: Floats, abroad: Floats, minimum: Floats, fees: Sequence[float] = (0, 0), smallest: float = 0.0
+        self,
+        inflow: Floats,
+        abroad: Floats,
+        minimum: Floats,
+        fees: Sequence[float] = (0, 0),
+        smallest: float = 0.0,
+        debt: Floats | None = None,
     ) -> Floats:
-        """Day 1's investment and withdrawal in the best plan. `inflow` is by node, and the others are by day.
+        """Day 1's optimal order on each route. `inflow` is by node, and the others are by day.
 
         Day 1 alone may have fixed `fees` and a `smallest` transfer. The utility is concave in the transfer, so the
-        best plan is that with no transfer, or the best one that goes the way the linear program would.
+        optimum is that with no transfer, or the best one that goes the way the linear program would.
         """
-        unit = self._load(inflow, abroad, minimum)[0]
-        utility, values = self._utility(), self._solver.highs.getSolution().col_value
-        plan = np.array([values[column] * unit if values[column] > 1e-9 else 0.0 for column in self._decisions])
-        if not (plan.any() and (smallest or any(fees))):
-            return plan
-        way = int(plan.argmax())
-        if plan[way] < smallest:
-            plan = smallest * np.eye(2)[way]
-            utility = -np.inf if way and smallest > abroad[0] else self._utility_with(plan / unit)
-        return plan * ((utility - self._utility_with(np.zeros(2))) * unit > fees[way])
+        unit = self._load(inflow, abroad, minimum, debt)[0]
+        utility, orders = self._utility(), self._orders(unit)
+        if not (orders[:2].any() and (smallest or any(fees))):
+            return orders
+        way = int(orders[:2].argmax())
+        if orders[way] < smallest and way and smallest > abroad[0]:
+            utility = -np.inf
+        elif orders[way] < smallest:
+            utility, orders = self._with_wires(smallest * np.eye(2)[way], unit)
+        without, others = self._with_wires(np.zeros(2), unit)
+        return orders if (utility - without) * unit > fees[way] else others
 
-    def _load(self, inflow: Floats, abroad: Floats, minimum: Floats) -> tuple[float, Floats]:
+    def _orders(self, unit: float) -> Floats:
+        values = self._solver.highs.getSolution().col_value
+        return np.array([values[column] * unit if values[column] > 1e-9 else 0.0 for column in self._decisions])
+
+    def _load(self, inflow: Floats, abroad: Floats, minimum: Floats, debt: Floats | None) -> tuple[float, Floats]:
         """Set the amounts in a unit that suits them, and return both. A change of unit keeps the basis warm."""
         sides = np.concatenate([inflow, abroad[self.node_days], minimum[self.node_days]])
         unit = float(abs(sides).mean()) / TYPICAL_AMOUNT or 1.0
+        if self._terms.credit:
+            owed = debt[self.node_days] if self._terms.line and debt is not None else np.zeros(0)
+            sides = np.concatenate([sides, owed, self._limits])
         sides /= unit
         highs.set_sides(self._solver.highs, self._rows, sides - self._below, sides + self._above)
         return unit, sides
@@ -107,11 +122,12 @@ class Planner:
             raise NoAnswerError(self._problem().explain(status))
         return 0.0 - self._solver.highs.getObjectiveValue() * self._units.cost
 
-    def _utility_with(self, transfers: Floats) -> float:
-        bound, columns = self._solver.highs.changeColsBounds, self._decisions.astype(np.int32)
-        bound(2, columns, transfers, transfers)
+    def _with_wires(self, amounts: Floats, unit: float) -> tuple[float, Floats]:
+        """The utility and the orders where day 1's investment and withdrawal are fixed."""
+        bound, columns = self._solver.highs.changeColsBounds, self._decisions[:2].astype(np.int32)
+        bound(2, columns, amounts / unit, amounts / unit)
         try:
-            return self._utility()
+            return self._utility(), np.append(amounts, self._orders(unit)[2:])
         finally:
             bound(2, columns, np.zeros(2), np.full(2, np.inf))
 
@@ -128,6 +144,7 @@ def verified(lp: LinearProgram, problem: Instance, seconds: float | None = None)
 
 
 def rates_only(terms: CashTerms) -> CashTerms:
-    """The terms with every amount zero, which is how a planner wants them."""
+    """The terms with every amount but the credit limit zero, which is how a planner wants them."""
     bare: dict[str, Any] = dict.fromkeys(("opening_cash", "opening_abroad", "minimum", *terms.integer_keys), 0.0)
-    return replace(terms, arriving_cash=(), arriving_abroad=(), maturing=(), **bare)
+    credit = terms.credit and replace(terms.credit, opening=0.0, arriving=())
+    return replace(terms, arriving_cash=(), arriving_abroad=(), maturing=(), credit=credit, **bare)

@@ -42,7 +42,7 @@ class Evaluation:
 
     `risk` is the share of paths with a bad day. The figures that need hindsight are None if it was not asked for.
     They rest on the first `regret_paths` paths, which are all unless hindsight takes a search on each. `placed` is
-    the sum of a path's deposits.
+    the sum of a path's deposits. The utility is net of the `credit_cost`.
     """
 
     policy: str
@@ -63,12 +63,13 @@ class Evaluation:
     transfers: float = 0.0
     placed: float = 0.0
     regret_paths: int = 0
+    credit_cost: float = 0.0
 
 
 def scored(
     policy: Policy, blocks: Iterable[Scenarios], *, regret: bool = False, progress: Progress = quiet
 ) -> Evaluation:
-    utility, corrected, risk, lost, fees, transfers, placed = (Tally() for _ in range(7))
+    utility, corrected, risk, lost, fees, transfers, placed, credit_cost = (Tally() for _ in range(8))
     hindsight: Hindsight | None = None
     for scenarios in blocks:
         book = play(scenarios, watched(policy, prefixed(progress, f"{utility.count + scenarios.paths:,} paths")))
@@ -76,6 +77,7 @@ def scored(
         corrected.add(book.corrected_utility)
         risk.add(book.bad.astype(float))
         fees.add(book.fees)
+        credit_cost.add(book.credit_cost)
         transfers.add(book.transfers.astype(float))
         placed.add(sum((table.sum(axis=0) for table in book.placed.values()), np.zeros(scenarios.paths)))
         if regret and not (hindsight and hindsight.searches >= MOST_SEARCHES):
@@ -104,4 +106,5 @@ def scored(
         transfers=transfers.mean,
         placed=placed.mean,
         regret_paths=lost.count,
+        credit_cost=credit_cost.mean,
     )

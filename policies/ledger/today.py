@@ -31,6 +31,7 @@ class Today:
     _under_way: Mapping[str, Floats] = field(repr=False)
     _maturing: Floats = field(repr=False)
     _scenarios: Scenarios = field(repr=False)
+    _debt: Floats | None = field(default=None, repr=False)
 
     @property
     def days(self) -> int | None:
@@ -45,8 +46,12 @@ class Today:
 
     @property
     def delay(self) -> int:
-        """The days until a transfer decided now lands: one more than the instance's under next-day timing."""
+        """The days until a withdrawal decided now lands: one more than the instance's under next-day timing."""
         return self._scenarios.treasury.lag
+
+    def lag(self, order: str) -> int:
+        """The days until an order decided now lands: `invest`, `withdraw`, or under a credit line `draw` or `repay`."""
+        return self._scenarios.treasury.lags[order]
 
     @property
     def wait(self) -> int:
@@ -55,8 +60,13 @@ class Today:
 
     @property
     def may_transfer(self) -> bool:
-        """Whether a transfer decided now would land within the run."""
-        return self.days is None or self.day + self.delay <= self.days
+        """Whether a withdrawal decided now would land within the run."""
+        return self.may_order("withdraw")
+
+    def may_order(self, order: str) -> bool:
+        """Whether such an order, decided now, would land within the run."""
+        treasury = self._scenarios.treasury
+        return treasury.endless or self.day + treasury.lags[order] <= treasury.days
 
     def may_place(self, term: int) -> bool:
         """Whether a deposit of so many days, decided now, would be back within the run."""
@@ -92,14 +102,32 @@ class Today:
         return frozen(minimum) if len(minimum) > 1 else np.broadcast_to(minimum[0], self.cash.shape)
 
     @property
+    def debt(self) -> Floats:
+        """What is owed, with the draws that have landed. Under an overdraft it is what `cash` shows under zero."""
+        return (0.0 - self.cash).clip(0.0, self.terms.overdraft) if self._debt is None else self._debt
+
+    @property
+    def unused_credit(self) -> Floats:
+        """The credit limit, less the debt and the draws under way."""
+        return (self.terms.credit_limit - self.debt - self.under_way("draw").sum(axis=1)).clip(0.0)
+
+    def under_way(self, order: str) -> Floats:
+        """The earlier orders of one kind that land 1, 2, .. days from now, until the day before today's would."""
+        return frozen(self._under_way.get(order, np.zeros((0, len(self.cash))))).T
+
+    @property
     def arriving_cash(self) -> Floats:
-        """Withdrawals under way, which land 1 to `delay` - 1 days from now."""
-        return frozen(self._under_way["withdraw"]).T
+        """Withdrawals and draws under way, which land 1, 2, .. days from now."""
+        if not len(self._under_way.get("draw", ())):
+            return self.under_way("withdraw")
+        shorter, longer = sorted((self._under_way[order].copy() for order in ("draw", "withdraw")), key=len)
+        longer[: len(shorter)] += shorter
+        return frozen(longer).T
 
     @property
     def arriving_abroad(self) -> Floats:
-        """Investments under way, which land 1 to `delay` - 1 days from now."""
-        return frozen(self._under_way["invest"]).T
+        """Investments under way, which land 1, 2, .. days from now."""
+        return self.under_way("invest")
 
     def maturing(self, days: int) -> Floats:
         """The ladder: the deposits that are back abroad on each of the `days` days after today."""
@@ -107,11 +135,13 @@ class Today:
 
     def receipts(self, days: int) -> tuple[Floats, Floats]:
         """What is sure to reach cash, and abroad, on each of `days` days. Today's entry is the whole balance."""
-        cash, abroad = np.zeros((2, days + self.delay, len(self.cash)))
-        cash[0], cash[1 : self.delay] = self.cash, self.arriving_cash.T
-        abroad[0], abroad[1 : self.delay] = self.abroad, self.arriving_abroad.T
-        abroad[1 : min(days, 1 + len(self._maturing))] += self._maturing[: days - 1]
-        return cash[:days].T, abroad[:days].T
+        abroad = _by_day(self.abroad, self.arriving_abroad, days)
+        abroad[1 : 1 + len(self._maturing)] += self._maturing[: days - 1]
+        return _by_day(self.cash, self.arriving_cash, days).T, abroad.T
+
+    def debts(self, days: int) -> Floats:
+        """Likewise, what is sure to be added to the debt of a credit line on each day."""
+        return _by_day(self.debt * bool(self.terms.line), self.under_way("draw"), days).T
 
     def scheduled(self, days: int) -> Floats:
         """The sum of the known payments and receipts on each of the `days` days after today."""
@@ -130,7 +160,7 @@ class Today:
         return frozen(self._scenarios.announced(self.day - 1, days)).T
 
     def rates(self, name: str, days: int) -> Floats:
-        """`interest_rate`, a fee or `smallest_transfer` on `days` days from today on.
+        """`interest_rate`, `credit_rate`, `unused_rate`, a fee or `smallest_transfer` on `days` days from today on.
 
         It is one list for all paths, unless a yearly rate meets paths that begin on different dates.
         """
@@ -148,3 +178,9 @@ class Today:
     def remembered(self, key: Hashable, compute: Callable[[], Figure]) -> Figure:
         """A figure that depends on neither balances nor parameters, so that calibration works it out only once."""
         return self._scenarios.remembered((self.day, key), compute)
+
+
+def _by_day(balance: Floats, arriving: Floats, days: int) -> Floats:
+    table = np.zeros((days, len(balance)))
+    table[0], table[1 : 1 + arriving.shape[1]] = balance, arriving.T[: days - 1]
+    return table

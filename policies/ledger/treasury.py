@@ -11,6 +11,7 @@ from ...instances import Instance
 from ...instances.horizon import warn_of_long_deposits
 from ...instances.instance import MAX_DAYS
 from ...models import CashTerms
+from ...models.cash.rates import Daily, Yearly, in_force
 from ...models.cash.terms import NEEDS_DATES
 from ...scenario_trees import TreeRule
 from ...support.arrays import Floats
@@ -18,6 +19,7 @@ from .period import Period
 
 DEFAULT_PENALTY = 0.002
 TIMINGS = ("same-day", "next-day")
+RATES = ("interest_rate", "credit_rate", "unused_rate")
 FEES = ("invest_fee", "withdraw_fee", "invest_fixed_fee", "withdraw_fixed_fee", "smallest_transfer")
 _LOOK_AHEAD = 700
 """How many days past a run's last a yearly rate is worked out for."""
@@ -45,9 +47,9 @@ class Treasury:
             raise InputError(f"the timing cannot be {self.timing!r}. {suggest(self.timing, TIMINGS)}")
         needed = 1 if self.endless else self.days
         with naming(self.name):
-            for name in ("minimum", "interest_rate", *FEES):
+            for name in ("minimum", *RATES, *FEES):
                 if not isinstance(getattr(self.terms, name), MinimumRule):
-                    own = self.dated_terms if name == "interest_rate" else self.dated_terms[:1]
+                    own = self.dated_terms if name in RATES else self.dated_terms[:1]
                     lists = [terms.daily(name, needed, beyond=np.size(getattr(terms, name))) for terms in own]
                     self._schedules[name] = np.column_stack(lists)
         earned = np.stack([terms.deposit_interest(self.days + 1) for terms in self.dated_terms], axis=-1)
@@ -74,9 +76,21 @@ class Treasury:
     @cached_property
     def usual_rates(self) -> list[float]:
         """The interest rate and then each deposit's: day 1's, or under a yearly rate an average business day's."""
-        terms, share = self.terms, 7 / len(self.periods[0].calendar.weekdays) / self.terms.day_count
-        rates = [(terms.interest_rate, terms.yearly_rate), *((each.rate, each.yearly_rate) for each in terms.deposits)]
-        return [float(np.ravel(daily or 0.0)[0]) if yearly is None else yearly * share for daily, yearly in rates]
+        deposits = (self._usual(each.rate, each.yearly_rate) for each in self.terms.deposits)
+        return [self._usual(self.terms.interest_rate, self.terms.yearly_rate), *deposits]
+
+    @cached_property
+    def usual_borrowing_cost(self) -> float:
+        """Likewise the credit's rate, less the fee that a unit of debt saves on the unused limit."""
+        if (credit := self.terms.credit) is None:
+            return 0.0
+        return self._usual(credit.rate, credit.yearly_rate) - self._usual(credit.unused_rate, credit.unused_yearly_rate)
+
+    def _usual(self, daily: Daily | None, yearly: Yearly | None) -> float:
+        if yearly is None:
+            return float(np.ravel(daily or 0.0)[0])
+        period = self.periods[0]
+        return in_force(yearly, period.dates[0]) * (7 / len(period.calendar.weekdays) / self.terms.day_count)
 
     @property
     def days(self) -> int:
@@ -129,13 +143,20 @@ def treasury_of(instance: Instance, periods: tuple[Period, ...], timing: str, *,
     if periods[-1].minimum:
         terms = replace(terms, minimum=periods[-1].minimum[-1])
     if terms.shortfall_penalty is None:
-        terms = replace(terms, shortfall_penalty=DEFAULT_PENALTY)
+        terms = replace(terms, shortfall_penalty=_default_penalty(terms, periods))
     treasury = Treasury(instance.name, terms, periods, timing, instance.rule, endless)
     if not endless:
         warn_of_long_deposits(instance, treasury.days)
     if treasury.model:
         instance.warn_of_other_unit(treasury.model)
     return treasury
+
+
+def _default_penalty(terms: CashTerms, periods: tuple[Period, ...]) -> float:
+    """Where credit is dearer than the usual default, twice its dearest day, so that a bad day is never a bargain."""
+    dated = (terms.dated(period.dates, period.calendar, _LOOK_AHEAD) for period in periods if terms.credit)
+    dearest = max((float(np.max(each.credit_rate, initial=0)) for each in dated), default=0.0)
+    return DEFAULT_PENALTY if dearest < DEFAULT_PENALTY else 2 * dearest
 
 
 def _refuse_random_rates(instance: Instance) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...errors import InputError
-from ...models.cash.terms import Daily
+from ...models.cash.rates import Daily
 from ...support.arrays import Floats
 from ..ledger import Parameter, Rule, Today, Transfers, money
 from ..ledger.policy import amounts

@@ -10,12 +10,12 @@ def idle(today: Today) -> Transfers:
 
 
 def safest(today: Today) -> Transfers:
-    """Invest nothing and call everything back. No policy has more cash on any day of any path."""
-    return 0.0, today.abroad
+    """Call everything back and draw all the credit. No policy has more cash on any day of any path."""
+    return 0.0, today.abroad, {}, today.unused_credit if today.terms.line else 0.0, 0.0
 
 
 def target(today: Today, balance: float) -> Transfers:
-    """Return to one balance every day. Withdrawals under way count, so that none is ordered twice."""
+    """Return to one balance every day. Withdrawals and draws under way count, so that none is ordered twice."""
     excess = today.cash + today.arriving_cash.sum(axis=1) - balance
     return np.minimum(excess, today.cash - today.minimum).clip(0.0, np.inf), (-excess).clip(0.0, np.inf)
 

@@ -1,8 +1,8 @@
 """Placing on deposit what the treasury as a whole can do without until it could be home again.
 
-Liquidity on a coming day is the expected cash above the minimum, plus all that could have been called back by then.
-Less `reserve` standard deviations of the flows until that day, its lowest value over a term is what that term can take.
-Each layer of money goes to the best term that can take it.
+Liquidity on a coming day is the expected cash above the minimum, less any debt, plus all that could have been called
+back by then. Less `reserve` standard deviations of the flows until that day, its lowest value over a term is what that
+term can take. Each layer of money goes to the best term that can take it.
 """
 
 from collections.abc import Mapping
@@ -38,7 +38,9 @@ def placements(
     cash, abroad = (table.T for table in today.receipts(days))
     cash[delay:] += abroad[: max(days - delay, 0)]
     cash[0] -= invest
-    cash[2 * delay : 2 * delay + 1] += invest
+    cash[today.lag("invest") + delay :][:1] += invest
+    if today.terms.line:
+        cash -= today.debts(days).T
     drift, spread = today.remembered("liquidity", lambda: _flows_ahead(today, days))
     # No withdrawal lands before `delay`, so a deposit changes nothing there.
     spare = (running(np.add, cash) + drift - reserve * spread)[delay:]

@@ -1,9 +1,8 @@
 """Hindsight as a policy, to set beside the others where the flows are known."""
 
-from dataclasses import replace
-
 from ...errors import InputError
 from ..ledger import Book, Hindsight, Policy, Progress, Rule, Scenarios, Today, Transfers, play, watched
+from ..ledger.hindsight import exact
 
 
 def _refuse(today: Today) -> Transfers:
@@ -16,8 +15,8 @@ HINDSIGHT = Rule("hindsight", _refuse)
 
 
 def replayed(policy: Policy, scenarios: Scenarios, progress: Progress, *, keep: bool = False) -> Book:
-    """Play a policy on known flows. Hindsight has no need to wait a day, whatever the timing."""
+    """Play a policy on known flows."""
     if policy.rule is not HINDSIGHT:
         return play(scenarios, watched(policy, progress), keep=keep)
-    scenarios = Scenarios(replace(scenarios.treasury, timing="same-day"), scenarios.flows)
+    scenarios = Scenarios(exact(scenarios.treasury), scenarios.flows)
     return play(scenarios, Hindsight(scenarios.treasury).orders(scenarios).on, keep=keep)

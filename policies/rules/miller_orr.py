@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from ...errors import InputError
+from ...models.cash.rates import in_force
 from ..ledger import Parameter, Rule, Today, Transfers, money
 from ..ledger.policy import amount
 from .lots import mean_fixed_fee, miller_orr_lot
@@ -19,7 +20,10 @@ def limits(today: Today, floor: float, spread: float | None = None) -> tuple[flo
     if spread is None and today.model is None:
         raise InputError("miller-orr needs the flows' daily spread. Give --param spread=VALUE, --model or a --history.")
     spread = treasury.periods[0].usual_spread if spread is None else spread
-    rate = treasury.usual_rates[0] if terms.yearly_rate is None else terms.yearly_rate / terms.day_count
+    first = treasury.periods[0].dates[0]
+    rate = (
+        treasury.usual_rates[0] if terms.yearly_rate is None else in_force(terms.yearly_rate, first) / terms.day_count
+    )
     if rate <= 0:
         return floor, inf
     lot = miller_orr_lot(mean_fixed_fee(treasury), spread, rate)

@@ -24,7 +24,7 @@ from ..ledger import Policy, Rule, Today, Transfers
 _ARRIVING = ("arriving_cash", "arriving_abroad")
 _RATES = ("interest_rate", "invest_fee", "withdraw_fee")
 _TAKEN = ("opening_cash", "opening_abroad", "minimum", *_RATES, "delay", "shortfall_penalty", *_ARRIVING)
-_REFUSED = ("invest_fixed_fee", "withdraw_fixed_fee", "smallest_transfer", "compound", "deposits", "maturing")
+_REFUSED = ("invest_fixed_fee", "withdraw_fixed_fee", "smallest_transfer", "compound", "deposits", "maturing", "credit")
 _SIDES = ("cash_balance", "abroad_balance", "security", "reveal")
 
 

@@ -19,7 +19,7 @@ from ..ledger import Policy, Rule, Today, Transfers, money
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 _NEEDED = ("node", "parent", "flow", "invest", "withdraw")
-_AMOUNTS = re.compile(r"flow|invest|withdraw|cash|place_\d+")
+_AMOUNTS = re.compile(r"flow|invest|withdraw|draw|repay|cash|place_\d+")
 
 
 class TreePolicy:
@@ -39,7 +39,7 @@ class TreePolicy:
         self._day = today.day
         orders = {title: amounts[self._nodes] for title, amounts in self._columns.items()}
         place = {int(title[6:]): amounts for title, amounts in orders.items() if title.startswith("place_")}
-        return orders["invest"], orders["withdraw"], place
+        return orders["invest"], orders["withdraw"], place, orders.get("draw", 0.0), orders.get("repay", 0.0)
 
     def _nearest(self, flows: Floats, day: int) -> NDArray[np.intp]:
         nodes = np.empty_like(self._nodes)
@@ -56,11 +56,15 @@ class TreePolicy:
             raise InputError(
                 f"{self.name} is a plan for fixed days, which decide cannot follow. Use run, or --policy stochastic."
             )
-        if today.delay != today.terms.delay:
+        if today.wait:
             raise InputError(f"{self.name} is a plan whose transfers leave the same day. Leave out --timing next-day.")
         if "cash" in self._columns:
             root = {title: float(amounts[self._children[-1][0]]) for title, amounts in self._columns.items()}
-            then = root["cash"] + root["invest"] - root["flow"] - (0.0 if today.delay else root["withdraw"])
+            legs = [(route.name, *leg) for route in today.terms.routes for leg in route.legs]
+            moved = sum(
+                sign * root.get(name, 0.0) for name, account, sign, after in legs if account == "cash" and not after
+            )
+            then = root["cash"] - root["flow"] - moved
             now = float(today.cash[0] - today.flows[0, 0])
             if abs(then - now) > 1e-6 * max(abs(then), abs(now), abs(root["flow"])):
                 message = f"{self.name} was solved from a cash balance of {money(then)}, but here it is {money(now)}."

@@ -38,7 +38,8 @@ class Run:
     """One policy on one path of flows. Arrays have an entry for each day, and balances are those at its close.
 
     `fees` include the fixed ones, and `transfers` counts investments and withdrawals. `placed` has the amounts put
-    on deposit, by term. Those are not in `abroad`, and `interest` includes theirs.
+    on deposit, by term. Those are not in `abroad`, and `interest` includes theirs. It is net of the `credit_cost`.
+    `debt` is None without credit, and `draw` and `repay` without a line that takes orders.
     """
 
     policy: Policy
@@ -57,6 +58,10 @@ class Run:
     _todays: Sequence[Today] = field(default=(), repr=False)
     transfers: int = 0
     placed: Mapping[int, Floats] = field(default_factory=dict)
+    debt: Floats | None = None
+    draw: Floats | None = None
+    repay: Floats | None = None
+    credit_cost: float = 0.0
 
     @property
     def utility(self) -> float:
@@ -98,11 +103,17 @@ def runs_of(policy: Policy, book: Book, hindsight: Floats) -> list[Run]:
     tables = (scenarios.flows, scenarios.minimum, book.cash, book.abroad, book.invest, book.withdraw, book.shortfalls())
     names = ("flows", "minimum", "cash", "abroad", "invest", "withdraw", "shortfall")
     columns = {name: np.broadcast_to(table, book.cash.shape).T + 0.0 for name, table in zip(names, tables, strict=True)}
+    terms = scenarios.treasury.terms
+    columns |= {
+        name: getattr(book, name).T + 0.0
+        for name in ["debt"] * bool(terms.credit) + ["draw", "repay"] * bool(terms.line)
+    }
     return [
         Run(
             policy,
             period.dates if period.dated else None,
             interest=float(book.interest[path]),
+            credit_cost=float(book.credit_cost[path]),
             fees=float(book.fees[path]),
             penalty=float(book.penalty[path]),
             hindsight=float(hindsight[path]),

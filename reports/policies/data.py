@@ -11,7 +11,7 @@ from ...policies.tasks.frontiers import Point
 
 Data = dict[str, Any]
 
-_DAILY = ("minimum", "cash", "abroad", "invest", "withdraw", "shortfall")
+_DAILY = ("minimum", "cash", "abroad", "invest", "withdraw", "shortfall", "draw", "repay", "debt")
 SCORES = ("utility", "corrected_utility", "bad_days", "hindsight", "regret", "gap", "transfers", "fees")
 
 
@@ -20,7 +20,7 @@ def fields(result: object, *names: str) -> Data:
 
 
 def run_days(run: Run) -> list[Data]:
-    daily = {name: getattr(run, name) for name in _DAILY}
+    daily = {name: values for name in _DAILY if (values := getattr(run, name)) is not None}
     if run.placed:
         daily |= {f"place_{term}": amounts for term, amounts in run.placed.items()} | {"on_deposit": run.on_deposit}
     return [
@@ -32,7 +32,7 @@ def run_days(run: Run) -> list[Data]:
 
 def run_data(run: Run) -> Data:
     named = {"policy": run.policy.name, "parameters": run.policy.parameters}
-    return named | fields(run, *SCORES, "interest", "penalty") | {"days": run_days(run)}
+    return named | fields(run, *SCORES, "interest", "penalty", "credit_cost") | {"days": run_days(run)}
 
 
 def runs_data(runs: Sequence[Run]) -> Data:

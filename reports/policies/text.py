@@ -43,14 +43,15 @@ def prose(*sentences: str) -> str:
 def run_text(run: Run) -> str:
     days = len(run.flows)
     shown = min(days, _DAYS_SHOWN)
-    amounts = (run.flows, run.invest, run.withdraw, run.cash, run.minimum, run.abroad, *run.placed.values())
+    more = {name: own for name in ("draw", "repay", "debt") if (own := getattr(run, name)) is not None}
+    more |= {f"place {term}": own for term, own in run.placed.items()}
+    amounts = (run.flows, run.invest, run.withdraw, run.cash, run.minimum, run.abroad, *more.values())
     cells = column(value for values in amounts for value in values[:shown].tolist())
     rows = [
         [run.dates[at] if run.dates else at + 1, *cells[at::shown], "short" if run.shortfall[at] else ""]
         for at in range(shown)
     ]
-    placed = [f"place {term}" for term in run.placed]
-    listing = table(rows, ("day", "flow", "invest", "withdraw", "cash", "minimum", "abroad", *placed, ""))
+    listing = table(rows, ("day", "flow", "invest", "withdraw", "cash", "minimum", "abroad", *more, ""))
     rest = f"\n.. and {days - shown:,} more days, which --out writes." if days > shown else ""
     scores = [
         ("utility", run.utility),
@@ -60,6 +61,7 @@ def run_text(run: Run) -> str:
         ("bad days", run.bad_days),
         ("transfers", run.transfers),
         ("fees", run.fees),
+        *[("credit cost", run.credit_cost)] * (run.debt is not None),
     ]
     return paragraphs(title(run.policy.name, run.policy.parameters), listing + rest, table(scores))
 
@@ -86,8 +88,8 @@ def _estimates(result: Evaluation) -> str:
         (name.replace("_", " "), figure(getattr(result, name), 4), figure(getattr(result, f"{name}_error"), 2))
         for name in names
     ]
-    counted_too = ["transfers", "fees", *["placed"] * (result.placed > 0)]
-    counts = [(name, figure(getattr(result, name), 4), "") for name in counted_too]
+    counted_too = ["transfers", "fees", *(name for name in ("placed", "credit_cost") if getattr(result, name) > 0)]
+    counts = [(name.replace("_", " "), figure(getattr(result, name), 4), "") for name in counted_too]
     risk = ("risk", percent(result.risk), percent(result.risk_error))
     return table([*rows, risk, *counts], ("", "mean", "+- at 95%"))
 
