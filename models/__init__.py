@@ -8,8 +8,9 @@ from .pyomo_problem import from_pyomo
 from .textbook import farmer, financial_planning, newsvendor
 
 if TYPE_CHECKING:
+    from .cash.credit import Credit
     from .cash.terms import CashTerms, Deposit
 
-__all__ = ["CashTerms", "Deposit", "Problem", "farmer", "financial_planning", "from_pyomo", "newsvendor"]
+__all__ = ["CashTerms", "Credit", "Deposit", "Problem", "farmer", "financial_planning", "from_pyomo", "newsvendor"]
 
-__getattr__ = on_first_use(__name__, {"cash.terms": ("CashTerms", "Deposit")})
+__getattr__ = on_first_use(__name__, {"cash.terms": ("CashTerms", "Deposit"), "cash.credit": ("Credit",)})
