@@ -46,6 +46,7 @@ _TIME = re.compile(
     r"(?:z|[a-z]{3,4})? *(?:[-+]\d\d:?(?:\d\d)?)?$"
 )
 _SERIAL = re.compile(r"([1-7]\d{4})(?:[.,]\d+)?")
+_DOTTED = re.compile(r"\d\d?\. ?\d\d?\. ?\d\d")
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.A)
 
 _Readings = dict[str, tuple[int, int, int]]
@@ -97,7 +98,7 @@ def dates_and_order(
         line, cell, name = max(failures[:2], key=lambda failure: failure[0])
         cause = "as was asked" if order else "as the dates before it are"
         raise InputError(f"{path}, line {line}: {quoted(cell)} is not a date written {name}, {cause}. Correct it.")
-    found, *others = _plausible(columns)
+    found, *others = _plausible(columns, dotted=all(_DOTTED.match(str(cell)) for cell in known))
     for other in others:
         for (line, cell), one, another in zip(cells, columns[found], columns[other], strict=True):
             if one != another:
@@ -108,13 +109,18 @@ def dates_and_order(
     return columns[found], None if others else found
 
 
-def _plausible(columns: dict[str, list[date]]) -> list[str]:
-    """Two-digit years can nearly always be taken for days. Only one of the two readings gives neighbouring days."""
+def _plausible(columns: dict[str, list[date]], dotted: bool) -> list[str]:
+    """Two-digit years can nearly always be taken for days. Only one of the two readings gives neighbouring days.
+
+    The countries that write dates with dots put the day first, so that holds unless only another order is daily.
+    """
 
     def daily(name: str) -> bool:
         gaps = [(later - day).days for day, later in pairwise(sorted(set(columns[name])))]
         return bool(gaps) and median(gaps) <= 4
 
+    if dotted and "day-first" in columns and (daily("day-first") or not any(map(daily, columns))):
+        return ["day-first"]
     rest = [name for name in columns if name != "year-first"]
     if rest and "year-first" in columns and daily("year-first") != any(map(daily, rest)):
         return ["year-first"] if daily("year-first") else rest

@@ -17,6 +17,7 @@ _CODES = (
     "INR ISK JMD JPY KES KRW KWD KZT LKR MAD MXN MYR NGN NIO NOK NZD PAB PEN PHP PKR PLN PYG QAR RMB RON RSD RUB SAR "
     "SEK SGD THB TND TRY TTD TWD TZS UAH UGX USD UYU VES VND XAF XCD XDR XOF ZAR"
 )
+CURRENCY_CODES = frozenset(_CODES.split())
 _CURRENCY = (
     rf"(?:[A-Z]{{0,3}}¤|{_CODES.replace(' ', '|')}|usd|eur|S/\.?|Bs\.?|B/\.|Rs\.?|Rp|kr\.?|Fr\.|zł|Kč|Ft|lei|RM|[RQ]"
     r"|[円元원]|руб\.?|грн\.?)"

@@ -1,8 +1,10 @@
 """Tables that a spreadsheet opens as data: users' text never becomes a formula."""
 
 import csv
+import io
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -58,6 +60,13 @@ def _save_workbook(scratch: Path, name: PathLike, header: Sequence[str], rows: I
             if count > MAX_SHEET_ROWS:
                 raise InputError(f"{too_large} Give a name that ends in .csv.")
             sheet.append([cell_of(value) for value in row])
-    finally:
-        # Saving is what makes openpyxl remove its own scratch file.
-        book.save(scratch)
+        sheet.close()
+        book.save(content := io.BytesIO())
+    except BaseException:
+        # Left open, openpyxl's writers would fail again when they are collected, and print a traceback each.
+        writer = getattr(sheet, "_writer", None)
+        for owner, end in ((getattr(sheet, "_rows", None), "close"), (writer, "close"), (writer, "cleanup")):
+            with suppress(Exception):
+                getattr(owner, end)()
+        raise
+    scratch.write_bytes(content.getvalue())

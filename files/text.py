@@ -2,7 +2,9 @@
 
 import codecs
 import os
+import re
 import unicodedata
+from contextlib import suppress
 
 from ..errors import InputError
 from .code_pages import likeliest_code_page
@@ -38,8 +40,17 @@ def encoding_of(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return likeliest_code_page(content.removeprefix(codecs.BOM_UTF8))
+        return _declared_encoding(content) or likeliest_code_page(content.removeprefix(codecs.BOM_UTF8))
     return "utf-8"
+
+
+def _declared_encoding(content: bytes) -> str | None:
+    """What an XML or OFX header declares. Unicode and Western code pages are often declared out of habit."""
+    declared = re.search(rb"<\?xml[^>]*encoding=[\"']([\w-]+)|^CHARSET:([\w-]+)", content[:500], re.M)
+    with suppress(LookupError, UnicodeError):
+        if declared and "<a>".encode(name := codecs.lookup((declared[1] or declared[2]).decode()).name) == b"<a>":
+            return None if name in ("utf-8", "ascii", "iso8859-1", "cp1252") else name
+    return None
 
 
 def decode(content: bytes, name: PathLike, encoding: str | None = None) -> str:

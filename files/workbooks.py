@@ -14,14 +14,26 @@ from ..errors import InputError, suggest
 from .cells import Cell, Row
 from .dates import is_written_date
 from .numbers import is_number
+from .sheets import MAX_SHEET_COLUMNS
 from .text import PathLike
 
 MAX_UNPACKED_MEGABYTES = 250
 MAX_COLUMNS = 200
-MAX_ODS_CELLS = 20_000_000
+MAX_CELLS = 20_000_000
 
+_CHUNK = 1 << 20
 _ODS_TAG = re.compile(rb"<table:(?:covered-)?table(|-row|-cell)([\s/>][^<>]*)")
 _ODS_REPEATED = re.compile(rb"-repeated=[\"'](\d{1,18})")
+_XLS_SHEET = re.compile(rb"\x09\x08\x10\x00\x00\x06\x10\x00")
+_XLS_ERROR = re.compile(
+    rb"(?:\x05\x02\x08\x00(?=.{7}\x01)|\x06\x00..(?=.{6}\x02.{5}\xff\xff))(..)(.\x00)..",
+    re.S,
+)
+"""The records BOOLERR and FORMULA with an error for a value, with their row and column. `_XLS_SHEET` is BOF."""
+_ERROR = "#ERROR!"
+
+Places = list[list[tuple[int, int]]]
+"""For each sheet, rows and columns counted from 0."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +61,7 @@ def read_sheet(content: bytes, path: PathLike, sheet: str | None, most_rows: int
     try:
         with warnings.catch_warnings(action="ignore"):
             kind = _zipped_kind(content, path) if kind == ".xlsx" else kind
-            book = _open(content, kind)
+            book = _open(content, kind, path)
             title = _title(book, path, sheet)
             rows = list(islice(book.rows(title), most_rows + 1))
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
@@ -71,37 +83,80 @@ def _zipped_kind(content: bytes, path: PathLike) -> str:
     names = set(archive.namelist())
     if not names & {"content.xml", "[Content_Types].xml"}:
         raise InputError(f"{path}: this is a zip archive, and no workbook. Unpack it, and name the folder or a file.")
-    if "content.xml" in names and _spanned_cells(archive.read("content.xml")) > MAX_ODS_CELLS:
-        raise InputError(
-            f"{path}: a sheet spans over the limit of {MAX_ODS_CELLS:,} cells. Delete what stands far from the table."
-        )
-    return ".ods" if "content.xml" in names else ".xlsb" if "xl/workbook.bin" in names else ".xlsx"
+    if "content.xml" in names:
+        return ".ods"
+    if "xl/workbook.bin" in names:
+        return ".xlsb"
+    _refuse_countless_cells(archive, path)
+    return ".xlsx"
 
 
-def _spanned_cells(xml: bytes) -> int:
-    """The cells up to the last filled row and column of an ods file, all of which Calamine holds in memory."""
+def _refuse_countless_cells(archive: zipfile.ZipFile, path: PathLike) -> None:
+    """Empty cells pack into almost nothing, but take as long to parse as any, and a row is held whole."""
+    cells = 0
+    for name in (name for name in archive.namelist() if "worksheets/" in name):
+        with archive.open(name) as sheet:
+            while chunk := sheet.read(_CHUNK):
+                cells += (count := chunk.count(b"<c") + chunk.count(b":c/>"))
+                if cells > MAX_CELLS or count > 2 * MAX_SHEET_COLUMNS * (chunk.count(b"row") + 1):
+                    raise InputError(
+                        f"{path}: it passes the limit of {MAX_CELLS:,} cells, or of {MAX_SHEET_COLUMNS:,} in a row, "
+                        "empty ones included. Copy the table to a new workbook."
+                    )
+
+
+def _ods_errors(content: bytes, path: PathLike) -> Places:
+    """The cells that hold an error. Calamine keeps all up to the last filled one in memory, so those are limited."""
     row = column = rows = columns = 0
-    for tag, attributes in (found.groups() for found in _ODS_TAG.finditer(xml)):
+    errors: Places = []
+    for found in _ODS_TAG.finditer(zipfile.ZipFile(io.BytesIO(content)).read("content.xml")):
+        tag, attributes = found.groups()
         count = int(repeated[1]) if (repeated := _ODS_REPEATED.search(attributes)) else 1
         row, column = (0, 0) if not tag else (row + count, 0) if tag == b"-row" else (row, column + count)
-        if b"value-type" in attributes:
+        if not tag:
+            errors.append([])
+        elif b"value-type" in attributes:
             rows, columns = max(rows, row), max(columns, column)
-    return rows * columns
+            if b'value-type="error"' in attributes:
+                errors[-1] += [(row - 1, column - back) for back in range(1, min(count, MAX_COLUMNS) + 1)]
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{path}: a sheet spans over the limit of {MAX_CELLS:,} cells. Delete what stands far from the table."
+        )
+    return errors
 
 
-def _open(content: bytes, kind: str) -> Book:
+def _xls_errors(content: bytes) -> Places:
+    return [
+        [(int.from_bytes(row, "little"), column[0]) for row, column in _XLS_ERROR.findall(sheet)]
+        for sheet in _XLS_SHEET.split(content)[1:]
+    ]
+
+
+def _open(content: bytes, kind: str, path: PathLike) -> Book:
     if kind == ".xlsx":
         from .xlsx import open_xlsx
 
         return Book(*open_xlsx(content))
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    errors = _ods_errors(content, path) if kind == ".ods" else _xls_errors(content) if kind == ".xls" else []
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    places = dict(zip((sheet.name for sheet in sheets), errors, strict=False))
+
+    def values(title: str) -> list[list[Any]]:
+        """Calamine gives an error such as #DIV/0! as an empty cell, which would count as zero."""
+        rows: list[list[Any]] = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        for row, column in places.get(title, ()):
+            if row < len(rows) and column < len(rows[row]) and not rows[row][column]:
+                rows[row][column] = _ERROR
+        return rows
+
     return Book(
         [sheet.name for sheet in sheets],
         [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible],
-        lambda title: book.get_sheet_by_name(title).to_python(skip_empty_area=False),
+        values,
         # The record DATEMODE set to 1, then the start of PRECISION. Calamine applies it to formatted dates only.
         kind == ".xls" and b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00" in content,
     )
