@@ -14,7 +14,7 @@ class Entry(NamedTuple):
     """A booked amount, negative for money out, with its row's cells and place.
 
     `own` marks a transfer to or from one's own savings, and `financing` a draw on a credit line or a repayment.
-    `reference` is the bank's own identifier of the row, where it gives one.
+    `reference` is the bank's own identifier of the row, where it gives one. `parts` are the payments of a batch.
     """
 
     date: date
@@ -25,6 +25,7 @@ class Entry(NamedTuple):
     own: bool = False
     financing: bool = False
     reference: str = ""
+    parts: tuple["Entry", ...] = ()
 
     @property
     def is_flow(self) -> bool:

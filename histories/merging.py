@@ -21,20 +21,18 @@ class Merged:
     calendar: Calendar
     days: dict[date, Day] = field(default_factory=dict)
     gaps: set[tuple[date, date]] = field(default_factory=set)
-    verdicts: list[bool | None] = field(default_factory=list)
+    proved: bool = False
+    """Whether one stated balance was held to another."""
     repeats: int = 0
     longest_quiet: int = 0
 
-    @property
-    def reconciled(self) -> bool | None:
-        """False if any balance is missed, and True only if every entry lies in a run that balances bear out."""
-        if False in self.verdicts:
-            return False
-        return True if True in self.verdicts and all(day.closing is not None for day in self.days.values()) else None
+    reconciled: bool | None = None
+    """False if any balance or total is missed, and True only if every day lies in a run that balances bear out."""
 
 
-def merge(statements: list[Statement], calendar: Calendar, notes: Notes) -> Merged:
-    merged = Merged(notes, calendar, verdicts=[statement.reconciled for statement in statements])
+def merge(statements: list[Statement], calendar: Calendar, notes: Notes, broken: bool) -> Merged:
+    """`broken` says that some statement has missed its own balances or totals."""
+    merged = Merged(notes, calendar, proved=any(statement.reconciled for statement in statements))
     parts = [(statement, days) for statement in statements if (days := statement.days())]
     parts.sort(key=lambda part: (min(part[1]), max(part[1])))
     if len(parts) > 1:
@@ -55,7 +53,27 @@ def merge(statements: list[Statement], calendar: Calendar, notes: Notes) -> Merg
     merged.days = dict(sorted(merged.days.items()))
     if merged.repeats:
         notes.add(f"Rows that two statements share were counted once: {merged.repeats:,}.")
+    if len(parts) > 1 and not (broken or notes.breaks):
+        _audit(merged)
+    if broken or notes.breaks:
+        merged.reconciled = False
+    elif merged.proved and all(day.closing is not None for day in merged.days.values()):
+        merged.reconciled = None if any(statement.has_unproved_end for statement in statements) else True
     return merged
+
+
+def _audit(merged: Merged) -> None:
+    """Hold the result to the balances once more, so that no slip in joining the statements can pass as reconciled."""
+    missed, running = {}, None
+    for when, day in merged.days.items():
+        if day.closing is not None and running is not None and day.entries and not same(running, day.opening):
+            missed[when] = (day.opening or 0.0) - running
+        running = day.closing if day.closing is not None or running is None else running + day.moved
+    if missed := {when: gap for when, gap in missed.items() if when not in {start for _, start in merged.gaps}}:
+        merged.notes.report_break(
+            f"The statements do not follow each other on {some(list(missed))}: "
+            f"{money(tidy(sum(missed.values())))} is unexplained. Rows may be missing, or be counted twice."
+        )
 
 
 def _join(merged: Merged, before: Statement, end: date, statement: Statement, days: dict[date, Day]) -> None:
@@ -63,14 +81,15 @@ def _join(merged: Merged, before: Statement, end: date, statement: Statement, da
     start, closing = min(days), merged.days[end].closing
     opening, missing = days[start].opening, _open_between(merged.calendar, end, start)
     between = f"between {end} and {start}"
-    if before.notes.path != statement.notes.path:
-        between = f"between {before.notes.path}, which ends on {end}, and {statement.notes.path}, from {start}"
+    if (source := before.entries[-1].source if before.entries else before.notes.path) != statement.notes.path:
+        between = f"between {source}, which ends on {end}, and {statement.notes.path}, from {start}"
     if closing is not None and opening is not None and statement.kind != "balances":
-        merged.verdicts.append(same(closing, opening))
+        merged.proved = True
         if not same(closing, opening):
             merged.gaps.add((end, start))
             change = f"the balance goes from {money(closing)} to {money(opening)}"
-            merged.notes.warn(f"There is a gap {between}: {change}, so {money(tidy(opening - closing))} is missing.")
+            lacking = money(tidy(opening - closing))
+            merged.notes.report_break(f"There is a gap {between}: {change}, so {lacking} is missing.")
     elif missing > max(2, merged.longest_quiet + 1):
         merged.gaps.add((end, start))
         merged.notes.warn(f"There is a gap of {missing:,} business days {between}. Add the statement that is missing.")
@@ -83,7 +102,7 @@ def _join(merged: Merged, before: Statement, end: date, statement: Statement, da
 def _overlap(merged: Merged, before: Statement, end: date, statement: Statement, days: dict[date, Day]) -> None:
     """Put into `days` all that is known of the days that earlier statements have too."""
     start, last = min(days), min(end, max(days))
-    one_file, differing, shared, alone = before.notes.path == statement.notes.path, [], 0, 0
+    one_file, differing, unequal, shared, alone = before.notes.path == statement.notes.path, [], [], 0, 0
     for when in (start + timedelta(step) for step in range((last - start).days + 1)):
         held, new = merged.days.get(when), days.get(when)
         if held and new:
@@ -95,22 +114,26 @@ def _overlap(merged: Merged, before: Statement, end: date, statement: Statement,
             differing.append(when)
             alone += 2 * both - old - fresh
         elif held and new and when < last and None not in (held.closing, new.closing):
-            merged.verdicts.append(agree := same(held.closing, new.closing))
-            differing += [when] * (not agree)
+            merged.proved = True
+            unequal += [when] * (not same(held.closing, new.closing))
     names = f"Two statements in {before.notes.path}" if one_file else f"{before.notes.path} and {statement.notes.path}"
     daily = {before.kind, statement.kind} <= {"flows", "balances"}
     clash = daily and any(len(days[when].entries) > 1 for when in days if when in merged.days)
-    if (len(differing) > 1 and alone > shared and not one_file) or (clash and not _has_shared_dates(before, statement)):
+    if (len(differing + unequal) > 1 and alone > shared and not one_file) or (
+        clash and not _has_shared_dates(before, statement)
+    ):
         raise InputError(
             f"{names} both cover {some(differing or [start])}, but with other amounts. "
             "Name the files of one account only, and of two versions the right one."
         )
     if differing:
         merged.notes.warn(f"{names} differ on {some(differing)}. A row that only one of them has was counted.")
+    if unequal:
+        merged.notes.report_break(f"{names} give different balances on {some(unequal)}.")
     if start == end and (whole := days[start]).closing is not None and (held := merged.days[end]).closing is not None:
-        merged.verdicts.append(agree := same(held.opening, whole.opening) or same(held.closing, whole.closing))
-        if not agree and statement.kind != "balances":
-            merged.notes.warn(f"{names} meet on {end}, but there is a gap: their balances do not follow each other.")
+        merged.proved = True
+        if not (same(held.opening, whole.opening) or same(held.closing, whole.closing) or statement.kind == "balances"):
+            merged.notes.report_break(f"{names} meet on {end}, but their balances do not follow each other.")
 
 
 def _has_shared_dates(*statements: Statement) -> bool:
@@ -122,23 +145,25 @@ def _one_day(held: Day, new: Day, one_file: bool, by_text: bool) -> Day:
     minimum = held.minimum if new.minimum is None else new.minimum
     for first, second in ((held, new), (new, held)):
         follows = same(first.closing, second.opening) and not same(first.opening, second.opening)
-        pages = one_file and (first.closing is None or same(first.closing, second.opening))
-        if first.entries and second.entries and (follows or pages):
+        if first.entries and second.entries and follows:
             known = [day.scheduled for day in (first, second) if day.scheduled is not None]
             return Day(first.entries + second.entries, second.closing, minimum, sum(known) if known else None)
     by_text = one_file or (by_text and None in (held.closing, new.closing))
     fuller, other = (held, new) if len(held.entries) > len(new.entries) else (new, held)
-    unmatched, extra = Counter(_key(entry, by_text) for entry in fuller.entries), []
+    # Some banks number their rows anew in each download, so references count only where the two share one.
+    references = [{entry.reference for entry in day.entries} for day in (held, new)]
+    by_reference = bool(references[0] & references[1]) and "" not in references[0] | references[1]
+
+    def key_of(entry: Entry) -> Hashable:
+        """Banks reword a row between downloads, so its text counts only where two files merely touch."""
+        return round(entry.amount, 6), entry.reference if by_reference else entry.words if by_text else ()
+
+    unmatched, extra = Counter(map(key_of, fuller.entries)), []
     for entry in other.entries:
-        unmatched[key := _key(entry, by_text)] -= 1
+        unmatched[key := key_of(entry)] -= 1
         extra += [entry] * (unmatched[key] < 0)
     closing = new.closing if extra else other.closing if fuller.closing is None else fuller.closing
     return Day(extra + fuller.entries, closing, minimum, fuller.scheduled)
-
-
-def _key(entry: Entry, by_text: bool) -> Hashable:
-    """Banks reword a row between downloads, so its text counts only where two files merely touch."""
-    return round(entry.amount, 6), entry.words if by_text else ()
 
 
 def _open_between(calendar: Calendar, day: date, later: date) -> int:

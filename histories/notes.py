@@ -14,6 +14,7 @@ class Notes:
 
     path: str
     said: dict[str, bool] = field(default_factory=dict)
+    breaks: list[str] = field(default_factory=list)
 
     def add(self, text: str) -> None:
         self.said.setdefault(text, False)
@@ -21,6 +22,11 @@ class Notes:
     def warn(self, text: str) -> None:
         """A note that the user should see whichever command reads the file."""
         self.said[text] = True
+
+    def report_break(self, text: str) -> None:
+        """A warning that the flows miss a stated balance or total, so that the history is not reconciled."""
+        self.warn(text)
+        self.breaks.append(text)
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {cause}")

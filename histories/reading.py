@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -19,12 +19,14 @@ from .calendar import calendar_of
 from .entries import Entry, searchable
 from .folders import history_files
 from .formats import read_statements
+from .formats.continuity import joined_statements
 from .history import History
 from .merging import Merged, merge
 from .notes import Notes, listed, money, some
 from .options import TABLE_OPTIONS, HistoryOptions
 from .quiet_days import quiet_days, refuse_stray_dates
 from .statement import Day, Statement, tidy
+from .superseding import supersede
 from .table.columns import NoRowsError
 
 MAX_ENTRIES = 2_000_000
@@ -39,25 +41,29 @@ def read_history(path: PathLike | Sequence[PathLike], options: HistoryOptions | 
     if not (files := history_files(path)):
         raise InputError("no file is named for the history. Name a statement, or a folder of them.")
     notes = Notes(_source(path, files))
-    statements = of_one_account(_statements(files, options, notes), options.account, notes.path)
+    statements = of_one_account(_statements(files, options, notes), options.account, notes)
     kinds = {statement.kind for statement in statements}
     if kinds == {"bank"} and (unused := [name for name in TABLE_OPTIONS if getattr(options, name) is not None]):
         notes.warn(f"Not used, since this is no table: {', '.join('--' + name.replace('_', '-') for name in unused)}.")
-    merged = merge(statements, calendar_of(options.holidays), notes)
+    supersede(joined := joined_statements(statements))
+    merged = merge(joined, calendar_of(options.holidays), notes, any(each.notes.breaks for each in statements))
+    if merged.reconciled and "bank" in kinds:
+        notes.add("The flows explain every change in the balance, to the cent.")
     refuse_stray_dates(merged.days)
     _mark_rows(merged, statements, options)
     _drop_empty_days(merged, kinds)
     closed = frozenset[date]().union(*(statement.closed for statement in statements))
     days = merged.days | {day: Day([]) for day in quiet_days(merged, kinds, closed, options)}
     history = _history(dict(sorted(days.items())), replace(options, **_found(statements)), notes)
-    told = _told(statements, notes)
-    causes = (note for note in told if "is unexplained" in note or "gap" in note or "differ" in note)
+    breaks = [(each.path, text) for each in (*(each.notes for each in statements), notes) for text in each.breaks]
+    causes = [text if place == notes.path else f"{place}: {text}" for place, text in dict.fromkeys(breaks)]
+    more = f" There are {len(causes) - 1:,} more such breaks." if causes[2:] else "".join(f" {c}" for c in causes[1:])
     return replace(
         history,
         reconciled=merged.reconciled,
-        discrepancy=next(causes, "The balances do not follow each other.") if merged.reconciled is False else None,
+        discrepancy=causes[0] + more if causes else None,
         currency=max(statement.currency for statement in statements),
-        notes=told,
+        notes=_told(statements, notes),
     )
 
 
@@ -87,7 +93,7 @@ def _statements(files: list[PathLike], options: HistoryOptions, notes: Notes) ->
         try:
             statements += read_statements(file, replace(options, **_found(statements)))
         except (NoRowsError, NoSuchAccountError) as error:
-            lacking = "rows" if isinstance(error, NoRowsError) else f"account {options.account!r}"
+            lacking = "rows of a statement" if isinstance(error, NoRowsError) else f"account {options.account!r}"
             notes.warn(f"{file} was left out, having no {lacking}.")
     return statements
 
@@ -110,7 +116,7 @@ def _mark_rows(merged: Merged, statements: list[Statement], options: HistoryOpti
     unmet, skipped = own | credit, list[Entry]()
     for when, day in list(merged.days.items()):
         kept = []
-        for entry in day.entries:
+        for entry in _itemized(day.entries, options.marking):
             text = searchable(entry.cells)
             if any(part in text for part in skip):
                 skipped.append(entry)
@@ -133,6 +139,12 @@ def _mark_rows(merged: Merged, statements: list[Statement], options: HistoryOpti
     for text in unmet.values():
         tell = merged.notes.warn if own.keys() <= unmet.keys() and text in own.values() else merged.notes.add
         tell(f"No row has the text {text!r}, so it marks no {'own transfer' if text in own.values() else 'draw'}.")
+
+
+def _itemized(entries: list[Entry], texts: Sequence[str]) -> Iterator[Entry]:
+    """A batch is taken apart where a text marks some of its payments."""
+    for entry in entries:
+        yield from entry.parts if entry.parts and any(map(entry.matches, texts)) else [entry]
 
 
 def _drop_empty_days(merged: Merged, kinds: set[str]) -> None:

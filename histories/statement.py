@@ -44,7 +44,7 @@ class Day:
         return None if self.closing is None else self.closing - self.moved
 
 
-@dataclass
+@dataclass(eq=False)
 class Statement:
     """An account's entries, in the order in which they were booked, and the balances stated among them."""
 
@@ -52,6 +52,7 @@ class Statement:
     entries: list[Entry] = field(default_factory=list)
     balances: list[Balance] = field(default_factory=list)
     account: str = ""
+    account_type: str = ""
     currency: str = ""
     closing_date: date | None = None
     """The day at whose close it ends, where the format says so."""
@@ -65,9 +66,16 @@ class Statement:
     """The options that the file settled, and that another download of the account may leave open."""
     skipped: frozenset[str] = frozenset()
     """The texts of `--skip` for which rows have been left out already."""
+    cancels: frozenset[str] = frozenset()
+    """The references of earlier entries that it corrects or deletes."""
     reconciled: bool | None = None
     balance_is_later: bool = False
     """Whether its balance is that of the day of the download, after the period of its entries."""
+
+    @property
+    def has_unproved_end(self) -> bool:
+        """Whether money moved after its last balance, so that its closing balance is not one that the bank gave."""
+        return bool(self.balances) and any(entry.amount for entry in self.entries[self.balances[-1].after :])
 
     def days(self) -> dict[date, Day]:
         """Its days, oldest first. Where the file states no balance for a day, the nearest one is carried to it."""
@@ -131,12 +139,16 @@ def tidy(amount: float) -> float:
     return (cents if abs((cents := round(amount, 2)) - amount) < 1e-6 * min(1, abs(amount)) + 1e-10 else amount) + 0.0
 
 
-def check_statement(statement: Statement) -> Check:
+def reconcile_statement(statement: Statement) -> bool | None:
+    """Whether the entries explain every change in the balance, or None with under two balances. A break is reported."""
+    if len(statement.balances) < 2:
+        return None
     amounts = np.array([entry.amount for entry in statement.entries])
-    after = np.array([balance.after for balance in statement.balances], dtype=np.intp)
-    return check_steps(
-        amounts, after, np.array([balance.amount for balance in statement.balances]), tolerance_of(amounts)
-    )
+    after, stated = (np.array([balance[part] for balance in statement.balances]) for part in (0, 1))
+    check = check_steps(amounts, after, stated, tolerance_of(amounts))
+    if missed := [statement.balances[step + 1] for step in check.failed.tolist()]:
+        statement.notes.report_break(unexplained("the balance", missed, check.gaps[check.failed].tolist()))
+    return check.verdict
 
 
 def unexplained(name: str, balances: Sequence[Balance], gaps: Sequence[float]) -> str:

@@ -4,17 +4,18 @@ A bank's format is one module with a `SIGNATURE`, which the start of its text ha
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...files.tables import MAX_MEGABYTES, is_workbook, text_grid, workbook_grid
+from ...files.tables import MAX_MEGABYTES, MAX_ROWS, is_workbook, text_grid, workbook_grid
 from ...files.text import PathLike, decode, encoding_of, read_bytes
+from ..notes import Notes
 from ..options import HistoryOptions
 from ..statement import Statement
+from ..table.columns import NoRowsError
 from ..table.reading import read_table
 from . import bai2, camt, mt940, ofx
-from .sequences import checked_sequences
 
 
 class Format(NamedTuple):
@@ -22,7 +23,7 @@ class Format(NamedTuple):
 
     name: str
     signature: re.Pattern[str]
-    read: Callable[[str, str], list[Statement]]
+    read: Callable[[str, str], Sequence[Statement]]
 
 
 FORMATS = (
@@ -44,11 +45,24 @@ def read_statements(path: PathLike, options: HistoryOptions) -> list[Statement]:
     encoding = options.encoding or encoding_of(content)
     text = decode(content, path, options.encoding)
     if known := next((each for each in FORMATS if each.signature.search(text, 0, _HEAD)), None):
-        statements = checked_sequences(known.read(text, str(path)), known.name, str(path))
+        statements = _read_bank_format(known, text, str(path))
     elif options.sheet is not None:
         raise InputError(f"{path}: this is a text file, so it has no sheet {options.sheet!r}. Name no sheet.")
     else:
         statements = [read_table(text_grid(text, path), options, str(path))]
     for statement in statements if options.encoding is None and not encoding.startswith("utf") else ():
         statement.notes.add(f"The text was read as {encoding}. If it looks wrong, give --encoding.")
+    return statements
+
+
+def _read_bank_format(known: Format, text: str, path: str) -> list[Statement]:
+    if not (statements := list(known.read(text, path))):
+        raise NoRowsError(f"{path}: this {known.name} file has no statement of a bank account in it.")
+    if sum(len(statement.entries) for statement in statements) > MAX_ROWS:
+        raise InputError(f"{path}: the file has more than the limit of {MAX_ROWS:,} rows.")
+    for statement in statements:
+        account = f" of the account {statement.account!r}" if statement.account else ""
+        currency = f", in {statement.currency}" if statement.currency else ""
+        origin = {f"Read as {known.name}{account}{currency}, by dates of booking.": False}
+        statement.notes = Notes(path, origin | statement.notes.said, statement.notes.breaks)
     return statements

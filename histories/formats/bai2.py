@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
 
 from ...files.cells import quoted
 from ..entries import Entry
 from ..notes import Notes, money
-from ..statement import Balance, Statement, same
-from .fields import REMEDY, amount_of, day_of
+from ..statement import Balance, same
+from .fields import REMEDY, amount_of, day_of, reference_of
+from .reports import CREDITS, DEBITS, Report
 
 SIGNATURE = re.compile(r"\A\s*01,[^,\n]*,[^,\n]*,\d{6},[^\n]*?(?:\n|/)\s*(?:02|88|99),")
 
@@ -20,7 +20,10 @@ _PACKED = re.compile(
 _WHOLE, _THOUSANDTHS = "BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX VND VUV XAF XOF XPF", "BHD IQD JOD KWD LYD OMR TND"
 _DECIMALS = dict.fromkeys(_WHOLE.split(), 0) | dict.fromkeys(_THOUSANDTHS.split(), 3)
 """Amounts have no decimal mark. They count the currency's smallest unit, as ISO 4217 has it: mostly hundredths."""
-_OPENING, _CLOSING, _CURRENT, _CREDITS, _DEBITS, _NO_MONEY = "010", "015", "030", "100", "400", "890"
+_OPENING, _CLOSING, _CURRENT, _NO_MONEY = "010", "015", "030", "890"
+_TOTALS = {"100": CREDITS, "400": DEBITS}
+_FINAL = ("2", "4")
+"""The as-of-date modifiers of final data, for the previous day and the same day."""
 _DELETION, _CORRECTION, _TEST = "2", "3", "4"
 
 
@@ -34,35 +37,33 @@ class _Record:
         return self.fields[place].strip() if place < len(self.fields) else ""
 
 
-def read(text: str, path: str) -> list[Statement]:
-    days: dict[tuple[str, str, date | None], list[Statement]] = {}
+def read(text: str, path: str) -> list[Report]:
+    reports: list[Report] = []
     notes, group, account = Notes(path), None, list[_Record]()
-    last = _Record(1, "01", [])
+    last, created, issued = _Record(1, "01", []), "", dict[str, str]()
     for last in _records(text, notes):
-        if last.code == "02" and not account:
+        if last.code == "01" and not account:
+            created, issued = last[2] + last[3].zfill(4), {}
+        elif last.code == "02" and not account:
             group = last
+            # Within a file, a later group is never the older one, whatever its time.
+            issued[group[3]] = max(issued.get(group[3], ""), created + group[4].zfill(4))
         elif group and last.code == ("16" if account else "03"):
             account.append(last)
         elif group and account and last.code == "49":
-            statement = _statement(group, account, last, Notes(path))
-            key, account = (statement.account, statement.currency, statement.closing_date), []
-            if group[2] in (_DELETION, _CORRECTION):
-                days[key] = []
-                notes.warn(
-                    f"The report of {statement.closing_date} is deleted or corrected. Read no earlier file of that day."
-                )
             if group[2] == _TEST:
                 notes.warn("A group that is marked as a test was left out.")
-            elif group[2] != _DELETION:
-                days.setdefault(key, []).append(statement)
-        elif account or last.code not in ("01", "98", "99"):
+            else:
+                reports.append(_report(group, account, last, Notes(path)))
+                reports[-1].issued = issued[group[3]]
+            account = []
+        elif account or last.code not in ("98", "99"):
             raise notes.error(last.line, f"a record {last.code} cannot stand here in BAI2. {REMEDY}")
     if last.code != "99":
         raise notes.error(last.line, f"the file is cut short: it has no trailer (record 99). {REMEDY}")
-    statements = [statement for each in days.values() for statement in each]
-    for statement in statements:
-        statement.notes.said.update(notes.said)
-    return statements
+    for report in reports:
+        report.notes.said.update(notes.said)
+    return reports
 
 
 def _records(text: str, notes: Notes) -> Iterator[_Record]:
@@ -82,33 +83,43 @@ def _records(text: str, notes: Notes) -> Iterator[_Record]:
     yield from [record] if record else []
 
 
-def _statement(group: _Record, records: list[_Record], trailer: _Record, notes: Notes) -> Statement:
+def _report(group: _Record, records: list[_Record], trailer: _Record, notes: Notes) -> Report:
     head, *details = records
-    day = day_of(group[3], group.line, notes)
-    statement = Statement(notes, account=head[0], currency=(head[1] or group[5] or "USD").upper(), closing_date=day)
+    day, currency = day_of(group[3], group.line, notes), (head[1] or group[5]).upper()
+    report = Report(notes, account=head[0], currency=currency, closing_date=day, line=head.line, day_to_date=True)
+    report.replaces, report.interim = group[2] in (_DELETION, _CORRECTION), True
+    if group[2] == _DELETION:
+        return report
+    report.currency = currency or "USD"
 
     def value(text: str, line: int) -> float:
-        return amount_of(text, line, notes) / (1 if "." in text else 10.0 ** _DECIMALS.get(statement.currency, 2))
+        return amount_of(text, line, notes) / (1 if "." in text else 10.0 ** _DECIMALS.get(currency, 2))
 
     summary = [(code, value(amount, head.line)) for code, amount in _summary(head) if amount]
-    totals, control = dict(summary), sum(amount for _, amount in summary)
+    stated, control = dict(summary), sum(amount for _, amount in summary)
     for record in details:
-        if record[0] != _NO_MONEY:
-            control += (size := value(record[1], record.line))
-            texts = [text.strip() for text in record.fields[_after_funds(record, 2) :]]
-            cells = tuple(filter(None, (" ".join(filter(None, texts[2:])), *texts[:2])))
-            statement.entries.append(Entry(day, size * _sign(record, notes) + 0.0, cells, record.line, notes.path))
-    if trailer[0] and not same(control, stated := value(trailer[0], trailer.line)):
-        notes.warn(
-            f"The control total on line {trailer.line} is off by {money(stated - control)}. Rows may be missing."
-        )
-    _take_totals(statement, totals, head.line, day)
-    for after, amount in (
-        (0, totals.get(_OPENING)),
-        (len(statement.entries), totals.get(_CLOSING, totals.get(_CURRENT))),
-    ):
-        statement.balances += [] if amount is None else [Balance(after, amount, head.line, day)]
-    return statement
+        if record[0] == _NO_MONEY or not record[1]:
+            continue
+        control += (size := value(record[1], record.line))
+        if not (sign := _sign(record[0])):
+            cause = (
+                f"the type code {quoted(record[0])} is no credit or debit of a bank account. Choose another account."
+            )
+            report.fault = report.fault or notes.error(record.line, cause)
+        texts = [text.strip() for text in record.fields[_after_funds(record, 2) :]] or [""]
+        cells = tuple(filter(None, (" ".join(filter(None, texts[2:])), *texts[:2])))
+        reference = reference_of(texts[0])
+        report.entries.append(Entry(day, size * sign + 0.0, cells, record.line, notes.path, reference=reference))
+    if trailer[0] and not same(control, total := value(trailer[0], trailer.line)):
+        notes.warn(f"The control total on line {trailer.line} is off by {money(total - control)}. Rows may be missing.")
+    report.totals = {side: abs(stated[code]) for code, side in _TOTALS.items() if stated.get(code)}
+    report.opening, report.closing = (
+        None if amount is None else Balance(0, amount, head.line, day)
+        for amount in (stated.get(_OPENING), stated.get(_CLOSING, stated.get(_CURRENT)))
+    )
+    final = group[6] in _FINAL or (not group[6] and _CLOSING in stated)
+    report.interim = not (final and (report.entries or report.totals or report.opening))
+    return report
 
 
 def _summary(head: _Record) -> Iterator[tuple[str, str]]:
@@ -130,26 +141,7 @@ def _after_funds(record: _Record, place: int) -> int:
     return place + 1 + {"V": 2, "S": 3}.get(kind, distributed)
 
 
-def _sign(record: _Record, notes: Notes) -> int:
-    """Type codes tell credits from debits, reversals included. Those from 920 are a bank's own."""
-    code = int(record[0]) if len(record[0]) == 3 and record[0].isdecimal() else 0
-    if 100 <= code < 400 or 920 <= code < 960:
-        return 1
-    if 400 <= code < 700 or code >= 960:
-        return -1
-    raise notes.error(
-        record.line, f"the type code {quoted(record[0])} is no credit or debit of a bank account. Remove it."
-    )
-
-
-def _take_totals(statement: Statement, totals: dict[str, float], line: int, day: date) -> None:
-    """A report may give the day's totals without their transactions."""
-    for code, sign, name in ((_CREDITS, 1, "credits"), (_DEBITS, -1, "debits")):
-        listed = sum(entry.amount * sign for entry in statement.entries if entry.amount * sign > 0)
-        if totals.get(code) and not listed:
-            statement.entries.append(
-                Entry(day, sign * abs(totals[code]), (f"Total {name}",), line, statement.notes.path)
-            )
-            statement.notes.add(f"Where a day lists no {name}, their total was used.")
-        elif code in totals and not same(abs(totals[code]), listed):
-            statement.notes.warn(f"The {name} sum to {money(listed)}, but line {line} gives {money(totals[code])}.")
+def _sign(text: str) -> int:
+    """Type codes tell credits from debits, reversals included. Those from 920 are a bank's own, and 7xx a loan's."""
+    code = int(text) if len(text) == 3 and text.isdecimal() else 0
+    return CREDITS if 100 <= code < 400 or 920 <= code < 960 else DEBITS if 400 <= code < 700 or code >= 960 else 0

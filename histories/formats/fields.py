@@ -28,3 +28,8 @@ def amount_of(text: str, line: int, notes: Notes) -> float:
     if not _AMOUNT.fullmatch(bare := text.replace(" ", "")):
         raise notes.error(line, f"{quoted(text) + ' is not an amount' if text else 'an amount is missing'}. {REMEDY}")
     return float(bare.replace(",", ".")) + 0.0
+
+
+def reference_of(text: str) -> str:
+    """The bank's reference of an entry, or "" for what banks write where they have none."""
+    return "" if text.strip("0 ").upper() in ("", "NONREF", "NOTPROVIDED") else text.strip()

@@ -9,20 +9,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
+from itertools import pairwise
 
 from ...files.cells import quoted
 from ..entries import Entry
-from ..notes import Notes
-from ..statement import Balance, Statement
-from .fields import REMEDY, amount_of, day_of
+from ..notes import Notes, listed
+from ..statement import Balance
+from .continuity import within_period
+from .fields import REMEDY, amount_of, day_of, reference_of
+from .reports import CREDITS, DEBITS, Report
 
-SIGNATURE = re.compile(r"(?:^|\{4:|@@)[\s\x01]{0,9}:(?:60[FM]:\s*[CD]|61:\d{6})", re.M)
+SIGNATURE = re.compile(r"(?:^|\{4:|@@)[\s\x01]{0,9}:(?:60[FM]:\s*[CD]|61:\d{6}|34F:[A-Z]{3})", re.M)
 
 _TAG = re.compile(r"(?:.*\{4:|[\s\x01\x03-]*):(20|21|25P?|28[CD]?|13D?|34F?|6[02][FM]?|61|6[45]|86|90[CD]|NS):(.*)")
 _END = re.compile(r"|-?\x03|-\}.*|-|\{[1-5]:.*")
 _POINT = re.compile(r"^(\d{6}[\d ]{0,4}R?[CD][A-Z]?\s?\d*|[CD]\d{6}[A-Z ]{3}\d*)\.", re.I)
 _NO_CURRENCY = re.compile(r"^([CD]\d{6})(?=\d)")
 _SUBFIELD = re.compile(r"\?(?:2[1-9]|33|6[0-3])")
+_EXPECTED = re.compile(r"^(\d{6}[\d ]{0,4})E(?=[CD])")
+_TOTAL = re.compile(r"\d*([A-Z]{3})([\d,.]+)")
 _NEAR = timedelta(31)
 
 
@@ -33,7 +38,7 @@ class _Field:
     lines: list[str]
 
 
-def read(text: str, path: str) -> list[Statement]:
+def read(text: str, path: str) -> list[Report]:
     messages: list[list[_Field]] = [[]]
     ended = False
     for field in _fields(text):
@@ -42,10 +47,10 @@ def read(text: str, path: str) -> list[Statement]:
             ended = False
         ended = ended or field.tag.startswith("62")
         messages[-1].append(field)
-    statements = [_statement(fields, Notes(path)) for fields in messages]
-    for before, statement in zip(statements, statements[1:], strict=False):
-        statement.account = statement.account or before.account
-    return [statement for statement in statements if statement.entries or statement.balances]
+    reports = [_report(fields, Notes(path)) for fields in messages]
+    for before, report in pairwise(reports):
+        report.account = report.account or before.account
+    return [report for report in reports if report.entries or report.closing or report.totals]
 
 
 def _fields(text: str) -> Iterator[_Field]:
@@ -60,43 +65,68 @@ def _fields(text: str) -> Iterator[_Field]:
     yield from [field] if field else []
 
 
-def _statement(fields: list[_Field], notes: Notes) -> Statement:
-    statement, before, closed = Statement(notes), "", False
-    valued: list[int] = []
+def _report(fields: list[_Field], notes: Notes) -> Report:
+    report, before = Report(notes), ""
+    entries, expected, valued = report.entries, list[Entry](), set[int]()
     for field in fields:
-        if field.tag.startswith("25"):
-            statement.account = field.lines[0].strip()
-        elif field.tag[:2] in ("60", "62"):
-            parts = _parts("BalanceBase", _NO_CURRENCY.sub(r"\1   ", field.lines[0].replace(" ", "")), field, notes)
-            day = _day(parts, field, notes)
-            amount = _signed(parts, field, notes)
-            statement.balances.append(Balance(len(statement.entries), amount, field.line, day))
-            statement.currency, closed = statement.currency or parts["currency"].strip(), field.tag.startswith("62")
-            statement.closing_date = day if closed else None
-        elif field.tag == "61":
+        tag, text = field.tag, field.lines[0].strip()
+        if tag == "61":
             entry, booked = _entry(field, notes)
-            valued += [len(statement.entries)] * (not booked)
-            statement.entries.append(entry)
-        elif field.tag in ("86", "NS") and before in ("61", "86", "NS") and statement.entries and not closed:
-            entry = statement.entries[-1]
-            statement.entries[-1] = entry._replace(cells=(*_details(field.lines), *entry.cells))
-        before = field.tag
-    if statement.balances and not closed:
+            entries = expected if _EXPECTED.match(text) else report.entries
+            if not booked and entries is not expected:
+                valued.add(len(entries))
+            entries.append(entry)
+        elif tag in ("86", "NS") and before in ("61", "86", "NS") and entries and not (report.closing or report.totals):
+            entries[-1] = entries[-1]._replace(cells=(*_details(field.lines), *entries[-1].cells))
+        else:
+            _take_header(report, field, text.replace(" ", ""))
+        before = tag
+    if report.opening and not report.closing:
         raise notes.error(fields[-1].line, f"the statement is cut short: it has no closing balance (:62F:). {REMEDY}")
-    _date_within(statement, valued)
-    return statement
+    # An MT942 has no balances, and an MT941 has totals in place of entries.
+    report.interim = not report.closing or bool(report.totals and not report.entries)
+    if expected:
+        notes.warn(f"Left out as only expected: {listed([entry.line for entry in expected])}.")
+        report.leave_out_of_totals(expected)
+    _date_by_booking(report, valued)
+    return report
+
+
+def _take_header(report: Report, field: _Field, text: str) -> None:
+    """Take a field that is about the whole message."""
+    notes, kind = report.notes, field.tag[:2]
+    if kind == "25":
+        report.account = field.lines[0].strip()
+    elif kind == "28" and (page := re.fullmatch(r"\d+/(\d{1,5})", text)):
+        report.page = int(page[1])
+    elif kind == "13" and re.match(r"\d{10}", text):
+        report.issued, report.closing_date = text[:10], day_of(text[:6], field.line, notes)
+    elif kind == "34" and text[:3].isalpha():
+        report.currency = report.currency or text[:3]
+    elif kind == "90" and (total := _TOTAL.match(text)):
+        report.currency, report.line = report.currency or total[1], field.line
+        report.totals[DEBITS if field.tag == "90D" else CREDITS] = amount_of(total[2], field.line, notes)
+    elif kind in ("60", "62"):
+        parts = _parts("BalanceBase", _NO_CURRENCY.sub(r"\1   ", text), field, notes)
+        balance = Balance(0, _signed(parts, field, notes), field.line, _day(parts, field, notes))
+        report.currency = report.currency or parts["currency"].strip()
+        if kind == "60":
+            report.opening = report.opening or balance
+        else:
+            report.closing, report.closing_date, report.more_pages = balance, balance.date, field.tag == "62M"
 
 
 def _entry(field: _Field, notes: Notes) -> tuple[Entry, bool]:
     """An entry, and whether it has a date of booking. That has no year, and lies near its value date."""
-    parts = _parts("Statement", field.lines[0].strip(), field, notes)
+    parts = _parts("Statement", _EXPECTED.sub(r"\1", field.lines[0].strip()), field, notes)
     when = _day(parts, field, notes)
     if booked := (month_day := parts["entry_month"] + parts["entry_day"]).isdecimal() and month_day != "0000":
         year = when.year + round((when.month - int(parts["entry_month"])) / 12)
         when = day_of(f"{year}{month_day}", field.line, notes)
     references = [parts["customer_reference"] + parts["extra_details"], parts["bank_reference"], *field.lines[1:]]
     cells = tuple(text.strip() for text in references if text.strip() not in ("", "NONREF"))
-    return Entry(when, _signed(parts, field, notes), cells, field.line, notes.path), booked
+    amount, reference = _signed(parts, field, notes), reference_of(parts["bank_reference"])
+    return Entry(when, amount, cells, field.line, notes.path, reference=reference), booked
 
 
 def _day(parts: dict[str, str], field: _Field, notes: Notes) -> date:
@@ -114,16 +144,17 @@ def _details(lines: list[str]) -> list[str]:
     return [part.strip() for part in parts if part.strip()]
 
 
-def _date_within(statement: Statement, rows: list[int]) -> None:
-    """Entries that have only a value date were booked within the statement's period all the same."""
-    if len(statement.balances) < 2 or (first := statement.balances[0].date) > (last := statement.balances[-1].date):
+def _date_by_booking(report: Report, valued: set[int]) -> None:
+    """Entries that have only a value date, at the places `valued`, were booked within the report's period."""
+    report.by_value = bool(valued)
+    first, last = report.opening.date if report.opening else date.min, report.closing_date
+    if not valued or last is None or first > last:
         return
-    for row in rows:
-        entry = statement.entries[row]
-        day = min(max(entry.date, first), last)
-        if day != entry.date and abs(day - entry.date) <= _NEAR:
-            statement.entries[row] = entry._replace(date=day)
-            statement.notes.add("A value date outside its statement's period was moved to the nearest day of it.")
+    dated = within_period(report.entries, first, last, _NEAR)
+    for row in valued:
+        if dated[row] != (entry := report.entries[row]) and first - entry.date <= _NEAR:
+            report.entries[row] = dated[row] if report.closing else entry._replace(date=last)
+            report.notes.add("An entry dated outside its statement's period was moved into it.")
 
 
 def _signed(parts: dict[str, str], field: _Field, notes: Notes) -> float:

@@ -17,9 +17,9 @@ from ...errors import InputError
 from ...files.numbers import parse_numbers
 from ..entries import Entry
 from ..notes import Notes, listed
-from ..statement import Balance, Statement
-from ..table.balance_rows import balance_rows, label_of
-from .fields import REMEDY, amount_of, day_of
+from ..statement import Balance, Statement, reconcile_statement
+from ..sums import label_of, summary_rows
+from .fields import REMEDY, amount_of, day_of, reference_of
 
 SIGNATURE = re.compile(r"\A\s*OFXHEADER\s*:|<\?OFX\b|^[ \t]*<OFX>|>\s*<OFX>", re.I | re.M)
 
@@ -77,11 +77,13 @@ def _aggregates(text: str, path: str) -> Iterator[_Record]:
 
 def _statement(whole: _Record, notes: Notes) -> Statement:
     statement = Statement(notes, account=whole["ACCTID"], currency=whole["CURDEF"].upper())
-    rows = _corrected([record for record in whole.records if record.name == "STMTTRN"], notes)
+    statement.account_type = "CARD" if whole.name == "CCSTMTRS" else whole["ACCTTYPE"].upper()
+    rows = _corrected([record for record in whole.records if record.name == "STMTTRN"], statement)
     amounts = _directed([_amount(row, "TRNAMT", notes) * _rate(row, statement) for row in rows], rows, notes)
     for row, amount in zip(rows, amounts, strict=True):
         cells = tuple(filter(None, (row[tag] for tag in ("NAME", "EXTDNAME", "MEMO", "CHECKNUM", "TRNTYPE"))))
-        statement.entries.append(Entry(day_of(row["DTPOSTED"], row.line, notes), amount, cells, row.line, notes.path))
+        day, reference = day_of(row["DTPOSTED"], row.line, notes), reference_of(row["FITID"])
+        statement.entries.append(Entry(day, amount, cells, row.line, notes.path, reference=reference))
     if statement.entries and statement.entries[0].date > statement.entries[-1].date:
         statement.entries.reverse()
     statement.entries.sort(key=attrgetter("date"))
@@ -91,18 +93,18 @@ def _statement(whole: _Record, notes: Notes) -> Statement:
     for record in whole.records:
         if record.name == "LEDGERBAL" and record["BALAMT"] and statement.entries:
             _take_ledger_balance(statement, record, whole["DTEND"])
+    statement.reconciled = reconcile_statement(statement)
     return statement
 
 
-def _corrected(rows: list[_Record], notes: Notes) -> list[_Record]:
-    """A correction replaces or deletes the transaction that it names."""
+def _corrected(rows: list[_Record], statement: Statement) -> list[_Record]:
+    """A correction replaces or deletes the transaction that it names, which may be one of an earlier download."""
     if not (corrections := [row for row in rows if row["CORRECTFITID"] and row["CORRECTACTION"]]):
         return rows
-    wrong = {row["CORRECTFITID"] for row in corrections}
-    notes.add(f"Corrections replace or delete earlier transactions: {listed([row.line for row in corrections])}.")
-    if not wrong <= {row["FITID"] for row in rows}:
-        notes.warn("A correction names a transaction of another download. If you read that too, --skip the old row.")
-    kept = (row for row in rows if row["FITID"] not in wrong or row["FITID"] == row["CORRECTFITID"])
+    statement.cancels = frozenset(row["CORRECTFITID"] for row in corrections)
+    lines = [row.line for row in corrections]
+    statement.notes.add(f"Corrections replace or delete earlier transactions: {listed(lines)}.")
+    kept = (row for row in rows if row["FITID"] not in statement.cancels or row["FITID"] == row["CORRECTFITID"])
     return [row for row in kept if row["CORRECTACTION"].upper() != "DELETE"]
 
 
@@ -139,7 +141,7 @@ def _take_balance_rows(statement: Statement) -> None:
     if not (entries := statement.entries):
         return
     labels, amounts = [label_of(entry.cells[:-1]) for entry in entries], np.array([entry.amount for entry in entries])
-    if rows := balance_rows(labels, amounts, np.arange(len(entries))):
+    if rows := summary_rows(labels, amounts, list(range(len(entries)))).balances:
         found = [(row - count, entries[row]) for count, row in enumerate(rows)]
         statement.balances = [Balance(after, entry.amount, entry.line, entry.date) for after, entry in found]
         statement.entries = [entries[row] for row in np.delete(np.arange(len(entries)), rows).tolist()]

@@ -1,24 +1,43 @@
 """Tables that hold the rows of several accounts."""
 
 from collections import defaultdict
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
+from ...errors import InputError
 from ...files.cells import Cell, Row, cell_at, cell_text
+from ...files.dates import is_date
 from ...support.arrays import Floats
 from ..accounts import NoSuchAccountError, accounts_like, several_accounts
 from ..notes import Notes, named
+from ..sums import label_of
 from .columns import Columns
+from .currencies import currencies_of, currency_column, titled_currency
 from .interpretations import Interpretation
+from .records import Records, section_headings
 from .running_balances import RunningBalance, booking_orders
 from .sheet import Sheet
 
 MOST_ACCOUNTS = 200
 
 
-def rows_of_account(records: list[Row], above: list[Row], columns: Columns, wanted: str, notes: Notes) -> list[Row]:
-    """The rows of one account. It may be named in any column, or for the whole table in the lines `above` it."""
+def rows_of_account(found: Records, columns: Columns, wanted: str, notes: Notes) -> list[Row]:
+    """The rows of one account. It may be a currency, a heading, a value in any column, or in the lines above."""
+    records, headings = found.rows, section_headings(found, columns)
+    name, _, code = wanted.strip().rpartition(" ")
+    currency = currency_column(records, columns)
+    if code.upper() in (*currencies_of(records, currency), titled_currency(columns) or None):
+        kept = [currency is None or cell_text(cell_at(cells, currency)).upper() == code.upper() for _, cells in records]
+        records, headings, wanted = list(compress(records, kept)), list(compress(headings, kept)), name
+        notes.add(f"Only the rows in {code.upper()} were read.")
+        if not wanted:
+            return records
+    if len(set(headings)) > 1 and (like := accounts_like(wanted, set(headings))):
+        if len(like) > 1:
+            raise several_accounts(notes.path, sorted(like), f" like {wanted!r}")
+        notes.add(f"Only the rows under the heading {named(like)} were read.")
+        return [row for row, heading in zip(records, headings, strict=True) if heading in like]
     spare = columns.unused(max(len(cells) for _, cells in records))
     titled = columns.places.get("account")
     numbered = wanted.isdecimal() and len(wanted) > 3
@@ -28,13 +47,41 @@ def rows_of_account(records: list[Row], above: list[Row], columns: Columns, want
         if len(like) > 1 and len(accounts_like(wanted, like, partly=False)) < len(like):
             raise several_accounts(notes.path, like, f" like {wanted!r}")
         if like:
-            kept = [row for row in records if cell_text(cell_at(row[1], place)) in like]
             notes.add(f"Only the rows with {named(like)} in {columns.title(place)} were read.")
-            return kept
-    if accounts_like(wanted, (cell_text(cell) for _, cells in above for cell in cells)):
+            return [row for row in records if cell_text(cell_at(row[1], place)) in like]
+    if accounts_like(
+        wanted, (cell_text(cell) for line, cells in found.others if line < records[0][0] for cell in cells)
+    ):
         return records
-    others = "No column has that name in it." if titled not in values else f"Choose from {named(values[titled])}."
+    known = values[titled] if titled in values else set(headings) if len(set(headings)) > 1 else ()
+    others = f"Choose from {named(known)}." if known else "No column has that name in it."
     raise NoSuchAccountError(f"{notes.path}: there is no account {wanted!r}. {others}")
+
+
+def several_sections(sheet: Sheet, headings: list[str]) -> tuple[InputError | None, InputError | None]:
+    """The refusal of sections that are accounts, and that of sections that may be, if their balances do not follow on.
+
+    The months of one account do not share a period. Its deposits and withdrawals do, but each has one sign.
+    """
+    sections: dict[str, list[int]] = defaultdict(list)
+    for row, heading in enumerate(headings):
+        sections[heading].append(row)
+    if len(sections) < 2:
+        return None, None
+    error = several_accounts(sheet.notes.path, sections, ", each under its own heading")
+    days = [sheet.dates[row] for rows in sections.values() for row in rows]
+    if days in (sorted(days), sorted(days, reverse=True)) or not _run_together(
+        sheet, list(sections.values()), len(days)
+    ):
+        kinds = {label_of([heading]) for heading in sections if not is_date(f"1 {label_of([heading])} 2000")}
+        return None, error if len(kinds) > 1 else None
+    if "balance" not in sheet.columns.places:
+        sides = [np.nan_to_num(sheet.figures(sheet.columns.places[role])) for role in sheet.columns.amounts]
+        signs = np.sign(sides[0] - abs(sides[1]) if sides[1:] else sides[0])
+        if all(np.ptp(signs[rows]) < 2 for rows in sections.values()) and np.ptp(signs) == 2:
+            sheet.notes.warn(f"The sections {named(sections)} were summed. If they are accounts, give --account.")
+            return None, None
+    return error, None
 
 
 def interleaved(sheet: Sheet, reading: Interpretation) -> int | None:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ...errors import InputError, suggest
 from ...files.cells import Cell, Row, cell_at, cell_text, quoted
@@ -82,6 +83,8 @@ def find_columns(rows: list[Row], options: HistoryOptions, path: str) -> Columns
         places["date"] = _only(_date_columns(found["date"], body, header, options), "date", header, path)
     if len(found.get("flow", ())) > 1:  # "Movimiento" may be a description beside "Valor".
         found["flow"] = [place for place in found["flow"] if place in numeric_columns(sample)] or found["flow"]
+    if found.get("flow") and _are_period_totals(sample, [*found.get("in", ()), *found.get("out", ())]):
+        found["in"], found["out"] = [], []
     amounts = _amount_roles(places, found, header)
     in_doubt = amounts in ((), ("balance",)) or any(len(found.get(role, ())) > 1 for role in amounts)
     proved = {}
@@ -175,17 +178,22 @@ def _date_columns(named: list[int], body: list[list[Cell]], header: list[Cell], 
     sample = body[:MAX_TITLE_ROWS]
     holding = [place for place in named if any(is_date(cell_at(cells, place)) for cells in sample)]
     places = holding or _dated_columns(sample) or named
+    if holding and all(names_value_date(header[p]) and not _in_order(body, p, options) for p in holding):
+        others = (p for p in _dated_columns(sample) if len({cell_at(cells, p) for cells in sample}) > 2)
+        places = [place for place in others if _in_order(body, place, options)] or places
     if len(places) < 2:
         return places
     days = ({_without_time(cell) for p in places if (cell := cell_at(cells, p)) != ""} for cells in body)
     if all(len(row) < 2 or not any(map(is_date, row)) for row in days):
         return [max(places, key=lambda place: sum(cell_at(cells, place) != "" for cells in body))]
-    if not best_named(header, "balance") and len(numeric_columns(sample)) < 2:
-        return places
-    # Balances run in the order of booking, so the booking dates are those that the rows are in the order of.
-    in_order = [p for p in places if running_order([cell_at(cells, p) for cells in body], options, strict=True)]
-    booking = [place for place in in_order if not names_value_date(cell_at(header, place))]
-    return (booking or in_order)[:1] or places
+    # Rows and balances run in the order of booking, so the booking dates are those that the rows are in the order of.
+    booking = [place for place in places if not names_value_date(cell_at(header, place))] or places
+    varying = [place for place in booking if len({cell_at(cells, place) for cells in sample} - {""}) > 1]
+    return booking if len(booking) == 1 else [p for p in varying if _in_order(body, p, options)][:1] or booking
+
+
+def _in_order(body: list[list[Cell]], place: int, options: HistoryOptions) -> bool:
+    return bool(running_order([cell_at(cells, place) for cells in body], options, strict=True))
 
 
 def _without_time(cell: Cell) -> Cell:
@@ -214,9 +222,19 @@ def _amount_roles(places: dict[str, int], found: dict[str, list[int]], header: l
     return ()
 
 
+def _are_period_totals(sample: list[list[Cell]], places: list[int]) -> bool:
+    """Whether columns of money in and out are both filled and repeat from row to row, as a period's totals do."""
+    pairs = [[cell_text(cell_at(cells, place)).strip("0.,-") for place in places] for cells in sample]
+    return len(places) == 2 and 2 * sum(all(pair) and pair == before for before, pair in pairwise(pairs)) >= len(pairs)
+
+
 def _sole_amount(header: list[Cell], sample: list[list[Cell]], places: dict[str, int], path: str) -> int:
     """The only column of numbers, where its signs are mixed as those of flows are and its title says nothing else."""
     others = [place for place in numeric_columns(sample) if place not in places.values()]
+    # Beside amounts with cents, columns of bare digits are codes and account numbers.
+    codes = [p for p in others if all(re.fullmatch(r"\d*", cell_text(cell_at(cells, p))) for cells in sample)]
+    if any(re.search(r"[.,]\d", cell_text(cell_at(cells, p))) for p in set(others) - set(codes) for cells in sample):
+        others = [place for place in others if place not in codes]
     if len(others) == 1 and hinted_roles(cell_at(header, others[0])) <= {"flow"}:
         signs = [is_negative(cell) for cells in sample if is_number(cell := cell_at(cells, others[0]))]
         if 0.1 * len(signs) < sum(signs) < 0.9 * len(signs):

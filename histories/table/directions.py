@@ -23,6 +23,7 @@ _SIGNS = dict.fromkeys(_CREDIT | _IN, 1) | dict.fromkeys(_DEBIT | _OUT | {"gasto
 # An initial means something only beside its opposite: d is debit beside c, but deposit beside w.
 _BOOKED_PAIRS = (("c", "d"), ("k", "d"), ("h", "d"), ("h", "s"))
 _PAIRS = (*_BOOKED_PAIRS, ("i", "e"), ("e", "s"), ("i", "o"), ("d", "w"), ("d", "r"), ("bij", "af"))
+_MOST_DIRECTIONS = 8
 _SUFFIXED = re.compile(r"(.*\d) ?(CR|DR|DB|C|D|H|S)\.?", re.I)
 
 
@@ -39,6 +40,10 @@ class SignedAmounts:
     """The amounts as they are written, where balances may yet show that they lack their signs."""
     doubt: InputError | None = None
     """Why the words did not settle the signs. It stands unless the balances do."""
+    signs: Floats | None = None
+    """The sign of each row's word, which also applies to a balance among the amounts."""
+    opposite: bool = False
+    """Whether the words showed that the file writes money out as positive, and money in as negative."""
 
 
 def by_suffix(sheet: Sheet) -> SignedAmounts | None:
@@ -57,16 +62,20 @@ def by_column(sheet: Sheet, amounts: Floats, outward: str) -> SignedAmounts | No
     """The flows, if another column marks outflows that `amounts` show as positive. `outward` has its words for out."""
     if "direction" in sheet.columns.places:
         return _by_named_column(sheet, amounts, outward)
-    if not lack_signs(amounts):
-        return None
     doubt, header = None, sheet.columns.header
     for place in sorted(sheet.textual, key=lambda place: (not names_direction(cell_at(header, place)), place)):
+        if not lack_signs(amounts) and len(set(sheet.column(place))) > _MOST_DIRECTIONS:
+            continue
         signs, booked = word_signs(sheet.column(place))
-        outflows = amounts[signs < 0]
+        outflows, inflows = amounts[signs < 0], amounts[signs > 0]
         if 1 not in signs or 2 * (outflows > 0).sum() <= len(outflows):
             continue
+        if 2 * (inflows < 0).sum() > len(inflows):  # As on a card's statement, where a charge is positive.
+            return SignedAmounts(0.0 - amounts, sheet.columns.title(place), booked, opposite=True)
+        if not lack_signs(amounts):
+            continue
         if not (unknown := _unknown(sheet, place, amounts, signs)):
-            return SignedAmounts(amounts * signs, sheet.columns.title(place), booked, True, amounts)
+            return SignedAmounts(amounts * signs, sheet.columns.title(place), booked, True, amounts, signs=signs)
         doubt = doubt or unknown
     if doubt:
         raise doubt
@@ -91,6 +100,8 @@ def word_signs(column: list[Cell]) -> tuple[Floats, bool]:
 def _by_named_column(sheet: Sheet, amounts: Floats, outward: str) -> SignedAmounts:
     column, name = sheet.column(place := sheet.columns.places["direction"]), sheet.columns.title(place)
     sizes = amounts if lack_signs(amounts) else abs(amounts)
+    if any(all(amounts[[each == word for each in column]] < 0) for word in set(column) if len(set(column)) == 2):
+        sizes = abs(amounts)  # All rows of one direction are negative, so those are signs and no reversals.
     if outward:
         words = {searchable([word]) for word in outward.split(",")}
         signs = np.array([-1.0 if searchable([cell]) in words else 1.0 for cell in column])
@@ -104,7 +115,7 @@ def _by_named_column(sheet: Sheet, amounts: Floats, outward: str) -> SignedAmoun
         signs[signs == 0] = -signs[signs != 0][0]
     if doubt := _unknown(sheet, place, amounts, signs):
         raise doubt
-    return SignedAmounts(sizes * signs, name, booked, True, sizes)
+    return SignedAmounts(sizes * signs, name, booked, True, sizes, signs=signs)
 
 
 def _unknown(sheet: Sheet, place: int, amounts: Floats, signs: Floats) -> InputError | None:

@@ -1,36 +1,76 @@
 """Plausibility checks for a table that has no balances to reconcile with."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
 from ...errors import InputError
-from ...files.cells import cell_at, cell_text
+from ...files.cells import Cell, cell_at, cell_text
 from ...support.arrays import Floats
 from ..notes import listed, named
 from .columns import MAX_TITLE_ROWS, numeric_columns
 from .directions import SignedAmounts, direction_remedy, names_direction
 from .running_balances import Mask
 from .sheet import Sheet
-from .titles import hinted_roles, is_total, is_unbooked, role_of
+from .titles import folded, hinted_roles, is_total, is_unbooked, role_of
 
 _SHORT = 24
+_MOST_STATES = 5
+_LONGEST_HOLD = 7
 
 
-def unbooked_by_word(sheet: Sheet) -> Mask:
-    """The rows whose state says that they moved no money. Such a word in another column only gets a warning."""
+def unbooked_rows(sheet: Sheet, amounts: Floats) -> Mask:
+    """The rows that moved no money, as a column of a few states shows. Such a word elsewhere only gets a warning."""
     unbooked = np.zeros(len(sheet.records), dtype=bool)
-    for place in sheet.textual:
-        column = sheet.column(place)
+    columns = {place: sheet.column(place) for place in sheet.textual}
+    for place, column in columns.items():
+        if memos := _memos(sheet, column, amounts):
+            said = f"{named(column[row] for row in memos)} in {sheet.columns.title(place)}"
+            sheet.notes.warn(f"Left out as memos that move no money, having {said}: {listed(sheet.lines(memos))}.")
+            unbooked[memos] = True
+            return unbooked  # That column tells what moved, whatever a state says.
+    for place, column in columns.items():
         words = {cell for cell in set(column) if is_unbooked(cell)}
         rows = [row for row, cell in enumerate(column) if cell in words]
         said = f"{named(column[row] for row in rows)} in {sheet.columns.title(place)}: {listed(sheet.lines(rows))}"
-        if rows and len(rows) < len(column) and place == sheet.columns.places.get("state"):
+        is_state = place == sheet.columns.places.get("state") or len(set(column)) < min(_MOST_STATES, len(column))
+        if rows and len(rows) < len(column) and is_state:
             unbooked[rows] = True
             sheet.notes.warn(f"Left out as not booked, having {said}.")
         elif rows:
             sheet.notes.warn(f"Counted, though they have {said}. If they moved no money, leave them out with --skip.")
     return unbooked
+
+
+def _memos(sheet: Sheet, column: list[Cell], amounts: Floats) -> list[int]:
+    """The rows of a third value, in a column whose other two go with the signs, if each announces a later row.
+
+    A card's authorisation is such a memo: the payment follows within days, with the same amount and the same party.
+    """
+    if not 1 < len(values := set(column)) <= 3:
+        return []
+    rows = {value: [row for row, cell in enumerate(column) if cell == value] for value in values}
+    announcing = []
+    for value in values:
+        sides = [set(np.sign(amounts[rows[other]]).tolist()) - {0} for other in values - {value}]
+        if sorted(map(sorted, sides)) not in ([[-1], [1]], [[-1]], [[1]]):
+            continue
+        if folded(str(value)) == "memo":
+            return rows[value]
+        others = defaultdict(list)
+        for row in (row for other in values - {value} for row in rows[other]) if len(values) == 3 else ():
+            others[amounts[row]].append(row)
+        if all(any(_announces(sheet, row, later) for later in others[amounts[row]][:99]) for row in rows[value]):
+            announcing.append(rows[value])
+    # Where every payment has its memo, either kind can stand for the other.
+    return min(announcing, default=[])
+
+
+def _announces(sheet: Sheet, row: int, later: int) -> bool:
+    if not 0 <= (sheet.dates[later] - sheet.dates[row]).days <= _LONGEST_HOLD:
+        return False
+    cells = [sheet.records[each][1] for each in (row, later)]
+    return any(cell_at(cells[0], place) == cell_at(cells[1], place) != "" for place in sheet.descriptive)
 
 
 def check_plausibility(sheet: Sheet, found: SignedAmounts, amounts: Floats, mostly_proved: bool) -> None:
@@ -92,14 +132,16 @@ def _check_accounts(sheet: Sheet, amounts: Floats) -> None:
 def _check_one_sign(sheet: Sheet, pairs: list[int]) -> None:
     """Flows of one sign are suspect: they may be balances, or have lost their direction."""
     columns, name = sheet.columns, sheet.columns.name("flow")
-    if pairs and not columns.asked & {"flow", "direction"}:
+    plainly_net = role_of(str(cell_at(columns.header, columns.places["flow"]))) == ("flow", 0)
+    if pairs and "direction" not in columns.asked and not (plainly_net and "flow" in columns.asked):
         place = min(pairs, key=lambda place: max(len(str(cell)) for cell in set(sheet.column(place))))
         raise InputError(
             f"{sheet.notes.path}: all amounts in {name} have one sign, and {columns.title(place)} has two values, "
             f"{named(sheet.column(place))}, which may be their directions. {direction_remedy(sheet, place)}"
         )
-    plainly_net = role_of(str(cell_at(columns.header, columns.places["flow"]))) == ("flow", 0) and not sheet.textual
-    if len(sheet.records) >= (10 if plainly_net else 3) or any(map(names_direction, columns.header)):
+    if len(sheet.records) >= (10 if plainly_net and not sheet.textual else 3) or any(
+        map(names_direction, columns.header)
+    ):
         sheet.notes.warn(
             f"All amounts in {name} have one sign. Outflows must be negative: give --direction-column or --out-column, "
             "or for balances --balance-column."
@@ -116,7 +158,8 @@ def _note_other_amounts(sheet: Sheet) -> None:
     """Warn of fees, and of further columns of money in or out where the one that was read is not their total."""
     columns = sheet.columns
     net = "flow" in columns.amounts and role_of(str(cell_at(columns.header, columns.places["flow"]))) == ("flow", 0)
-    fees = columns.places.get("charges")
+    hinted = (place for place in sheet.unused if "charges" in hinted_roles(cell_at(columns.header, place)))
+    fees = columns.places.get("charges", next((place for place in hinted if place not in sheet.textual), None))
     if fees is not None and "fee" not in columns.asked and not net and np.nan_to_num(sheet.figures(fees)).any():
         sheet.notes.warn(
             f"Not counted: {columns.title(fees)}. If it is charged on top of the amounts, give --fee-column."
@@ -125,9 +168,9 @@ def _note_other_amounts(sheet: Sheet) -> None:
         return
     parts = {role for role in ("in", "out") if role not in columns.amounts or not is_total(columns.name(role))}
     places = set(numeric_columns([cells for _, cells in sheet.records[:MAX_TITLE_ROWS]])) & set(sheet.unused)
-    hinted = [
+    uncounted = [
         place for place in sorted(places) if hinted_roles(cell_at(columns.header, place)) & (parts - columns.asked)
     ]
-    if hinted:
-        others = ", ".join(map(columns.title, hinted))
+    if uncounted:
+        others = ", ".join(map(columns.title, uncounted))
         sheet.notes.warn(f"Not counted: {others}. If they are flows too, add a column with the net flow.")

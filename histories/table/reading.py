@@ -11,31 +11,33 @@ from itertools import pairwise
 import numpy as np
 
 from ...errors import InputError
-from ...files.cells import Cell, Row, cell_text, quoted
+from ...files.cells import Cell, Row, cell_text
 from ...files.dates import dates_and_order
-from ...files.numbers import currency_of, decimal_mark, is_number
+from ...files.numbers import decimal_mark, is_number
 from ...files.tables import Grid
 from ..entries import Entry, searchable
-from ..notes import Notes, listed, some
+from ..notes import Notes, listed, named, some
 from ..options import DECIMAL_MARKS, HistoryOptions
 from ..statement import Balance, Statement, tidy
-from .accounts import refuse_side_by_side, rows_of_account
+from .accounts import refuse_side_by_side, rows_of_account, several_sections
 from .amounts import row_amounts
 from .blanks import without_blanks
 from .columns import Columns, find_columns
-from .layouts import with_date_column
+from .control_figures import check_control_figures
+from .currencies import currencies_of, currency_column, refuse_mixed_signs, titled_currency
+from .layouts import with_date_column, with_own_leg
 from .reconciliation import reconcile
-from .records import carries_balance, find_records
+from .records import carries_balance, find_records, section_headings
 from .running_balances import booking_orders
 from .sheet import Sheet
-from .titles import folded
+from .titles import is_unbooked
 
 _DAYS_FROM_1900_TO_1904 = 1462
 _THOUSANDS = re.compile(r"[1-9]\d*,\d{3}\D*$|,\d{3},")
 
 
 def read_table(grid: Grid, options: HistoryOptions, path: str) -> Statement:
-    grid = with_date_column(grid, path)
+    grid, options = with_own_leg(with_date_column(grid, path), options)
     columns = find_columns(grid.rows, options, path)
     texts = {searchable([text]): text for text in options.skip}
     body = ((line, searchable(cells)) for line, cells in grid.rows[columns.start :] if texts)
@@ -47,40 +49,73 @@ def read_table(grid: Grid, options: HistoryOptions, path: str) -> Statement:
         if (whole.reconciled or whole.kind == "balances") and met.keys() <= {entry.line for entry in whole.entries}:
             return whole
     notes = Notes(path)
-    statement = _statement(replace(grid, rows=[row for row in grid.rows if row[0] not in met]), columns, options, notes)
+    rest = replace(grid, rows=[row for row in grid.rows if row[0] not in met])
+    statement = _statement(rest, columns, options, notes, skipped=True)
     notes.add(f"Skipped as asked: {listed(list(met))}.")
     return replace(statement, skipped=frozenset(text for found in met.values() for text in found))
 
 
-def _statement(grid: Grid, columns: Columns, options: HistoryOptions, notes: Notes) -> Statement:
+def _statement(grid: Grid, columns: Columns, options: HistoryOptions, notes: Notes, skipped: bool = False) -> Statement:
     notes.add(_origin(grid, columns))
-    records, closed = find_records(grid, columns, notes)
-    if options.account is not None:
-        records = rows_of_account(records, grid.rows[: columns.start], columns, options.account, notes)
+    found = find_records(grid, columns, notes)
+    headings = dict(zip((line for line, _ in found.rows), section_headings(found, columns), strict=True))
+    records = found.rows if options.account is None else rows_of_account(found, columns, options.account, notes)
+    records = _without_pending_sections(records, headings, notes)
     mark = _mark(records, columns, grid, options, notes)
-    cells = [(line, _counted_from_1900(columns.cell(cells, "date"), grid)) for line, cells in records + closed]
+    cells = [(line, _counted_from_1900(columns.cell(cells, "date"), grid)) for line, cells in records + found.closed]
     remedy = "Give --date-order day-first, month-first or year-first."
     dates, order = dates_and_order(cells, notes.path, options.date_order, remedy)
     sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.marking))
-    _refuse_mixed_currencies(sheet)
+    refuse_mixed_signs(sheet)
+    currencies = currencies_of(records, currency_column(records, columns)) or [titled_currency(columns)]
+    statement = _of_one_account(sheet, options, currencies, [headings[line] for line, _ in records])
+    if statement.kind != "balances":
+        whole = len(records) == len(found.rows) and columns.amounts not in (("in",), ("out",)) and not skipped
+        check_control_figures(statement, sheet, found, whole)
+    settled = {"date_order": order, "decimal": "comma" if mark == "," else None}
+    return replace(
+        statement,
+        account=_only_value(sheet, "account"),
+        currency=currencies[0] if len(currencies) == 1 and len(currencies[0]) == 3 else "",
+        closed=statement.closed | set(dates[len(records) :]),
+        found={name: value for name, value in settled.items() if value},
+    )
+
+
+def _without_pending_sections(records: list[Row], headings: dict[int, str], notes: Notes) -> list[Row]:
+    pending = {heading for heading in set(headings.values()) if is_unbooked(heading.partition(" ")[0])}
+    if not (booked := [row for row in records if headings[row[0]] not in pending]) or len(booked) == len(records):
+        return records
+    notes.warn(f"Left out as not booked: the {len(records) - len(booked):,} rows under {named(pending)}.")
+    return booked
+
+
+def _of_one_account(sheet: Sheet, options: HistoryOptions, currencies: list[str], headings: list[str]) -> Statement:
+    """Rows in several currencies or sections are of one account only if one running balance shows it."""
+    unless_proved, if_broken = several_sections(sheet, headings)
+    if len(currencies) > 1:
+        line = next(line for line, cells in sheet.records if currencies[1] in (str(cell).upper() for cell in cells))
+        cause = f"the currency changes. There are amounts in {named(currencies)}. Choose one with --account."
+        unless_proved = unless_proved or sheet.notes.error(line, cause)
+    try:
+        statement = _from_sheet(sheet, options)
+    except InputError as error:
+        raise unless_proved or error from None
+    if refusal := (not statement.reconciled and unless_proved) or (statement.reconciled is False and if_broken):
+        raise refusal
+    return statement
+
+
+def _from_sheet(sheet: Sheet, options: HistoryOptions) -> Statement:
     sheet, carried = _without_carried(sheet)
     sheet, balance_only, blank = without_blanks(sheet, options.blanks, set(carried))
     _note_order(sheet)
-    statement = (
-        _from_balances(sheet)
-        if columns.amounts == ("balance",)
-        else _from_amounts(sheet, options, carried, balance_only)
-    )
-    found = {"date_order": order, "decimal": "comma" if mark == "," else None}
-    return replace(
-        statement,
-        account=options.account or _only_value(sheet, "account"),
-        currency=code if len(code := _only_value(sheet, "currency").upper()) == 3 else "",
-        closed=frozenset(dates[len(records) :]) | blank,
-        minimum=_minimums(sheet),
-        scheduled=_scheduled(sheet, statement.entries, options),
-        found={name: value for name, value in found.items() if value},
-    )
+    if sheet.columns.amounts == ("balance",):
+        statement = _from_balances(sheet)
+    else:
+        statement = _from_amounts(sheet, options, carried, balance_only)
+    minimum, scheduled = _minimums(sheet), _scheduled(sheet, statement.entries, options)
+    return replace(statement, closed=frozenset(blank), minimum=minimum, scheduled=scheduled)
 
 
 def _from_amounts(
@@ -187,15 +222,6 @@ def _mark(records: list[Row], columns: Columns, grid: Grid, options: HistoryOpti
     elif {len(cell.partition(".")[2]) for _, cell in cells if isinstance(cell, str) and cell.strip("0")} == {0, 3}:
         notes.warn("Points were read as decimal marks. If they mark thousands, give --decimal comma.")
     return mark
-
-
-def _refuse_mixed_currencies(sheet: Sheet) -> None:
-    signs = sorted((line, currency_of(cell)) for role in sheet.columns.amounts for line, cell in sheet.cells(role))
-    listing = sheet.cells("currency") if "currency" in sheet.columns.places else []
-    for column, remedy in ((signs, "Keep one currency in the file."), (listing, "Choose one with --account.")):
-        for (_, before), (line, name) in pairwise((line, name) for line, name in column if name):
-            if name != before and (folded(str(name)) or name) != (folded(str(before)) or before):
-                raise sheet.notes.error(line, f"the currency changes from {quoted(before)} to {quoted(name)}. {remedy}")
 
 
 def _only_value(sheet: Sheet, role: str) -> str:

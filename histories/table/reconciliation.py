@@ -16,12 +16,12 @@ from ..notes import listed, money, named
 from ..statement import Balance, same, tolerance_of, unexplained
 from .accounts import interleaved
 from .amounts import EITHER_WAY, named_fees
-from .balance_rows import balance_rows, row_labels, total_rows
 from .directions import SignedAmounts
 from .interpretations import MOST_COLUMNS, Fee, Interpretation, Signs, best_interpretation, possible_fees
-from .plausibility import check_plausibility, unbooked_by_word
+from .plausibility import check_plausibility, unbooked_rows
 from .running_balances import Mask, RunningBalance, booking_orders, running_balances
 from .sheet import Sheet
+from .summaries import find_summaries, note_totals, outer_summaries, refuse_called_totals
 from .titles import is_unbooked, means_something_else, role_of, words_of
 
 
@@ -58,7 +58,10 @@ def reconcile(sheet: Sheet, found: SignedAmounts, carried: Floats, balance_only:
         sheet.notes.add(
             f"{sheet.columns.title(fee.place)} counts too, as the balances show: {money(fee.amounts[~unbooked].sum())}."
         )
-    unbooked = _with_untested(sheet, reading, balance_only) if proved else unbooked_by_word(sheet)
+    if proved:
+        balance_only = balance_only | outer_summaries(sheet, reading)
+    unbooked = _with_untested(sheet, reading, balance_only) if proved else unbooked_rows(sheet, reading.amounts)
+    refuse_called_totals(sheet, ~unbooked & ~balance_only, reading)
     if not check.verdict:
         check_plausibility(
             sheet.only(np.flatnonzero(~unbooked & ~balance_only).tolist()),
@@ -156,17 +159,22 @@ def _against_rows(
 ) -> tuple[SignedAmounts, Mask, Interpretation]:
     """With no column of balances, the balances may stand among the amounts."""
     order, balances = booking_orders(sheet.dates)[0], carried.copy()
+    if found.signs is not None:
+        balances = np.where(found.signs < 0, -abs(balances), balances)
     if sheet.textual:
-        labels = row_labels(sheet)
-        amounts = np.where(np.isnan(carried), sum((fee.amounts for fee in fees), found.amounts), carried)
-        for rows in booking_orders(sheet.dates):
-            if proved := [row for row in balance_rows(labels, amounts, rows) if not balance_only[row]]:
-                order, balances[proved] = rows, amounts[proved]
-                sheet.notes.add(f"Balances and no flows, as the amounts between show: {listed(sheet.lines(proved))}.")
-                break
-        if totals := total_rows(sheet, labels, np.where(np.isnan(balances), amounts, 0.0)):
-            sheet.notes.warn(f"Left out, each being the total of its day: {listed(sheet.lines(totals))}.")
-        balance_only = balance_only | ~np.isnan(balances) | np.isin(np.arange(len(amounts)), totals)
+        amounts = np.where(np.isnan(balances), sum((fee.amounts for fee in fees), found.amounts), balances)
+        rows, summaries = find_summaries(sheet, amounts, np.flatnonzero(~np.isnan(balances)).tolist())
+        if proved := [row for row in summaries.balances if not balance_only[row]]:
+            order, balances[proved] = rows, amounts[proved]
+            sheet.notes.add(f"Balances and no flows, as the amounts between show: {listed(sheet.lines(proved))}.")
+        if len(proved) == 2 == summaries.size:
+            first, last = (sheet.records[row][0] for row in proved)
+            sheet.notes.warn(
+                f"Line {first} was taken for an opening balance. If it is a flow, and line {last} a total, "
+                "leave the total out with --skip."
+            )
+        note_totals(sheet, summaries.totals, summaries.missed)
+        balance_only = balance_only | ~np.isnan(balances) | np.isin(np.arange(len(amounts)), summaries.totals)
         found = replace(found, amounts=np.where(balance_only, 0.0, found.amounts))
         found = replace(found, sizes=None if found.sizes is None else np.where(balance_only, 0.0, found.sizes))
     tolerance = tolerance_of(found.amounts)
@@ -194,7 +202,11 @@ def _settle_signs(
         (notes.add if proved else notes.warn)(
             f"The amounts have no sign, so their direction was taken from {signs.source or found.source}."
         )
-    if signs.reversed and found.booked:
+    if found.opposite and not signs.reversed:
+        notes.warn(
+            f"The signs were turned round, since the amounts that {found.source} marks as money out are positive."
+        )
+    if signs.reversed and (found.booked or found.opposite):
         notes.warn(f"{name} rises with debits, so they were read as money in.")
     elif signs.reversed and columns.asked & set(columns.amounts):
         notes.warn(f"The change in {name} is the opposite of the flow. Check the signs.")
@@ -243,15 +255,15 @@ def _report_breaks(sheet: Sheet, reading: Interpretation, name: str) -> None:
     rounded = max(map(abs, gaps)) <= min(1.0, 0.01 * float(abs(reading.amounts).mean()))
     guessed = columns.inferred and reading.rank[0] > 0.25
     if not (check.mostly_fails or guessed) or rounded or columns.asked & set(columns.amounts):
-        sheet.notes.warn(unexplained(name, balances, gaps))
+        sheet.notes.report_break(unexplained(name, balances, gaps))
         return
     flags = "--flow-column" if columns.amounts == ("flow",) else "--in-column and --out-column"
     step = chain.balances[ends[0]] - chain.balances[chain.stated[check.failed[0]]]
     raise sheet.notes.error(
         balances[0].line,
         f"{name} changes by {money(step)}, but the flow is {money(step - gaps[0])}. So it goes at {len(gaps):,} of "
-        f"{len(check.gaps):,} balances. Give {_likeliest_flag(sheet, reading)}--balance-column to follow the balances, "
-        f"or {flags} to keep the amounts.",
+        f"{len(check.gaps):,} balances. Give {_likeliest_flag(sheet, reading)}--balance-column to follow the balances "
+        f"from the second day on, or {flags} to keep the amounts.",
     )
 
 

@@ -3,13 +3,15 @@
 A row is left out only when it plainly is no day's flow, and then the notes say so. Any other doubt is an error.
 """
 
-import math
 import re
+from bisect import bisect_left
+from collections import defaultdict
+from typing import NamedTuple
 
 from ...errors import InputError
 from ...files.cells import Cell, Row, cell_at, cell_text, quoted
 from ...files.dates import is_date, is_written_date
-from ...files.numbers import is_number, parse_numbers
+from ...files.numbers import is_number
 from ...files.tables import Grid
 from ..notes import Notes, listed
 from .columns import Columns, NoRowsError
@@ -31,43 +33,70 @@ _ONLY_SUMMARY = re.compile(rf"(?:{_TOTAL}|{_CARRIED})\b.*|.* {_TOTAL}|{_STATISTI
 _NOTE = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)|\*|//|.*[^\W\d] ?:|(?:notes?|notas?|source|fuente|page|p.gina)\b", re.I)
 _DATED_TOTAL = re.compile(_TOTAL + _PERIOD)
 _DATED_CARRIED = re.compile(_CARRIED + _PERIOD)
+_WORDS = re.compile(r"[^\W\d]\D*")
+_FOOTER = re.compile(r"[^\W\d]\D*(?: \d+[-/.]\d+[-/.]\d+\W*)?")
 _CLOSED = re.compile(r"\b(?:holiday|closed|weekend|feriado|festivo|cerrado|inhabil)\b")
 
 
-def find_records(grid: Grid, columns: Columns, notes: Notes) -> tuple[list[Row], list[Row]]:
-    """The rows that hold a date, and an amount or the place for one, and the dated rows that mark a closed day."""
+class Records(NamedTuple):
+    """`rows` hold a date, and an amount or the place for one. `closed` are dated rows that mark a closed day."""
+
+    rows: list[Row]
+    closed: list[Row]
+    others: list[Row]
+    """The titles, headings, notes and undated totals."""
+    doubts: dict[int, InputError]
+    """The errors of those among them with an amount, which stand unless it proves to be a total or a balance."""
+
+
+def find_records(grid: Grid, columns: Columns, notes: Notes) -> Records:
     body = _dates_filled_down(_booked(grid.rows[columns.start :], columns, notes), columns, notes)
     dated = [is_date(columns.cell(cells, "date")) for _, cells in body]
     lines = [line for (line, _), has_date in zip(body, dated, strict=True) if has_date] or [0]
-    records: list[Row] = []
-    text, left_out, closed = [], [], []
-    for line, cells in grid.rows[: max(columns.start - 1, 0)]:
-        if is_written_date(columns.cell(cells, "date")) and any(map(is_number, _amounts(cells, columns))):
+    found = Records([], [], grid.rows[: max(columns.start - 1, 0)], {})
+    text, left_out = [line for line, _ in found.others], list[int]()
+    for line, cells in found.others:
+        if is_written_date(columns.cell(cells, "date")) and _has_amount(cells, columns):
             raise notes.error(line, "this row of data stands above the header. Move it below, or delete it.")
-        text.append(line)
     for (line, cells), has_date in zip(body, dated, strict=True):
-        may_sum = line == body[-1][0] and (not has_date or _is_called_total(cells, columns))
-        if may_sum and _is_sum(cells, records, columns):
-            left_out.append(line)
-        elif not has_date:
-            _check_undated(line, cells, columns, notes, inside=lines[0] < line < lines[-1] or not lines[0])
-            (left_out if any(map(is_number, _amounts(cells, columns))) else text).append(line)
+        if not has_date:
+            if doubt := _check_undated(line, cells, columns, notes, lines[0] < line < lines[-1] or not lines[0]):
+                found.doubts[line] = doubt
+            (left_out if _has_amount(cells, columns) else text).append(line)
+            found.others.append((line, cells))
         elif _is_closed_day(cells, columns):
             left_out.append(line)
-            closed.append((line, cells))
+            found.closed.append((line, cells))
         else:
-            records.append((line, cells))
-    if not records:
-        raise (InputError if any(is_number(cell) for _, cells in body for cell in cells) else NoRowsError)(
-            f"{notes.path}: no row has a date in {columns.name('date')} and an amount. Check the columns."
-        )
+            found.rows.append((line, cells))
+    if not found.rows:
+        kind = InputError if any(is_number(cell) for _, cells in body for cell in cells) else NoRowsError
+        cause = f"{notes.path}: no row has a date in {columns.name('date')} and an amount. Check the columns."
+        raise next(iter(found.doubts.values()), kind(cause))
     if text:
         notes.add(f"Passed over as titles or notes: {listed(text)}.")
     if left_out:
         notes.warn(f"Left out as totals, balances carried over, closed days or notes: {listed(left_out)}.")
-    _refuse_split_rows(records, columns, grid, notes)
-    _refuse_dated_totals(records, columns, notes)
-    return records, closed
+    _refuse_split_rows(found.rows, columns, grid, notes)
+    return found
+
+
+def section_headings(found: Records, columns: Columns) -> list[str]:
+    """For each row of data, the text that stands over its block of rows, less what stands over every block."""
+    lines = [line for line, _ in found.rows]
+    over: dict[int, list[str]] = defaultdict(list)
+    for line, cells in found.others:
+        figures = any(is_number(cell) and not cell_text(cell).isdecimal() for cell in cells)
+        summary = line in found.doubts or any(map(_SUMMARY.match, _labels(cells, columns)))
+        if line < lines[-1] and not (figures or summary or len(roles_named(cells)) > 1):
+            over[bisect_left(lines, line)].append(" ".join(cell_text(cell) for cell in cells if cell != ""))
+    over[0] = over[0][-max((len(texts) for row, texts in over.items() if row), default=1) :]
+    common = set.intersection(*map(set, over.values())) if len(over) > 1 else set()
+    headings, heading = [], ""
+    for row in range(len(lines)):
+        heading = " ".join(text for text in over[row] if text not in common) if row in over else heading
+        headings.append(heading)
+    return headings
 
 
 def carries_balance(cells: list[Cell], columns: Columns) -> bool:
@@ -76,14 +105,15 @@ def carries_balance(cells: list[Cell], columns: Columns) -> bool:
 
 
 def _booked(body: list[Row], columns: Columns, notes: Notes) -> list[Row]:
-    """Without the rows that have another date, but no balance and none in the column of dates: those not booked yet."""
+    """Without the rows not booked yet: they have a word or another date in place of their own, and no balance."""
 
     def waits(cells: list[Cell]) -> bool:
         when = columns.cell(cells, "date")
-        if not is_unbooked(when) and (when != "" or not any(map(is_written_date, cells))):
+        if not (_WORDS.fullmatch(str(when)) or (when == "" and any(map(is_written_date, cells)))):
             return False
         unmoved = "balance" in columns.places and columns.cell(cells, "balance") == ""
-        return any(map(is_number, _amounts(cells, columns))) and (unmoved or any(map(is_unbooked, cells)))
+        unmoved = unmoved and not any(map(_SUMMARY.search, _labels(cells, columns)))
+        return _has_amount(cells, columns) and (unmoved or any(map(is_unbooked, cells)))
 
     if waiting := {line for line, cells in body if waits(cells)}:
         notes.warn(f"Left out as not booked, having no date in {columns.name('date')}: {listed(sorted(waiting))}.")
@@ -112,31 +142,19 @@ def _dates_filled_down(body: list[Row], columns: Columns, notes: Notes) -> list[
 def _is_entry(cells: list[Cell], columns: Columns) -> bool:
     """Whether a row has an amount, and a description that is not that of a total."""
     labels = _labels(cells, columns)
-    return any(map(is_number, _amounts(cells, columns))) and bool(labels) and not any(map(_SUMMARY.search, labels))
+    return _has_amount(cells, columns) and bool(labels) and not any(map(_SUMMARY.search, labels))
 
 
-def _is_called_total(cells: list[Cell], columns: Columns) -> bool:
+def is_called_total(cells: list[Cell], columns: Columns) -> bool:
     return any(map(_DATED_TOTAL.fullmatch, _labels(cells, columns)))
-
-
-def _is_sum(cells: list[Cell], records: list[Row], columns: Columns) -> bool:
-    """Whether a row's amounts are the sums of those above it, and no misspelt date stands beside them."""
-    when = columns.cell(cells, "date")
-    if len(records) < 3 or (any(map(str.isdigit, str(when))) and not is_date(when)):
-        return False
-    for role in columns.amounts:
-        above = [(line, cell) for line, row in records if is_number(cell := columns.cell(row, role))]
-        try:
-            total, *parts = parse_numbers([(0, columns.cell(cells, role)), *above], "", delimiter=",")
-        except InputError:
-            return False
-        if not math.isclose(total, math.fsum(parts), rel_tol=1e-9):
-            return False
-    return True
 
 
 def _amounts(cells: list[Cell], columns: Columns) -> list[Cell]:
     return [columns.cell(cells, role) for role in columns.amounts]
+
+
+def _has_amount(cells: list[Cell], columns: Columns) -> bool:
+    return any(map(is_number, _amounts(cells, columns)))
 
 
 def _labels(cells: list[Cell], columns: Columns) -> list[str]:
@@ -152,35 +170,37 @@ def _is_closed_day(cells: list[Cell], columns: Columns) -> bool:
     return empty and any(map(_CLOSED.search, _labels(cells, columns)))
 
 
-def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes, inside: bool) -> None:
-    """Refuse a row without a date unless it is a note, a total or the header again."""
+def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes, inside: bool) -> InputError | None:
+    """Refuse an undated row unless it is a note or the header again. The error of a possible total is returned."""
     when = columns.cell(cells, "date")
     text = cell_text(when)
     if len(roles_named(cells)) > 1 and not any(map(is_number, cells)):
         used = [columns.places[role] for role in ("date", *columns.amounts)]
         if any(folded(str(cell_at(cells, p))) != folded(str(cell_at(columns.header, p))) for p in used):
             raise notes.error(line, "a second table with other columns begins here. Keep one table in the file.")
-        return
-    undated = f"{quoted(when)} is not a date. Write it like 2024-01-31, or delete the row."
+        return None
+    undated = notes.error(line, f"{quoted(when)} is not a date. Write it like 2024-01-31, or delete the row.")
     if re.fullmatch(r"\d+([-/.])\w+\1\d+(?:[ T][\d:.]+)?", text):
-        raise notes.error(line, undated)
+        raise undated
     first = cell_text(next(cell for cell in cells if cell != ""))
     # Beside an amount, a description such as "Pago: luz" or "social media" does not make a note of an entry.
-    entry = when == "" and any(map(is_number, _amounts(cells, columns)))
+    entry = when == "" and _has_amount(cells, columns)
     if any(map(_ONLY_SUMMARY.fullmatch if entry else _SUMMARY.search, _labels(cells, columns))):
-        return
+        return None
     if _NOTE.match(first) and not entry:
-        return
+        return None
     head, *rest = re.split(r"[;,|\t ]+", first, maxsplit=1)
     if rest and is_written_date(head) and is_number(re.split(r"[;|\t]|,(?=.*\.)", rest[0])[0]):
         raise notes.error(line, f"{quoted(first)} is not split into columns as the other rows are. Correct the line.")
-    if any(map(is_number, _amounts(cells, columns))):
-        if when == "":
-            raise notes.error(line, "this row has an amount but no date. Fill in the date, or delete the row.")
-        if inside or any(map(str.isdigit, text)) or len(text.split()) < 2:
-            raise notes.error(line, undated)
-    elif any(map(is_written_date, cells)) and any(map(is_number, cells)):
+    footer = not inside and bool(_FOOTER.fullmatch(text))
+    if entry:
+        return notes.error(line, "this row has an amount but no date. Fill in the date, or delete the row.")
+    if _has_amount(cells, columns):
+        # A single word, such as "Today", may stand for the date of an entry, unless another cell has one.
+        return None if footer and (" " in text or any(map(is_written_date, cells))) else undated
+    if not footer and any(map(is_written_date, cells)) and any(map(is_number, cells)):
         raise notes.error(line, "this row's date and amount are not under their headers. Move them.")
+    return None
 
 
 def _refuse_split_rows(records: list[Row], columns: Columns, grid: Grid, notes: Notes) -> None:
@@ -204,9 +224,3 @@ def _refuse_split_rows(records: list[Row], columns: Columns, grid: Grid, notes: 
                 )
         if len(cells) > width and is_number(cells[-1]) and not grid.even:
             raise notes.error(line, f"this row has {len(cells)} cells, not {width}. Quote any cell with a comma in it.")
-
-
-def _refuse_dated_totals(records: list[Row], columns: Columns, notes: Notes) -> None:
-    totals = [line for line, cells in records if _is_called_total(cells, columns)]
-    if 0 < len(totals) < len(records):
-        raise notes.error(totals[0], "this row seems to be a total of others, which would count twice. Delete it.")

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -16,6 +17,7 @@ from ...support.arrays import Floats
 from ..notes import Notes, listed
 from ..statement import Rows
 from .columns import MAX_TITLE_ROWS, Columns
+from .records import is_called_total
 
 _MOST_STATES = 6
 _SIDED = re.compile(r"(.*\d) ?\(?(CR|DR|DB|OD|C|D|H|S)\)?\.?", re.I)
@@ -56,6 +58,17 @@ class Sheet:
         filled = ({cell_at(cells, place) for cells in sample} - {""} for place in self.unused)
         words = [any(not (is_number(cell) or is_date(cell)) for cell in cells) for cells in filled]
         return [place for place, has_words in zip(self.unused, words, strict=True) if has_words]
+
+    @cached_property
+    def descriptive(self) -> list[int]:
+        """The columns of words that are not the same on nearly all rows, as a currency or a state is."""
+        return [p for p in self.textual if 4 * Counter(self.column(p)).most_common(1)[0][1] <= 3 * len(self.records)]
+
+    @cached_property
+    def called_totals(self) -> frozenset[int]:
+        """The rows that call themselves totals."""
+        rows = enumerate(self.records) if self.textual else ()
+        return frozenset(row for row, (_, cells) in rows if is_called_total(cells, self.columns))
 
     @cached_property
     def states(self) -> tuple[Rows, ...] | None:

@@ -142,7 +142,7 @@ def test_random_histories_survive_random_spellings(read):
         ("date,in,out\n2024-01-12,1,2\n2024-01-15,1,-2\n", "mixes positive and negative"),
         ("date,flow,minimum\n2024-01-12,1,5\n2024-01-12,1,6\n", "different minimums"),
         ("date,north,south\n2024-01-12,1,2\n", "'north', 'south'.*--flow-column"),
-        ("booking date,value date,flow\n2024-01-12,2024-01-15,1\n", "--date-column"),
+        ("ordered,paid,flow\n2024-01-12,2024-01-15,1\n", "--date-column"),
         ("date flow\n2024-01-12 5.5\n2024-01-15 -2\n", "not by spaces"),
         ("2024-01-12,1\n2024-01-15,2\n", "no header.*--flow-column"),
         ("date,balance\n2024-01-11,n/a\n2024-01-12,1\n2024-01-15,2\n", "line 2.*missing"),

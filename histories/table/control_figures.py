@@ -1,0 +1,107 @@
+"""The totals and balances that stand above, below or between a table's rows, held to those rows."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...files.cells import Cell, Row
+from ...files.numbers import number_or_nan
+from ...support.arrays import Floats
+from ..notes import listed, money
+from ..statement import Balance, Statement, reconcile_statement, same, tidy
+from .records import Records, carries_balance, is_called_total
+from .sheet import Sheet
+
+_MOST_FIGURES = 200
+
+
+def check_control_figures(statement: Statement, sheet: Sheet, records: Records, whole: bool) -> None:
+    """Take balances from around the table, and hold its undated amounts to the rows. `whole` says none was filtered."""
+    if whole and not statement.balances and statement.entries:
+        _take_balances(
+            statement, sheet, records.others[: _MOST_FIGURES // 2] + records.others[_MOST_FIGURES // 2 :][-50:]
+        )
+    checking = whole and not statement.reconciled
+    rows = [row for row in records.others if row[0] in records.doubts or (checking and _is_total(row, sheet))]
+    stated, missed = {round(abs(balance.amount), 2) for balance in statement.balances} if rows else set(), []
+    for (line, cells), terms in zip(rows, _terms(rows, statement, sheet), strict=True):
+        labelled = any(isinstance(cell, str) and cell[:1].isalpha() for cell in cells)
+        balance = {round(figure, 2) for figure in _amounts(cells, sheet)} <= stated
+        if line in records.doubts and terms < (2 if labelled else 3) and not balance:
+            raise records.doubts[line]
+        missed += [(line, cells)] * (not terms and not balance)
+    if missed:
+        sheet.notes.report_break(
+            f"The total of {money(max(_amounts(missed[0][1], sheet)))} is not the sum of the rows, at "
+            f"{listed([line for line, _ in missed])}. Rows may be missing. The flows were used."
+        )
+
+
+def _is_total(row: Row, sheet: Sheet) -> bool:
+    return row[0] > sheet.records[0][0] and is_called_total(row[1], sheet.columns) and bool(_amounts(row[1], sheet))
+
+
+def _amounts(cells: list[Cell], sheet: Sheet) -> list[float]:
+    figures = (number_or_nan(sheet.columns.cell(cells, role), sheet.mark) for role in sheet.columns.amounts)
+    return [abs(figure) for figure in figures if figure and not math.isnan(figure)]
+
+
+def _terms(rows: list[Row], statement: Statement, sheet: Sheet) -> Iterator[int]:
+    """For each row, of how many rows its amounts are the sum: of all, or of those since an earlier such row."""
+    if not rows:
+        return
+    lines, booked = [line for line, _ in sheet.records], dict.fromkeys((line for line, _ in sheet.records), 0.0)
+    booked.update((entry.line, entry.amount) for entry in statement.entries)
+    written = [np.nan_to_num(sheet.figures(sheet.columns.places[role])) for role in sheet.columns.amounts]
+    signed = [np.array([booked[line] for line in lines]), *written]
+    series = np.array([part for each in signed for part in (each, each.clip(0), each.clip(None, 0), abs(each))])
+    sums = np.pad(series.cumsum(axis=1), ((0, 0), (1, 0)))
+    # Figures that were rounded for the report need not add up exactly.
+    rounding = 0.5 if np.array_equal(series, series.round()) else 0.005
+    starts = [0]
+    for line, cells in rows:
+        end = bisect_left(lines, line) or len(lines)
+        near = np.array([0, *starts[-_MOST_FIGURES:]])
+        spans: Floats = abs(sums[:, [end]] - sums[:, near])
+        allowed = 0.005 if len(lines) < 10 else rounding * np.sqrt(abs(end - near))
+        fits = ((abs(spans - figure) <= allowed).any(axis=0) for figure in _amounts(cells, sheet))
+        yield min((int((end - near)[fit].max(initial=0)) for fit in fits), default=len(lines))
+        starts.append(end)
+
+
+def _take_balances(statement: Statement, sheet: Sheet, others: list[Row]) -> None:
+    """Two figures that differ by the sum of the flows are the opening and the closing balance, whatever their words."""
+    amounts = [entry.amount for entry in statement.entries]
+    net, credits = math.fsum(amounts), math.fsum(amount for amount in amounts if amount > 0)
+    figures = [
+        (line, figure, carries_balance(cells, sheet.columns))
+        for line, cells in others
+        for cell in cells
+        if not math.isnan(figure := number_or_nan(cell, sheet.mark))
+        if not str(cell).isdecimal() or carries_balance(cells, sheet.columns)
+    ][:_MOST_FIGURES]
+    called = [figure[:2] for figure in figures if figure[2]]
+    loose = [
+        (line, figure)
+        for line, figure, is_called in figures
+        if is_called or not any(same(abs(figure), abs(total)) for total in (0, net, credits, credits - net))
+    ]
+    top, bottom = sheet.records[0][0], sheet.records[-1][0]
+    newest_first = sheet.dates[0] > sheet.dates[-1]
+    pairs = (
+        (opening, closing)
+        for opening in loose
+        for closing in loose
+        if opening[0] <= closing[0] or (newest_first and closing[0] < top and bottom < opening[0])
+        if opening is not closing and same(closing[1] - opening[1], net) and (tidy(net) or len(called) == 2)
+    )
+    pair = next(pairs, None)
+    if pair is None and len(called) == 2 and not same(abs(called[1][1] - called[0][1]), abs(net)):
+        pair = (called[1], called[0]) if newest_first and called[0][0] < top < called[1][0] else (called[0], called[1])
+    if pair is not None:
+        ends = zip((0, len(amounts)), pair, (min(sheet.dates), max(sheet.dates)), strict=True)
+        statement.balances = [Balance(after, amount, line, day) for after, (line, amount), day in ends]
+        statement.reconciled = reconcile_statement(statement)
+        sheet.notes.add(f"The opening and closing balances are on {listed([line for line, _ in pair])}.")

@@ -1,0 +1,49 @@
+"""The currency of a table's amounts."""
+
+import re
+from itertools import pairwise
+
+from ...files.cells import Row, cell_at, cell_text, quoted
+from ...files.numbers import CURRENCY_CODES, currency_of
+from .columns import MAX_TITLE_ROWS, Columns, numeric_columns
+from .sheet import Sheet
+from .titles import folded, words_of
+
+
+def titled_currency(columns: Columns) -> str:
+    """The currency in the title of the amounts, as in "Amount (EUR)", or ""."""
+    title = cell_text(cell_at(columns.header, columns.places[columns.amounts[0]]))
+    return next((word for word in re.findall(r"\b[A-Z]{3}\b", title) if word in CURRENCY_CODES), "")
+
+
+def currency_column(records: list[Row], columns: Columns) -> int | None:
+    """The column that gives the currency of the amounts, and not that of a fee or of an original amount."""
+    sample = [cells for _, cells in records[:: 1 + len(records) // MAX_TITLE_ROWS]]
+    own = {columns.places[role] for role in (*columns.amounts, "balance") if role in columns.places}
+    amounts, titled = {columns.places[role] for role in columns.amounts}, columns.places.get("currency")
+    own_words = frozenset[str]().union(*(words_of(cell_at(columns.header, place)) for place in own))
+    ranks = {}
+    for place in columns.unused(max(map(len, sample))) if not titled_currency(columns) else ():
+        filled = [cell for cells in sample if (cell := cell_at(cells, place)) != ""]
+        if 4 * len(filled) < 3 * len(sample) or not (place == titled or CURRENCY_CODES.issuperset(filled)):
+            continue
+        others = {place - 1, place + 1} & set(numeric_columns(sample)) - own
+        words = words_of(cell_at(columns.header, place)) - own_words
+        claimed = any(words & words_of(cell_at(columns.header, other)) for other in others)
+        if place == titled or not (claimed or (others and not {place - 1, place + 1} & amounts)):
+            ranks[place] = (place != titled, place - 1 not in amounts, place + 1 not in amounts)
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def currencies_of(records: list[Row], place: int | None) -> list[str]:
+    cells = () if place is None else dict.fromkeys(cell_at(cells, place) for _, cells in records)
+    return list(dict.fromkeys(cell_text(cell).upper() for cell in cells if cell != ""))
+
+
+def refuse_mixed_signs(sheet: Sheet) -> None:
+    """Refuse amounts that are written with different currency signs."""
+    signs = sorted((line, currency_of(cell)) for role in sheet.columns.amounts for line, cell in sheet.cells(role))
+    for (_, before), (line, name) in pairwise((line, name) for line, name in signs if name):
+        if name != before and (folded(name) or name) != (folded(before) or before):
+            cause = f"the currency changes from {quoted(before)} to {quoted(name)}. Keep one currency in the file."
+            raise sheet.notes.error(line, cause)
