@@ -31,7 +31,8 @@ def warn_of_double_counting(
     """
     if history:
         warn_of_odd_matches(schedule, history, dates[-1] if dates else None)
-    if not (due := schedule.due(dates, state.calendar)):
+    stated = (each for each in schedule.payments if each.amount is not None and not each.invoice)
+    if not (due := Schedule(tuple(stated)).due(dates, state.calendar)):
         return
     longer = (*dates, *state.calendar.after(dates[-1], max(_FEWEST_DAYS - len(dates), 0)))
     expected = state.select(0).forecast(len(longer), longer).mean[0]
@@ -51,7 +52,9 @@ def warn_of_double_counting(
             if payment.match
             else "Give it a match, the text of its past rows"
         )
-        message = f"{schedule.source}: {payment.title!r} ({payment.amount:,.10g}) may count twice, since {evidence}."
+        message = (
+            f"{schedule.source}: {payment.title!r} ({payment.amount or 0:,.10g}) may count twice, since {evidence}."
+        )
         warnings.warn(f"{message} {remedy}.", PegscWarning, stacklevel=2)
 
 
@@ -64,7 +67,7 @@ def _shows(history: History, payment: Payment, calendar: Calendar) -> bool:
     if not payment.repeat:
         return False
     recent = history[-800:]
-    unusual = _alike(recent.flows - np.median(recent.flows), payment.amount)
+    unusual = _alike(recent.flows - np.median(recent.flows), payment.amount or 0.0)
     earlier = Schedule((replace(payment.begun_by(recent.dates[0]), until=None),))
     rows = [one.row for one in earlier.due(recent.dates, calendar)]
     others = np.delete(unusual, rows)

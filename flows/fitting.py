@@ -110,6 +110,9 @@ def fit_model(
 ) -> FlowModel:
     """The flow model that `fit` gives, without its tests, its standard errors or its minimum."""
     task = replace(_task(history, kind, shocks, holidays), with_errors=False)
+    if task.without_scheduled and not task.history.flows.any():  # A schedule stands for every row.
+        calendar, last = history.calendar.closed_on(task.holidays), history.dates[-1]
+        return FlowModel(kind="normal", sigma=0.0, calendar=calendar, fitted_to=last, without_scheduled=True)
     found = task.estimate(_best(task, _scores(task, HOLDOUT if kind == "auto" else 0)))
     _warn(history, diagnostics.instabilities(found.model) + diagnostics.doubts(found, task.history))
     return found.model

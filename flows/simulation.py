@@ -1,7 +1,7 @@
 """Random flow paths."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..histories.history import History
 from ..histories.schedule import Due, Schedule, daily_sums
+from ..histories.streams.pending import Pending
 from ..support.arrays import Floats
 from .forecasting import days_ahead
 from .minimum import daily_minimums
@@ -23,18 +24,20 @@ BLOCK_FLOWS = 500_000
 class Simulation:
     """Flows with a row for each path and a column for each day. `dates` is None if nothing gave a date.
 
-    The flows include the `payments` of a schedule. `minimum` is shaped like them, where the model has a rule for it.
+    The flows include the `payments` of a schedule, which are drawn where they vary or may be late. `minimum` is shaped
+    like the flows, where the model has a rule for it.
     """
 
     dates: tuple[date, ...] | None
     flows: Floats
     payments: tuple[Due, ...] = ()
     minimum: Floats | None = None
+    pending: Pending | None = field(default=None, repr=False)
 
     @property
     def scheduled(self) -> Floats:
-        """The sum of each day's known payments."""
-        return daily_sums(self.payments, self.flows.shape[1])
+        """The expected sum of each day's payments."""
+        return self.pending.expected if self.pending else daily_sums(self.payments, self.flows.shape[1])
 
     @property
     def mean(self) -> Floats:
@@ -60,13 +63,15 @@ def simulate(
     """Draw paths of the days after `history`, or from rest. More paths with one seed begin with the same ones."""
     if days * paths > MAX_FLOWS:
         raise InputError(f"{paths:,} paths of {days:,} days pass the limit of {MAX_FLOWS:,} flows. Ask for fewer.")
-    state, dates, payments = days_ahead(model, days, history, start, schedule)
-    flows = np.concatenate(list(path_blocks(state, days, paths, seed, dates=dates)))
-    flows += daily_sums(payments, days)
+    state, pending = days_ahead(model, days, history, start, schedule)
+    dates, random = pending.dates, np.random.default_rng((max(seed, 0), 1))
+    blocks = path_blocks(state, days, paths, seed, dates=dates)
+    flows = np.concatenate([block + pending.draw(random, len(block)).flows(days).T for block in blocks])
+    flows += pending.certain
     minimum = None
     if model.minimum:
         minimum = daily_minimums(model.minimum, flows, dates, state.calendar, before=history, usual=usual_flow(model))
-    return Simulation(dates if state.dated else None, flows, payments, minimum)
+    return Simulation(dates if state.dated else None, flows, tuple(pending.listed()), minimum, pending)
 
 
 def usual_flow(model: FlowModel) -> float:

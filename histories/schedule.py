@@ -1,142 +1,120 @@
-"""Payments and receipts that are known beforehand."""
+"""A schedule: the payments and receipts that are listed beforehand."""
 
 import datetime
-from bisect import bisect_left, bisect_right
-from calendar import monthrange
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import count
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..errors import InputError, suggest
+from ..errors import InputError, PegscWarning, naming
 from ..support.arrays import Floats
 from .calendar import Calendar
-from .entries import searchable
 from .history import History
+from .streams.learning import learnt_streams, stated_stream
+from .streams.pairing import BusinessDays, Pairing
+from .streams.payments import REPEATS, Due, Payment
+from .streams.streams import Streams
 
-_DAYS_APART = {"weekly": 7, "fortnightly": 14}
-_MONTHS_APART = {"monthly": 1, "month-end": 1, "quarterly": 3, "yearly": 12}
-REPEATS = (*_DAYS_APART, *_MONTHS_APART)
+__all__ = ["REPEATS", "Due", "Payment", "Schedule", "announced", "daily_sums", "same_currency", "unscheduled"]
 
-
-@dataclass(frozen=True)
-class Payment:
-    """One line of a schedule: an amount, negative if it goes out, that is first due on `date`.
-
-    It comes again by `repeat`, up to and including `until`. `match` is text that marks its rows in a history.
-    """
-
-    date: datetime.date
-    amount: float
-    name: str = ""
-    repeat: str | None = None
-    until: datetime.date | None = None
-    match: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.repeat not in (None, *REPEATS):
-            raise InputError(f"repeat cannot be {self.repeat!r}. {suggest(str(self.repeat), REPEATS)}")
-        if not np.isfinite(self.amount):
-            raise InputError("the amount must be a finite number.")
-        if self.until and not self.repeat:
-            raise InputError("until goes with repeat. Say how often the payment comes, or remove until.")
-        if self.until and self.until < self.date:
-            raise InputError(f"until is {self.until}, before the first date, {self.date}. Correct one of them.")
-
-    @property
-    def title(self) -> str:
-        """The name, or else words that stand for one."""
-        return self.name or self.match or ("a scheduled payment" if self.amount < 0 else "a scheduled receipt")
-
-    def due_between(self, first: datetime.date, last: datetime.date) -> Iterator[datetime.date]:
-        """The dates on which it falls due, both ends included. A month that lacks its day has it on the last."""
-        last = min(last, self.until or last)
-        for day in self._from_near(first):
-            if day > last:
-                return
-            if day >= first:
-                yield day
-
-    def begun_by(self, day: datetime.date) -> "Payment":
-        """The same repeating payment, as if it had begun no later than `day`."""
-        if step := _DAYS_APART.get(self.repeat or ""):
-            return replace(self, date=min(self.date, day - datetime.timedelta((day - self.date).days % step)))
-        return replace(
-            self, date=min(self.date, self.date.replace(year=day.year - 4 - (day.year - self.date.year) % 4))
-        )
-
-    def _from_near(self, first: datetime.date) -> Iterator[datetime.date]:
-        if self.repeat is None:
-            yield self.date
-        elif step := _DAYS_APART.get(self.repeat):
-            yield from (
-                self.date + datetime.timedelta(step * n) for n in count(max((first - self.date).days // step, 0))
-            )
-        else:
-            step, own = _MONTHS_APART[self.repeat], 12 * self.date.year + self.date.month - 1
-            for n in count(max((12 * first.year + first.month - 1 - own) // step, 0)):
-                year, month = divmod(own + step * n, 12)
-                length = monthrange(year, month + 1)[1]
-                yield datetime.date(
-                    year, month + 1, length if self.repeat == "month-end" else min(self.date.day, length)
-                )
-
-
-@dataclass(frozen=True)
-class Due:
-    """A payment on the business day when it moves money, which is the `row`th of the dates asked about."""
-
-    row: int
-    date: datetime.date
-    payment: Payment
-
-    @property
-    def amount(self) -> float:
-        return self.payment.amount
-
-    @property
-    def name(self) -> str:
-        return self.payment.title
+_USUALLY = 0.9
+_SIGNS = {
+    "$": "USD CAD AUD NZD SGD HKD TWD MXN ARS CLP COP UYU",
+    **{"€": "EUR", "£": "GBP", "¥": "JPY CNY", "₹": "INR", "R$": "BRL", "C$": "CAD", "A$": "AUD", "R": "ZAR"},
+    **dict.fromkeys(("kr", "kr."), "SEK NOK DKK ISK"),
+    **{"zł": "PLN", "Kč": "CZK", "Ft": "HUF", "Fr": "CHF"},
+}
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Known payments. On a closed day a payment moves to the business day before, and a receipt to the one after."""
+    """Listed payments, in the `currency` that their file shows, if it shows one.
+
+    Unless a line or its record says otherwise, a payment moves from a closed day to the business day before, and a
+    receipt to the one after.
+    """
 
     payments: tuple[Payment, ...]
     source: str = "the schedule"
+    currency: str = ""
+    _pairings: list[Pairing] = field(default_factory=list, init=False, repr=False, compare=False)
 
     def due(self, dates: Sequence[datetime.date], calendar: Calendar) -> list[Due]:
-        """What falls on consecutive business days, in order. `calendar` gives the business days either side."""
+        """What falls on consecutive business days as it is stated, in order. `calendar` gives the days either side."""
         if not dates:
             return []
-        days = (*calendar.before(dates[0], 1), *dates, *calendar.after(dates[-1], 1))
-        found = []
-        for payment in self.payments:
-            for day in payment.due_between(days[0], days[-1]):
-                row = (bisect_right(days, day) - 1 if payment.amount < 0 else bisect_left(days, day)) - 1
-                if 0 <= row < len(dates):
-                    found.append(Due(row, dates[row], payment))
+        days, found = BusinessDays.around(dates, calendar, 1), []
+        for line, payment in enumerate(self.payments):
+            after = payment.roll == "after" if payment.roll else (payment.amount or -1) > 0
+            rows = (each.after if after else each.before for each in days.occurrences(line, payment, days.dates[0]))
+            found += [Due(row, dates[row], payment) for row in rows if 0 <= row < len(dates)]
         return sorted(found, key=lambda due: due.row)
 
     def amounts(self, dates: Sequence[datetime.date], calendar: Calendar) -> Floats:
-        """The sum of what is due on each of the dates."""
+        """The sum of what is due on each of the dates, as it is stated."""
         return daily_sums(self.due(dates, calendar), len(dates))
 
+    def streams(
+        self, history: History | None = None, calendar: Calendar | None = None, rows: int | None = None
+    ) -> Streams:
+        """The lines as distributions, with what they leave empty learnt from a history, or from its first `rows`."""
+        if history is None:
+            with naming(self.source):
+                return Streams(tuple(map(stated_stream, self.payments)), calendar or Calendar())
+        pairing, rows = self.pairing(history), len(history) if rows is None else rows
+        lines = learnt_streams(pairing, rows)
+        for line in lines if rows == len(history) else ():
+            if (
+                line.payment.amount is None
+                and not line.mean
+                and (line.payment.until or history.dates[-1]) >= history.dates[-1]
+            ):
+                message = f"{self.source}: {line.name!r} is left out: it has no amount, and its match is in no row of"
+                warnings.warn(f"{message} {history.source}. Fill in the amount.", PegscWarning, stacklevel=2)
+        return Streams(lines, calendar or history.calendar, pairing, rows)
+
+    def planned(self, dates: Sequence[datetime.date], calendar: Calendar, history: History | None = None) -> list[Due]:
+        """What is still to come, at its mean amount on its due date, for a plan that takes payments as sure.
+
+        What is waited for is put on the first day whose flow is not known. What is often left out counts with
+        its chance.
+        """
+        rows = history and min(history.row(dates[0]) + 1, len(history))
+        pending, found = self.streams(history, calendar, rows).pending(dates), []
+        for item in pending.items:
+            row, chance = max(item.due_row, pending.open), sum(item.chances.values())
+            if chance and row < len(dates):
+                amount = item.amount * (1.0 if chance > _USUALLY else chance)
+                found.append(Due(row, dates[row], replace(item.payment, amount=amount)))
+        return sorted(found, key=lambda due: due.row)
+
+    def pairing(self, history: History) -> Pairing:
+        """Which rows paid which dates. The last history's is kept, since marking and learning both ask for it."""
+        for kept in self._pairings:
+            if kept.history.entries is history.entries and kept.history.dates == history.dates:
+                return kept
+        if not same_currency(self.currency, history.currency):
+            raise InputError(
+                f"{self.source}: its amounts are in {self.currency}, but {history.source} is in {history.currency}. "
+                "Convert them, or leave the file out."
+            )
+        self._pairings[:] = [Pairing(self.payments, history)]
+        return self._pairings[0]
+
     def marked(self, history: History) -> History:
-        """The history whose `scheduled` holds the rows with a payment's `match`. A scheduled column comes first."""
-        matches = {searchable([payment.match]) for payment in self.payments if payment.match}
-        if not matches:
+        """The history whose `scheduled` holds the rows that the lines stand for. A scheduled column comes first."""
+        if not any(payment.match for payment in self.payments):
             return history
-        scheduled = np.zeros(len(history))
-        for entry in history.entries:
-            text = searchable(entry.cells)
-            if not entry.own and any(match in text for match in matches):
-                scheduled[history.row(entry.date)] += entry.amount
-        if history.scheduled is not None:
-            scheduled = np.where(history.scheduled != 0, history.scheduled, scheduled)
-        return replace(history, scheduled=scheduled)
+        column = announced(history)
+        matched = np.where(column != 0, 0.0, self.pairing(history).marked)
+        return replace(history, scheduled=column + matched, matched=matched)
+
+
+def same_currency(one: str, other: str) -> bool:
+    """Whether two codes or signs could mean one currency. An empty one could mean any."""
+    first, second = (set(_SIGNS.get(each, each).split()) for each in (one, other))
+    return not (first and second) or bool(first & second)
 
 
 def daily_sums(payments: Iterable[Due], days: int) -> Floats:
@@ -146,8 +124,16 @@ def daily_sums(payments: Iterable[Due], days: int) -> Floats:
     return totals
 
 
+def announced(history: History) -> Floats:
+    """What a history's own scheduled column holds, if it has one."""
+    scheduled = np.zeros(len(history)) if history.scheduled is None else history.scheduled
+    return scheduled if history.matched is None else scheduled - history.matched
+
+
 def unscheduled(history: History) -> History:
-    """The part of a history's flows that was not known beforehand, which is all that a flow model is about."""
+    """The remainder: the part of a history's flows that no schedule stands for, and all that a flow model is about."""
     if history.scheduled is None:
         return history
-    return replace(history, flows=history.flows - history.scheduled, scheduled=None, balances=None, entries=())
+    flows = history.flows - history.scheduled
+    flows[abs(flows) <= 1e-12 * abs(history.flows)] = 0.0
+    return replace(history, flows=flows, scheduled=None, matched=None, balances=None, entries=())

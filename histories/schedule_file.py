@@ -1,69 +1,151 @@
-"""A table of known payments to a Schedule."""
+"""Tables of listed payments, or of open invoices, to a Schedule.
 
+Format 1 had the first six COLUMNS, and format 2 adds the rest, so every file of format 1 is also one of format 2.
+A file may state its format in a comment such as `# format = 2`, and is refused if that is newer than FORMAT.
+"""
+
+import os
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import partial
 
 from ..errors import InputError, PegscWarning, naming, suggest
-from ..files.cells import Cell, Row, cell_text
+from ..files.cells import Cell, Row, cell_text, quoted
 from ..files.dates import parse_dates
-from ..files.numbers import parse_numbers
-from ..files.tables import read_grid
+from ..files.numbers import currency_of, parse_numbers
+from ..files.tables import Grid, read_grid
 from ..files.text import PathLike
-from .schedule import Payment, Schedule
+from .schedule import Payment, Schedule, same_currency
+from .streams.invoices import invoice_header, read_invoices, without_twins
 
+FORMAT = 2
 MAX_PAYMENTS = 20_000
-COLUMNS = ("date", "amount", "name", "repeat", "until", "match")
+COLUMNS = ("date", "amount", "name", "repeat", "until", "match", "spread", "late", "roll", "category", "currency")
 _OTHER_TITLES = {
     **dict.fromkeys(("fecha", "datum", "data", "due", "due date"), "date"),
     **dict.fromkeys(("monto", "importe", "betrag", "montant", "valor", "flow"), "amount"),
     **dict.fromkeys(("nombre", "concepto", "description", "payee"), "name"),
     **dict.fromkeys(("repeats", "frequency"), "repeat"),
     **dict.fromkeys(("end", "end date", "hasta"), "until"),
+    **dict.fromkeys(("sd", "standard deviation"), "spread"),
+    **{"lateness": "late", "categoria": "category", "kategorie": "category"},
 }
 _OTHER_REPEATS = {
     **dict.fromkeys(("", "-", "no", "none", "never", "once")),
     **dict.fromkeys(("annual", "annually"), "yearly"),
     **dict.fromkeys(("biweekly", "bi-weekly"), "fortnightly"),
     **dict.fromkeys(("monthend", "end-of-month"), "month-end"),
+    **dict.fromkeys(("4-weekly", "fourweekly"), "four-weekly"),
+    **dict.fromkeys(("2-monthly", "twomonthly"), "two-monthly"),
+    **dict.fromkeys(("halfyearly", "semiannual", "semi-annual", "semiannually", "semi-annually"), "half-yearly"),
     **{"semanal": "weekly", "mensual": "monthly", "trimestral": "quarterly", "anual": "yearly"},
 }
 _OUTFLOWS = re.compile(r"payroll|salar|wages|supplier|n[oó]mina\b|^(rent|tax|taxes|vat)( payment)?$", re.I)
 _TOTALS = ("total", "totals", "sum", "summe", "suma", "grand total")
+_LATE = re.compile(r"([-+]?\d{1,6})\s*[:=]\s*(\d*[.,]?\d+)\s*(%?)[\s;,|/]*")
 
 
-def read_schedule(path: PathLike, date_order: str | None = None) -> Schedule:
-    """A schedule from a table with `date` and `amount`. `date_order` settles dates that could be read two ways."""
-    grid = read_grid(path)
+def read_schedule(
+    path: PathLike | Sequence[PathLike], date_order: str | None = None, *, currency: str = ""
+) -> Schedule:
+    """A schedule from one or more tables: of payments with `date` and `amount`, or of open invoices.
+
+    `date_order` settles dates that could be read two ways. Amounts in another `currency`, or in several, are refused.
+    """
+    files = list(dict.fromkeys([path] if isinstance(path, str | os.PathLike) else path))
+    if not files:
+        raise InputError("no file is named for the schedule. Name one, or remove the key.")
+    payments, stated = list[Payment](), f"the account is in {currency}"
+    for file in files:
+        _check_format(grid := read_grid(file), file)
+        if len(grid.rows) > 2 * MAX_PAYMENTS:
+            raise InputError(f"{file}: {len(grid.rows):,} rows pass the limit of {MAX_PAYMENTS:,} payments.")
+        if header := invoice_header(grid):
+            found, currencies = read_invoices(grid, *header, file, partial(_dates, path=file, order=date_order))
+        else:
+            found, currencies = _listed(grid, file, date_order)
+        payments += found
+        for line, code, amount in currencies:
+            own = cell_text(code).upper() or currency_of(amount)
+            if not same_currency(own, currency):
+                remedy = "Convert the amounts, or leave those lines out."
+                raise InputError(f"{file}, line {line}: the amount is in {own}, but {stated}. {remedy}")
+            if own and currency in ("", "$"):
+                currency, stated = own, f"line {line} of {file} is in {own}"
+    if len(payments := without_twins(payments)) > MAX_PAYMENTS:
+        raise InputError(f"{files[0]}: {len(payments):,} payments pass the limit of {MAX_PAYMENTS:,}. Use repeat.")
+    return Schedule(tuple(payments), " and ".join(map(str, files)), currency)
+
+
+def _check_format(grid: Grid, path: PathLike) -> None:
+    for line, cells in grid.rows[:5]:
+        if (stated := re.match(r"#.*\bformat\W*(\d{1,9})\W*$", cell_text(cells[0]))) and int(stated[1]) > FORMAT:
+            raise InputError(
+                f"{path}, line {line}: the schedule has format {stated[1]}, and this release reads up to {FORMAT}. "
+                "Upgrade pegsc."
+            )
+
+
+def _listed(grid: Grid, path: PathLike, order: str | None) -> tuple[list[Payment], list[tuple[int, Cell, Cell]]]:
+    """A table's payments, and for each its line number, its currency cell and its amount cell."""
     lines, cells = _columns(grid.rows, path)
-    if not lines:
-        return Schedule((), str(path))
-    for column in COLUMNS[:2]:
-        if "" in cells[column]:
-            raise InputError(f"{path}, line {lines[cells[column].index('')]}: the {column} is missing. Fill it in.")
-    amounts = parse_numbers(list(zip(lines, cells["amount"], strict=True)), path, delimiter=grid.delimiter)
-    ends = [(line, cell) for line, cell in zip(lines, cells["until"], strict=True) if cell != ""]
-    dates = _dates([*zip(lines, cells["date"], strict=True), *ends], path, date_order)
-    until = dict(zip(dict(ends), dates[len(lines) :], strict=True))
-    payments = []
+    if "" in cells["date"]:
+        raise InputError(f"{path}, line {lines[cells['date'].index('')]}: the date is missing. Fill it in.")
+    filled = {key: [pair for pair in zip(lines, cells[key], strict=True) if pair[1] != ""] for key in COLUMNS}
+    numbers = parse_numbers([*filled["amount"], *filled["spread"]], path, delimiter=grid.delimiter, percent=True)
+    amounts = dict(zip(dict(filled["amount"]), numbers, strict=False))
+    spreads = dict(zip(dict(filled["spread"]), numbers[len(amounts) :], strict=True))
+    dates = _dates([*filled["date"], *filled["until"]], path, order) if lines else []
+    until, payments = dict(zip(dict(filled["until"]), dates[len(lines) :], strict=True)), []
     for row, line in enumerate(lines):
-        name, repeat, match = (cell_text(cells[column][row]) for column in ("name", "repeat", "match"))
-        often = "-".join(repeat.lower().replace("_", " ").split())
+        name, repeat, match, roll, category = (
+            cell_text(cells[key][row]) for key in (*COLUMNS[2:4], "match", "roll", "category")
+        )
+        often, amount, spread = "-".join(repeat.lower().replace("_", " ").split()), amounts.get(line), spreads.get(line)
         with naming(f"{path}, line {line}"):
-            how_often = _OTHER_REPEATS.get(often, often)
-            payments.append(Payment(dates[row], amounts[row], name, how_often, until.get(line), match or None))
+            if "%" in cell_text(cells["amount"][row]):
+                raise InputError(f"{quoted(cells['amount'][row])} is not an amount. Write it like -1234.5.")
+            share = _is_share(cells["spread"][row], spread, amount)
+            payment = Payment(
+                dates[row], amount, name, _OTHER_REPEATS.get(often, often), until.get(line), match or None,
+                None if share else spread, _late(cells["late"][row]), roll.lower() or None, category,
+                spread if share else None,
+            )  # fmt: skip
+        payments.append(payment)
     for doubt in _doubts(dict(zip(lines, payments, strict=True))):
-        warnings.warn(f"{path}, {doubt}", PegscWarning, stacklevel=2)
-    return Schedule(tuple(payments), str(path))
+        warnings.warn(f"{path}, {doubt}", PegscWarning, stacklevel=3)
+    return payments, list(zip(lines, cells["currency"], cells["amount"], strict=True))
+
+
+def _is_share(cell: Cell, spread: float | None, amount: float | None) -> bool:
+    """Whether a spread is a percentage. A workbook keeps 18% as 0.18, which as an amount would be next to nothing."""
+    if "%" in cell_text(cell) or not spread or spread >= 1:
+        return "%" in cell_text(cell)
+    return amount is None or spread < 1e-4 * abs(amount)
+
+
+def _late(cell: Cell) -> dict[int, float] | None:
+    """Business days late with their chances, as in 0:60% 1:20% 5:20%. A number alone is sure."""
+    if (text := cell_text(cell)) == "":
+        return None
+    if re.fullmatch(r"[-+]?\d{1,6}", text):
+        return {int(text): 1.0}
+    if _LATE.sub("", text):
+        raise InputError(f"late cannot be {quoted(cell)}. Write business days with their chances: 0:60% 1:20% 5:20%.")
+    late = defaultdict[int, float](float)
+    for days, chance, percent in _LATE.findall(text):
+        late[int(days)] += float(chance.replace(",", ".")) / (100 if percent else 1)
+    return late
 
 
 def _doubts(payments: dict[int, Payment]) -> Iterator[str]:
     """The first line that repeats another, and the first that looks like an outflow written without its sign."""
-    alike = defaultdict[tuple[str, float], dict[int, Payment]](dict)
+    alike = defaultdict[tuple[str, float | None], dict[int, Payment]](dict)
     for line, payment in sorted(payments.items(), key=lambda pair: pair[1].date):
-        earlier, day = alike[payment.name, payment.amount], payment.date
+        earlier, day = alike[payment.title if payment.amount is None else payment.name, payment.amount], payment.date
         if twin := next((at for at, other in earlier.items() if any(other.due_between(day, day))), None):
             yield f"line {line}: {payment.title!r} is also due on {day} by line {twin}, and both are counted."
             break
@@ -71,7 +153,7 @@ def _doubts(payments: dict[int, Payment]) -> Iterator[str]:
         for at in [at for at, other in earlier.items() if not other.repeat or (other.until or day) < day]:
             del earlier[at]
         earlier[line] = payment
-    if all(payment.amount >= 0 for payment in payments.values()):
+    if all((payment.amount or 0.0) >= 0 for payment in payments.values()):
         for line, payment in payments.items():
             if payment.amount and _OUTFLOWS.search(payment.name):
                 yield f"line {line}: {payment.name!r} is taken as money coming in. Write outflows with a minus sign."
@@ -104,7 +186,7 @@ def _columns(rows: list[Row], path: PathLike) -> tuple[list[int], dict[str, list
     for column in COLUMNS:
         if header.count(column) > 1:
             raise InputError(f"{path}, line {place}: two columns stand for {column!r}. Keep one.")
-        if column in COLUMNS[:2] and column not in header:
+        if column not in header and (column == "date" or (column == "amount" and "match" not in header)):
             raise InputError(f"{path}, line {place}: no column is named {column!r}. A schedule needs date and amount.")
     for title, cell in zip(header, written, strict=True):
         if title and title not in COLUMNS:

@@ -22,11 +22,12 @@ def warn_of_odd_matches(schedule: Schedule, history: History, until: date | None
     """
     groups = defaultdict[str, list[Payment]](list)
     for payment in schedule.payments:
-        if payment.match:
+        if payment.match and not payment.invoice:
             groups[searchable([payment.match])].append(payment)
+    groups = {match: lines for match, lines in groups.items() if all(line.amount is not None for line in lines)}
     if not groups or not (recent := history[-_ROWS_SEARCHED:]).entries:
         return
-    texts = [(searchable(entry.cells), entry) for entry in recent.entries if not entry.own]
+    texts = [(searchable(entry.cells), entry) for entry in recent.entries if entry.is_flow]
     for match, payments in groups.items():
         rows = [entry for text, entry in texts if match in text]
         doubt = _unlike(payments, rows, recent) if rows else _absent(payments, recent)
@@ -52,7 +53,7 @@ def _absent(payments: list[Payment], history: History) -> str | None:
 
 def _unlike(payments: list[Payment], rows: list[Entry], history: History) -> str | None:
     found = sum(row.amount for row in rows)
-    if all(payment.amount * found < 0 for payment in payments):
+    if all((payment.amount or 0.0) * found < 0 for payment in payments):
         went, listed = ("out", "positive") if found < 0 else ("in", "negative")
         return f"finds money going {went}, but its amount is {listed}. Outflows take a minus sign."
     if not _steady(payments):

@@ -28,8 +28,8 @@ Model = Annotated[
 ]
 Past = Annotated[list[Path] | None, history_flag("The flows so far. Without them the model is at rest.")]
 Payments = Annotated[
-    Path | None,
-    typer.Option("--schedule", metavar="FILE", help="Known payments. Their past rows, by `match`, are not modelled."),
+    list[Path] | None,
+    typer.Option("--schedule", metavar="FILE", help="Listed payments or open invoices. May be repeated."),
 ]
 Days = Annotated[int, typer.Option(help="The number of business days.")]
 Start = Annotated[datetime | None, typer.Option(formats=ISO, metavar="DATE", help="The first day, if no history.")]
@@ -71,7 +71,7 @@ def fit(
     from ...histories.schedule_matches import warn_of_odd_matches
     from ...reports.flows import data, text
 
-    check_outputs([*history_files(files), schedule], out, plot=plot)
+    check_outputs([*history_files(files), *(schedule or ())], out, plot=plot)
     past, payments = flows.read_history(files, history_options), _schedule(schedule, history_options)
     if payments:
         warn_of_odd_matches(payments, past)
@@ -121,7 +121,7 @@ def forecast(
     from ...histories.folders import history_files
     from ...reports.flows import data, text
 
-    check_outputs([*history_files(history), Path(model), schedule], out, plot=plot)
+    check_outputs([*history_files(history), Path(model), *(schedule or ())], out, plot=plot)
     loaded, past = _model_and_history(model, holiday, history, history_options)
     result = flows.forecast(
         loaded, days, history=past, start=day_of(start), schedule=_schedule(schedule, history_options)
@@ -168,7 +168,7 @@ def simulate(
     from ...histories.folders import history_files
     from ...reports.flows import data, text
 
-    check_outputs([*history_files(history), Path(model), schedule], out)
+    check_outputs([*history_files(history), Path(model), *(schedule or ())], out)
     loaded, past = _model_and_history(model, holiday, history, history_options)
     if (minimum or minimum_week) and not out:
         raise InputError("the minimum is only written to a file. Add --out CSV.")
@@ -192,10 +192,10 @@ def _model_and_history(
     return loaded, read_history(history, options) if history else None
 
 
-def _schedule(path: Path | None, options: "HistoryOptions") -> "Schedule | None":
+def _schedule(paths: list[Path] | None, options: "HistoryOptions") -> "Schedule | None":
     from ...flows import read_schedule
 
-    return read_schedule(path, options.date_order) if path else None
+    return read_schedule(paths, options.date_order) if paths else None
 
 
 def _with_minimum(model: "FlowModel", text: str | None, week: "Week | None") -> "FlowModel":

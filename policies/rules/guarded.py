@@ -4,8 +4,11 @@ For each coming day j, `room[j]` is the expected cash less the minimum, counting
 `near[j]` is the standard deviation of the shocks that come too late for any transfer to answer them by day j,
 and `total[j]` that of all shocks from today on.
 
-    lack  = margin near[delay] - room[delay]
-    spare = the least over j of  room[j] - margin near[j] - slack (near[j] + FAR_WEIGHT (total[j] - near[j]))
+    lack  = floor[delay] - room[delay]
+    spare = the least over j of  room[j] - floor[j] - slack (near[j] + FAR_WEIGHT (total[j] - near[j]))
+
+The floor is `margin near[j]`. Where payments vary or may be late, it is instead the quantile of their sum and those
+shocks together, at the chance that a shock alone has of falling `margin` deviations.
 
 It withdraws what it lacks, and invests what is spare. The days j run until money sent today could have come back
 with its proportional fees earned. Under a fixed fee or a smallest transfer, whose natural size is a `lot`,
@@ -16,6 +19,7 @@ with its proportional fees earned. Under a fixed fee or a smallest transfer, who
 where `cover` is as much of the later outflows as is cheaper to hold in cash than to wire for.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,8 +27,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...flows import FlowModel
+from ...histories.schedule import Due
+from ...histories.streams.pending import Item
 from ...support.arrays import Floats
 from ..ledger import Parameter, Rule, Today, Transfers, money
+from ..ledger.arrivals import Reserve
 from ..ledger.policy import amount
 from .deposits import placements, placing_reason
 from .lots import lot_of
@@ -53,6 +60,15 @@ class Prospect:
     earns: Floats
     saves: Floats
     cover: Floats | None
+    reserve: Reserve | None
+
+    def floor(self, margin: float) -> Floats:
+        """The cash to keep above the minimum: a quantile of the errors that no transfer could answer in time."""
+        floor = margin * self.near
+        if self.reserve:
+            extra = self.reserve.at_margin(margin)
+            floor[: len(extra)] += extra
+        return floor
 
 
 def prospect_of(today: Today) -> Prospect:
@@ -71,7 +87,8 @@ def prospect_of(today: Today) -> Prospect:
             earns = np.maximum(earns, today.deposit_interest(deposit.days) - fee_out)
     cover = np.array([_cover(today, ahead.drift[day:]) for day in (delay, days - 1)]) if treasury.lumpy else None
     saves = -np.cumsum(rates, axis=1).min(axis=1) - fee_back
-    return Prospect(ahead.drift[:days].copy(), near, near + FAR_WEIGHT * (total - near), earns, saves, cover)
+    far = near + FAR_WEIGHT * (total - near)
+    return Prospect(ahead.drift[:days].copy(), near, far, earns, saves, cover, ahead.reserve(near, 2 * delay))
 
 
 def _cover(today: Today, drift: Floats) -> Floats:
@@ -108,7 +125,7 @@ def _transfers(
     today: Today, margin: float, slack: float, refill: float = REFILL, zone: float = ZONE, tolerance: float = 0.0
 ) -> tuple[Floats, Floats]:
     prospect, spare = projected(today)
-    spare -= margin * prospect.near
+    spare -= prospect.floor(margin)
     withdraw = (-spare[today.delay]).clip(0.0, np.inf)
     spare -= slack * prospect.far
     if prospect.cover is None:
@@ -138,7 +155,8 @@ def _reason(today: Today, **parameters: Any) -> str:
     invest, withdraw, *place = guarded(today, **parameters)
     parameters.pop("reserve", None)
     placing = placing_reason(place[0]) if place else ""
-    return _transfer_reason(today, float(np.ravel(invest)[0]), float(np.ravel(withdraw)[0]), **parameters) + placing
+    reason = _transfer_reason(today, float(np.ravel(invest)[0]), float(np.ravel(withdraw)[0]), **parameters)
+    return reason + _waiting_for(today) + placing
 
 
 def _transfer_reason(
@@ -152,7 +170,7 @@ def _transfer_reason(
     tolerance: float = 0.0,
 ) -> str:
     prospect, rooms = projected(today)
-    room, floor, delay = rooms[:, 0], margin * prospect.near[:, 0], today.delay
+    room, floor, delay = rooms[:, 0], prospect.floor(margin)[:, 0], today.delay
     lot, cover = (0.0, (0.0, 0.0)) if prospect.cover is None else (lot_of(today.treasury), prospect.cover[:, 0])
     rate = today.treasury.usual_rates[0]
     idle = f"The interest rate is {'negative' if rate else 'zero'}, so" if rate <= 0 >= prospect.earns[0] else ""
@@ -203,11 +221,30 @@ def _payments_held_for(today: Today, days: int, cover: float) -> str:
     drift = projection(today, days + MAX_STAY + 1).drift[:, 0] if cover else np.zeros(0)
     fall = np.maximum.accumulate(drift[days : days + 1] - drift[days:])
     deepened = days + np.flatnonzero((np.diff(fall) > 0) & (fall[1:] <= cover * (1 + 1e-9)))
-    held = [each for each in due if each.row < days or each.row in deepened]
-    largest = sorted(sorted(held, key=lambda each: each.amount)[:3], key=lambda each: each.row)
-    named = " and ".join(f"{each.name} ({money(-each.amount)} on {each.date})" for each in largest)
-    rest = f", and {len(held) - len(largest)} more" if len(held) > len(largest) else ""
-    return f" Cash is held for {named}{rest}." if held else ""
+    held = [each for each in due if (each.row < days or each.row in deepened) and not getattr(each, "waiting", False)]
+    return f" Cash is held for {_listed(held)}." if held else ""
+
+
+def _waiting_for(today: Today) -> str:
+    """The items that are due and not on the statement, and the receipts soon due that may be late."""
+    items = [each for each in today.payments(2 * today.delay + 1) if isinstance(each, Item)]
+    unpaid = [each for each in items if each.waiting and each.amount < 0]
+    unsure = [each for each in items if each.amount > 0 and each.late_chance > 0.01 and not each.overdue]
+    said = f" Still due, and not on the statement: {_listed(unpaid)}." if unpaid else ""
+    return said + (f" It does not rely on {_listed(unsure)}, which may be late." if unsure else "")
+
+
+def _listed(items: Sequence[Due]) -> str:
+    """The largest three, in order of date."""
+    largest = sorted(sorted(items, key=lambda each: -abs(each.amount))[:3], key=lambda each: each.row)
+    named = " and ".join(f"{each.name} ({_amount_and_day(each)})" for each in largest)
+    return named + (f", and {len(items) - len(largest)} more" if len(items) > len(largest) else "")
+
+
+def _amount_and_day(due: Due) -> str:
+    about = "about " * (isinstance(due, Item) and due.spread > 0.005 * abs(due.amount))
+    day = f", due on {due.due_date}" if isinstance(due, Item) and due.waiting else f" on {due.date}"
+    return f"{about}{money(abs(due.amount))}{day}"
 
 
 GUARDED = Rule(

@@ -8,6 +8,7 @@ import numpy as np
 from ...scenario_trees.lags import psi_weights
 from ...support.arrays import Floats
 from ..ledger import Today
+from ..ledger.arrivals import Reserve
 from ..ledger.scenarios import Forecast
 
 RESPONSE = 0.7
@@ -18,26 +19,38 @@ RESPONSE = 0.7
 class Projection:
     """Tables with a row for each day from today, and a column for each path.
 
-    `drift` is the expected flow since today, less the minimum.
+    `drift` is the expected flow from now on, less the minimum.
     """
 
     drift: Floats
     _carried: Floats
     _variance: Floats
+    _forecast: Forecast
 
     def spread(self, days: int, recent: int | None = None) -> Floats:
-        """On the first `days` days, the standard deviation of the shocks since today, or of the most `recent`."""
+        """On the first `days` days, the standard deviation of all flows since today, or of the most `recent` shocks."""
         age = np.arange(days)[:, None] - np.arange(1, days)
         counted = (age >= 0) & (age < (days if recent is None else recent))
-        return np.sqrt(self._carried[age.clip(0)] * counted @ self._variance[: days - 1])
+        variance = self._carried[age.clip(0)] * counted @ self._variance[: days - 1]
+        for paths, unarrived in self._forecast.unarrived if recent is None else ():
+            variance[:, paths] += unarrived.variance(days)
+        return np.sqrt(variance)
+
+    def reserve(self, near: Floats, round_trip: int) -> Reserve | None:
+        """What the uncertain items call for beside shocks of the spread `near`, if there are any.
+
+        It covers the days of a `round_trip`. What they lack on later days, a later withdrawal can make good.
+        """
+        ahead = self._forecast
+        return Reserve.of(ahead.unarrived, near[: round_trip + 1], ahead.model.shocks) if ahead.unarrived else None
 
 
 def projection(today: Today, days: int, beyond: int = 0) -> Projection:
     """Today, and the `days` - 1 days after it. The drift alone runs on for `beyond` days more."""
     ahead = today.forecast(days - 1 + beyond)
-    drift = np.vstack([-today.minimum, running(np.add, ahead.mean.T) - ahead.minimum.T])
+    drift = np.vstack([ahead.unposted - today.minimum, running(np.add, ahead.mean.T) - ahead.minimum.T])
     variance = damped_variance(replace(ahead, variance=ahead.variance[:, : days - 1]))
-    return Projection(drift, np.cumsum(psi_weights(ahead.model.ar, ahead.model.ma, days)) ** 2, variance)
+    return Projection(drift, np.cumsum(psi_weights(ahead.model.ar, ahead.model.ma, days)) ** 2, variance, ahead)
 
 
 def running(operation: np.ufunc, table: Floats) -> Floats:

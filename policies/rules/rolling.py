@@ -2,6 +2,7 @@
 
 A binary at every node would take hours. So only day 1 has the fixed fees and the smallest transfer, and a later
 transfer pays its fixed fee by the unit, spread over a usual lot. Deposits outlast the tree, and are placed by rule.
+The tree branches on the flow model's shocks. Uncertain payments enter it at their mean, with a chance constraint.
 """
 
 from dataclasses import replace
@@ -23,6 +24,7 @@ from ..ledger import Parameter, Policy, Rule, Today, Transfers, money
 from ..ledger.policy import amount, whole
 from .deposits import RESERVE, placements, placing_reason
 from .lots import lot_of
+from .projection import projection
 
 if TYPE_CHECKING:
     from ..ledger.planner import Planner
@@ -32,6 +34,8 @@ FORECAST_HORIZON = 10
 MAX_HORIZON = 600
 MAX_DAILY_NODES = 100_000
 """The largest `[tree]` that is taken whole as the daily tree. Of a larger one, the first days are taken."""
+STREAM_CHANCE = 0.05 / 30
+"""The chance on a day that uncertain payments take more than is held for them. The buffer is tuned on top of it."""
 SOLVERS = ("compact", "ef")
 _WAYS = ("invest", "withdraw")
 
@@ -59,7 +63,7 @@ class Rolling:
         return invest, withdraw, placements(today, invest, withdraw, reserve, buffer)
 
     def _planned(self, today: Today, buffer: float, rule: TreeRule) -> list[Floats]:
-        (cash, abroad), minimums = today.receipts(rule.days), today.minimums(rule.days) + buffer
+        (cash, abroad), minimums = today.receipts(rule.days), _minimums(today, rule.days) + buffer
         mean, spread = today.remembered(repr(rule), lambda: _outlooks(today, rule))
         *fees, smallest = _wire_terms(today).values()
         rates, inflow, plans = np.atleast_2d(today.rates("interest_rate", rule.days)), cash + mean, []
@@ -105,7 +109,7 @@ class Rolling:
             _linear_terms(today, rates),
             opening_cash=float(today.cash[path]) - flow,
             opening_abroad=float(today.abroad[path]),
-            minimum=tuple((today.minimums(rule.days)[path] + buffer).tolist()),
+            minimum=tuple((_minimums(today, rule.days)[path] + buffer).tolist()),
             arriving_cash=(0.0, *today.arriving_cash[path, : rule.days - 1].tolist()),
             arriving_abroad=(0.0, *today.arriving_abroad[path, : rule.days - 1].tolist()),
             maturing=(0.0, *maturing.tolist()) if maturing.any() else (),
@@ -145,6 +149,22 @@ class Rolling:
         above = f", with {money(buffer)} added to the minimum" if buffer else ""
         place: Any = self(today, buffer, "compact", reserve, **shape)[-1] if today.terms.deposits else {}
         return f"It is day 1 of the best plan for {rule.days} days over {over}{above}.{placing_reason(place)}"
+
+
+def _minimums(today: Today, days: int) -> Floats:
+    """By path: the minimums, raised by what is unposted today and by a quantile of the uncertain payments."""
+
+    def raised() -> Floats:
+        extra = np.zeros((days, len(today.cash)))
+        ahead = projection(today, soon := min(days, 2 * today.delay + 1))
+        extra[0] = -ahead.drift[0] - today.minimum
+        if reserve := ahead.reserve(ahead.spread(soon, today.delay), soon):
+            extra[:soon] += reserve.at_chance(STREAM_CHANCE)
+        return extra.T
+
+    return today.minimums(days) + (
+        today.remembered(("raised", days), raised) if today.treasury.periods[0].streams else 0
+    )
 
 
 def _outlooks(today: Today, rule: TreeRule) -> tuple[Floats, Floats]:

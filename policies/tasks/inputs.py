@@ -17,8 +17,9 @@ from ...flows.fitting import FEWEST_ROWS, KINDS, fit_model
 from ...flows.model import PRESETS
 from ...flows.state import DEFAULT_START, at_rest
 from ...histories.calendar import Calendar
-from ...histories.schedule import Schedule
+from ...histories.schedule import Schedule, announced
 from ...histories.spacing import require_daily
+from ...histories.streams.streams import Streams
 from ...instances import Instance, load_instance
 from ...support.arrays import Floats
 from ..ledger import Period, Treasury, check_days, treasury_of
@@ -90,21 +91,30 @@ def optional_fit(past: History) -> FlowModel | None:
 
 
 def periods_within(
-    history: History, model: FlowModel | None, rows: Sequence[int], days: int, schedule: Schedule | None = None
+    history: History,
+    model: FlowModel | None,
+    rows: Sequence[int],
+    days: int,
+    schedule: Schedule | None = None,
+    *,
+    hindsight: bool = False,
 ) -> list[Period]:
     """The periods of runs that begin on rising rows of a history. Days past its end follow its calendar.
 
-    The history's flows already hold whatever was paid, so the `schedule` adds only to the days past its end.
-    A `scheduled` column announces each amount for its date, and so tells which days will be business days.
+    Each period's streams are learnt from the rows before it, or with `hindsight` from all. A run that begins on the
+    last row learns from that too, since it is today. A `scheduled` column announces each amount for its date, and so
+    tells which days will be business days.
     """
-    known = _with_unmarked(history, schedule)
+    known, told = _with_listed(history, schedule)
     tracker, seen, periods = tracker_before(model, known) if model else None, 0, []
     calendar = tracker.state.calendar if tracker else history.calendar
+    latest = schedule.streams(history, calendar) if schedule and (hindsight or rows[-1] >= len(history) - 1) else None
     for row in rows:
         if tracker and row > seen:
             tracker, seen = tracker.follow(known[seen:row]), row
         dates, own = history.dates[row : row + days], slice(row, row + days)
         minimum = () if history.minimum is None else history.minimum[min(row, len(history) - 1) : row + days].tolist()
+        earlier = schedule and not hindsight and row < len(history) - 1
         period = Period(
             dates + calendar.after(history.dates[-1], days - len(dates)),
             tracker,
@@ -114,21 +124,22 @@ def periods_within(
             scheduled=(0.0,) * len(dates) if known.scheduled is None else tuple(known.scheduled[own].tolist()),
             schedule=schedule,
             dates_announced=history.scheduled is not None and schedule is None,
+            streams=schedule.streams(history, calendar, row) if schedule and earlier else latest,
+            announced=tuple(told[own].tolist()),
         )
         periods.append(period)
     return periods
 
 
-def _with_unmarked(history: History, schedule: Schedule | None) -> History:
-    """The history whose `scheduled` also has the schedule's payments that no row or column of its own stands for."""
+def _with_listed(history: History, schedule: Schedule | None) -> tuple[History, Floats]:
+    """The history whose `scheduled` has all that a schedule stands for, and the part of that which no line explains."""
     if schedule is None:
-        return history
-    payments, marked = schedule.payments, history.scheduled
-    if marked is not None and marked.any():
-        matching = any(payment.match for payment in payments)
-        payments = tuple(payment for payment in payments if matching and not payment.match)
-    unmarked = Schedule(payments).amounts(history.dates, history.calendar)
-    return replace(history, scheduled=unmarked if marked is None else marked + unmarked)
+        return history, np.zeros(len(history)) if history.scheduled is None else history.scheduled
+    history, pairing = schedule.marked(history), schedule.pairing(history)
+    scheduled = np.zeros(len(history)) if history.scheduled is None else history.scheduled
+    if pairing.groups or not announced(history).any():  # Otherwise the column already holds the lines with no match.
+        scheduled = scheduled + pairing.unmatched
+    return replace(history, scheduled=scheduled), scheduled - pairing.marked - pairing.unmatched
 
 
 def period_at_rest(model: FlowModel | None, days: int, start: date | None, instance: Instance | None = None) -> Period:
@@ -139,10 +150,13 @@ def period_at_rest(model: FlowModel | None, days: int, start: date | None, insta
     if model is None:
         first, calendar = start or DEFAULT_START, instance.calendar() if instance else Calendar()
         dates = (first, *calendar.after(first, days - 1))
-        return Period(dates, dated=start is not None, calendar=calendar, schedule=schedule)
-    state = at_rest(model, start)
-    tracker = Tracker(state, model.sigma)
-    return Period(state.next_dates(days), tracker, dated=state.dated, calendar=state.calendar, schedule=schedule)
+        period = Period(dates, dated=start is not None, calendar=calendar)
+    else:
+        state = at_rest(model, start)
+        period = Period(state.next_dates(days), Tracker(state, model.sigma), dated=state.dated, calendar=state.calendar)
+    if instance is None or schedule is None:
+        return period
+    return replace(period, schedule=schedule, streams=schedule.streams(instance.history, period.calendar))
 
 
 def warn_of_counting_twice(period: Period) -> None:
@@ -260,12 +274,19 @@ def seasons_of(past: History, model: FlowModel, days: int, schedule: Schedule | 
     """
     last = len(past) if past.scheduled is None else max(len(past) - days, len(past) // 2, 1)
     rows = sorted(range(last, last // 4, -SEASON_ROWS)[:SEASONS])
-    return tuple(map(trusting, periods_within(past, model, rows, days, schedule)))
+    return tuple(map(trusting, periods_within(past, model, rows, days, schedule, hindsight=True)))
 
 
 def seasons_at_rest(model: FlowModel, days: int) -> tuple[Period, ...]:
     starts = at_rest(model).next_dates(SEASONS * SEASON_ROWS if model.effects else 1)[::SEASON_ROWS]
     return tuple(period_at_rest(model, days, start) for start in starts)
+
+
+def seasons_with(streams: Streams, model: FlowModel, days: int, after: date) -> tuple[Period, ...]:
+    """Periods at rest from all round the coming year, or quarter if only the streams have a calendar."""
+    count = SEASONS if model.effects else SEASONS // 3
+    starts = model.calendar.after(after, count * SEASON_ROWS)[::SEASON_ROWS]
+    return tuple(replace(period_at_rest(model, days, start), streams=streams, waiting=False) for start in starts)
 
 
 def known_flows(

@@ -70,7 +70,8 @@ def write_simulation(simulation: Simulation, path: PathLike) -> None:
 
 
 def _payments(result: Forecast | Simulation) -> list[dict[str, Any]]:
-    return [{"date": due.date, "amount": due.amount, "name": due.name} for due in result.payments]
+    keys = ("date", "amount", "name", "spread", "late_chance", "category")
+    return [{key: getattr(due, key, None) for key in keys} for due in result.payments]
 
 
 def _score_data(score: Score) -> dict[str, Any]:

@@ -1,0 +1,143 @@
+"""The distribution of a stream's amount: as stated, or as learnt from its past rows."""
+
+import datetime
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from statistics import NormalDist
+
+import numpy as np
+
+from ...support.arrays import Floats
+
+SCORES = np.linspace(-4, 4, 33)
+"""The normal scores at which a distribution's quantiles are kept."""
+LEVELS = np.array([NormalDist().cdf(score) for score in SCORES])
+_FINE = np.linspace(-5, 5, 321)
+_WEIGHTS = np.exp(-(_FINE**2) / 2) / np.exp(-(_FINE**2) / 2).sum()
+
+_POWERS = np.array([[0.0], [0.5], [1.0]])
+_POWER_PRIOR = np.log([0.6, 0.25, 0.15])
+_GAINS = np.array([0.0, 0.1, 0.2, 0.35, 0.6, 1.0])
+_GAIN_EVIDENCE = 2.0
+"""The log-likelihood by which a moving level must beat a fixed one."""
+_PRIOR_SPREAD, _PRIOR_DEGREES = 0.15, 2
+_MOST_ROWS = 110
+_CAP = 4.0
+"""No amount is taken to be more than this many times the largest seen."""
+
+
+@dataclass(frozen=True, eq=False)
+class Amount:
+    """A distribution, as its rising quantiles at SCORES. It is negative for money out."""
+
+    quantiles: Floats
+
+    @classmethod
+    def lognormal(cls, mean: float, spread: float) -> "Amount":
+        """The lognormal distribution with this mean and standard deviation, which keeps the mean's sign."""
+        if not spread or not mean:
+            return cls(mean + spread * SCORES)
+        shape = cls(np.exp(math.sqrt(math.log1p((spread / mean) ** 2)) * SCORES))
+        sizes = abs(mean) + (shape.quantiles - shape.mean) * spread / (shape.spread or 1.0)
+        return cls(sizes).times(math.copysign(1.0, mean))
+
+    @cached_property
+    def mean(self) -> float:
+        low = float(self.quantiles[0])
+        return low if low == self.quantiles[-1] else float(self.at(_FINE) @ _WEIGHTS)
+
+    @cached_property
+    def spread(self) -> float:
+        fixed = self.quantiles[0] == self.quantiles[-1]
+        return 0.0 if fixed else math.sqrt((self.at(_FINE) - self.mean) ** 2 @ _WEIGHTS)
+
+    def at(self, scores: Floats) -> Floats:
+        """The amounts that standard normal draws stand for."""
+        return np.interp(scores, SCORES, self.quantiles)
+
+    def times(self, factor: float) -> "Amount":
+        return self if factor == 1 else Amount(np.sort(factor * self.quantiles))
+
+
+@dataclass(frozen=True, eq=False)
+class LearntAmount:
+    """The size of a stream's next amount. `yearly` has the factor by which some dates of the year differ from it."""
+
+    size: Amount
+    yearly: dict[datetime.date, float] = field(default_factory=dict)
+
+    def factor(self, day: datetime.date, period: float) -> float:
+        return next((ratio for then, ratio in reversed(self.yearly.items()) if _same_season(day, then, period)), 1.0)
+
+
+def learn_amount(dates: Sequence[datetime.date], sizes: Floats, period: float, outflow: bool) -> LearntAmount:
+    """Learn from at least one positive size. `period` is the business days between two of them.
+
+    An outlier that came on the same date in every year on record, as a bonus does, is expected there again, and is
+    no part of the spread. So is a lone one: cash is held for a payment's, and a receipt's is not counted on.
+    """
+    dates, sizes = dates[-_MOST_ROWS:], sizes[-_MOST_ROWS:]
+    ratios, yearly, kept = _outliers(sizes), {}, np.ones(len(sizes), dtype=bool)
+    for at, ratio in ratios.items():
+        twins = [other for other, day in enumerate(dates) if _same_season(day, dates[at], period) and other != at]
+        seasonal = all(ratios.get(twin, 1.0) ** math.log(ratio) > 1 for twin in twins)
+        if at == len(sizes) - 1 and 1 / 3 < ratio < 3 and not (twins and seasonal):
+            continue  # It may be a new level.
+        if len(ratios) == 1 or (seasonal and (twins or len(ratios) == 2)) or ratio < 1 and outflow:
+            kept[at] = False
+            if seasonal and (twins or (ratio > 1) == outflow):
+                yearly[dates[at]] = ratio
+    return LearntAmount(_predictive(sizes[kept]), yearly)
+
+
+def _same_season(day: datetime.date, other: datetime.date, period: float) -> bool:
+    apart = (day - other).days % 365.25
+    return min(apart, 365.25 - apart) <= min(0.7 * period, 16)
+
+
+def _outliers(sizes: Floats) -> dict[int, float]:
+    """Hampel's filter: the sizes far from the median of their neighbours, each with its ratio to that median."""
+    if len(sizes) < 8:
+        return {}
+    logs = np.log(sizes)
+    windows = np.lib.stride_tricks.sliding_window_view(logs, 5)
+    deviations = logs - np.pad(np.median(windows, axis=1), 2, mode="edge")
+    noise = 1.4826 * np.median(abs(np.diff(logs))) / math.sqrt(2)
+    far = np.flatnonzero(abs(deviations) > max(4.5 * noise, 0.2))
+    return {int(at): math.exp(deviations[at]) for at in far}
+
+
+def _predictive(sizes: Floats) -> Amount:
+    """The Student-t predictive distribution of the next size, after a Box-Cox transform, about a smoothed level.
+
+    Each power's level is the mean, or an exponentially weighted mean where that forecasts clearly better. The powers'
+    quantiles are averaged by their posterior chances.
+    """
+    count, unit = len(sizes), float(np.exp(np.log(sizes).mean()))
+    if count > 1 and np.ptp(sizes[-12:]) <= 1e-9 * unit:
+        return Amount(np.full(len(SCORES), sizes[-1]))
+    # Over their geometric mean, the sizes have a Jacobian of 1 under every power.
+    values = np.vstack([np.log(sizes / unit), ((sizes / unit) ** _POWERS[1:] - 1) / _POWERS[1:]])
+    levels, squares = np.repeat(values[:, :1], len(_GAINS), axis=1), np.zeros((len(_POWERS), len(_GAINS)))
+    for seen in range(1, count):
+        errors = values[:, seen : seen + 1] - levels
+        squares += errors**2 / (1 + 1 / seen)
+        levels += np.maximum(_GAINS, 1 / (seen + 1)) * errors
+    merits = -(count - 1) / 2 * np.log(squares + 1e-18) - _GAIN_EVIDENCE * (_GAINS > 0)
+    best = np.arange(len(_POWERS)), merits.argmax(axis=1)
+    weights = np.exp(merits[best] - merits.max() + _POWER_PRIOR)
+    prior = np.minimum(_PRIOR_SPREAD**2, 4 * squares[best] / (count - 1)) if count > 1 else _PRIOR_SPREAD**2
+    spreads = np.sqrt((squares[best] + prior) / count * (1 + 1 / count))
+    ahead = levels[best][:, None] + spreads[:, None] * _student_scores(max(count - 1 + _PRIOR_DEGREES, 4))
+    with np.errstate(over="ignore"):
+        curves = np.vstack([np.exp(ahead[0]), np.maximum(1 + _POWERS[1:] * ahead[1:], 0) ** (1 / _POWERS[1:])])
+    return Amount(weights @ np.minimum(unit * curves, _CAP * sizes.max()) / weights.sum())
+
+
+@lru_cache(maxsize=256)
+def _student_scores(degrees: int) -> Floats:
+    from scipy.special import stdtrit
+
+    return stdtrit(degrees, LEVELS)
