@@ -60,6 +60,24 @@ def instabilities(model: FlowModel) -> list[str]:
     return found
 
 
+def set_aside(model: FlowModel, history: History) -> list[str]:
+    """A sentence for each one-off, with the text of the row that is nearest to it in amount."""
+    said = []
+    for day, amount in model.one_offs.items():
+        rows = [entry for entry in history.since(day)[:1].entries if entry.is_flow and entry.text]
+        row = min(rows, key=lambda entry: abs(entry.amount - amount), default=None)
+        what = (
+            f"the row {row.text[:60]!r} of {row.amount:,.10g}"
+            if row
+            else f"the flow of {history.since(day).flows[0]:,.10g}"
+        )
+        said.append(
+            f"{what} on {day} is far larger than any other, so it is taken as a one-off and left out of the forecast. "
+            "If it will come again, list it in a schedule."
+        )
+    return said
+
+
 def doubts(found: Estimated, history: History) -> list[str]:
     """What else a user should know before trusting a fit."""
     model, problems = found.model, list(found.problems)

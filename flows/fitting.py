@@ -78,7 +78,7 @@ def fit(
     scores = _scores(task, holdout)
     found = task.estimate(_best(task, scores))
     model, parameters, unstable = found.model, found.parameters, diagnostics.instabilities(found.model)
-    problems = unstable + diagnostics.doubts(found, task.history)
+    problems = unstable + diagnostics.doubts(found, task.history) + diagnostics.set_aside(model, history)
     if holdout and not scores:
         problems.append("the rows are too few or too uniform to hold some back, so the forecasts are untested.")
     if weekly := estimate_minimum(history, model.calendar, minimum_week):
@@ -115,6 +115,7 @@ def fit_model(
         return FlowModel(kind="normal", sigma=0.0, calendar=calendar, fitted_to=last, without_scheduled=True)
     found = task.estimate(_best(task, _scores(task, HOLDOUT if kind == "auto" else 0)))
     _warn(history, diagnostics.instabilities(found.model) + diagnostics.doubts(found, task.history))
+    _warn(history, diagnostics.set_aside(found.model, history))
     return found.model
 
 

@@ -44,7 +44,8 @@ class FlowModel:
         Z[t] = ar[0] Z[t-1] + ar[1] Z[t-2] + .. + u[t] + ma[0] u[t-1] + ..
 
     With `effects_carry`, D[t] is added to Z[t] instead, so the lags carry it into later days.
-    `sigma` is the standard deviation of u: always, or under `garch` when the model is at rest.
+    `sigma` is the standard deviation of u: always, or under `garch` when the model is at rest. A day's `spreads`
+    multiply it, and the GARCH recursion sees u without them.
     """
 
     sigma: float
@@ -63,16 +64,26 @@ class FlowModel:
     """The last day of the history that the model was fitted to."""
     without_scheduled: bool = False
     """Whether that history's scheduled flows were taken out first, so that a forecast needs them added."""
+    spreads: Mapping[str, float] = field(default_factory=dict)
+    """For some calendar effects, the factor by which u's standard deviation is larger on their days."""
+    one_offs: Mapping[date, float] = field(default_factory=dict)
+    """Amounts on past dates that are no part of the pattern, and so move neither the mean nor the variance."""
 
     def __post_init__(self) -> None:
         spread = (self.sigma, *((self.garch.omega, self.garch.alpha, self.garch.beta) if self.garch else ()))
-        if not all(map(math.isfinite, (self.mean, *self.ar, *self.ma, *self.effects.values(), *spread))):
+        if not all(
+            map(
+                math.isfinite, (self.mean, *self.ar, *self.ma, *self.effects.values(), *self.one_offs.values(), *spread)
+            )
+        ):
             raise InputError("a flow model's coefficients must be finite numbers.")
         if min(spread) < 0:
             raise InputError("a flow model's sigma, omega, alpha and beta cannot be negative.")
         if max(len(self.ar), len(self.ma)) > MAX_LAGS:
             raise InputError(f"a flow model's ar and ma are limited to {MAX_LAGS} lags.")
-        for name in self.effects.keys() - CODES.keys():
+        if not all(0 < factor < 1e6 for factor in self.spreads.values()):
+            raise InputError("a flow model's spreads are factors, so they must be above 0, and under a million.")
+        for name in {*self.effects, *self.spreads} - CODES.keys():
             raise InputError(f"{name!r} is not a calendar effect. {suggest(name, EFFECTS)}")
 
     def with_holidays(self, days: Holiday | Iterable[Holiday]) -> "FlowModel":

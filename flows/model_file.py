@@ -1,6 +1,7 @@
 """Flow models as small TOML files."""
 
 from dataclasses import asdict, replace
+from datetime import date
 from os.path import exists
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,11 @@ from ..scenario_trees.shocks import Empirical, Normal, Shocks, StudentT
 from .minimum import minimum_rule
 from .model import PRESETS, FlowModel, Garch, arma_model
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds `spreads` and `one_offs`. A model with neither is written as format 1, which older releases read."""
 _KEYS = (
     *("format", "kind", "fitted_to", "mean", "ar", "ma", "sigma", "effects_carry", "weekdays", "holidays"),
-    *("effects", "garch", "shocks", "minimum", "without_scheduled"),
+    *("effects", "garch", "shocks", "minimum", "without_scheduled", "spreads", "one_offs"),
 )
 _HEADING = '# A pegsc flow model. List coming holidays under `holidays`, as in ["US", 2030-12-24].\n'
 
@@ -47,12 +49,19 @@ def load_model(source: PathLike) -> FlowModel:
         shocks=_shocks(table.table("shocks")) if "shocks" in table else Normal(),
         minimum=minimum_rule(table.table("minimum")) if "minimum" in table else None,
     )
-    if "effects" not in table:
-        return model
-    effects = table.table("effects")
-    sizes = {name: effects.number(name) for name in effects.values}
-    with effects.blamed():
-        return replace(model, effects=sizes)
+    for key in (key for key in ("effects", "spreads", "one_offs") if key in table):
+        part = table.table(key)
+        sizes: Any = {_day(part, name) if key == "one_offs" else name: part.number(name) for name in part.values}
+        with part.blamed():
+            model = replace(model, **{key: sizes})
+    return model
+
+
+def _day(table: Table, key: str) -> date:
+    try:
+        return date.fromisoformat(key)
+    except ValueError:
+        raise table.error(repr(key), "is not a date. Write it like 2025-06-30.") from None
 
 
 def save_model(model: FlowModel, path: PathLike) -> None:
@@ -60,7 +69,7 @@ def save_model(model: FlowModel, path: PathLike) -> None:
     import tomli_w
 
     content: dict[str, Any] = {
-        "format": FORMAT,
+        "format": FORMAT if model.spreads or model.one_offs else 1,
         "kind": model.kind,
         "fitted_to": model.fitted_to,
         "without_scheduled": model.without_scheduled or None,
@@ -72,6 +81,8 @@ def save_model(model: FlowModel, path: PathLike) -> None:
         "weekdays": [WEEKDAYS[weekday] for weekday in model.calendar.weekdays],
         "holidays": model.calendar.named,
         "effects": dict(model.effects) or None,
+        "spreads": dict(model.spreads) or None,
+        "one_offs": {str(day): amount for day, amount in model.one_offs.items()} or None,
         "garch": model.garch and asdict(model.garch),
         "shocks": {"distribution": model.shocks.name, **asdict(model.shocks)},
         "minimum": model.minimum and asdict(model.minimum),

@@ -1,5 +1,6 @@
 """The state of a flow model's ARMA and GARCH recursions, on many paths at once."""
 
+import math
 import warnings
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -39,6 +40,8 @@ class Ahead:
     mean: Floats
     variance: Floats
     """The expected variance of each day's own shock."""
+    spreads: Floats
+    """The calendar's factor on each day's standard deviation, which `variance` includes."""
 
     @cached_property
     def sd(self) -> Floats:
@@ -61,7 +64,7 @@ class FlowState:
     pending: Floats
     """The ARMA state, which is what the past adds to each coming day: a row for each lag, a column for each path."""
     variance: Floats
-    """The variance of the next day's shock on each path."""
+    """The variance of the next day's shock on each path, before the calendar's factor."""
     last_flow: Floats | None = None
     last_shock: Floats | None = None
     """The last day's flow less its one-day forecast."""
@@ -76,6 +79,11 @@ class FlowState:
         if not 0 <= days <= MAX_DAYS:
             raise InputError(f"the number of days must be from 1 to the limit of {MAX_DAYS:,}, not {days:,}.")
         return self.calendar.after(self.recent[-1], days)
+
+    def spreads(self, dates: Sequence[date]) -> Floats:
+        """The calendar's factor on the standard deviation of each of the next days' shocks."""
+        logs = {name: math.log(factor) for name, factor in self.model.spreads.items()}
+        return np.exp(total_effects(logs, dates, self.calendar, self.recent))
 
     def select(self, path: int) -> "FlowState":
         """The state of one path alone."""
@@ -111,13 +119,14 @@ class FlowState:
         dates = self._dates(days, dates)
         lags, rule = paired(self.model.ar, self.model.ma), self.model.variance_rule
         mean, variance = np.empty((2, days, self.paths))
-        pending, spread = list(self.pending), self.variance
+        pending, expected = list(self.pending), self.variance
         with np.errstate(over="ignore", invalid="ignore"):
-            for day, (level, push) in enumerate(self._calendar_terms(dates)):
+            for day, (level, push, _) in enumerate(self._calendar_terms(dates)):
                 deviation = pending[0] + push
-                mean[day], variance[day] = level + deviation, spread
-                pending, spread = carry(lags, pending, deviation, 0.0), rule.omega + rule.persistence * spread
-        return Ahead(self.model, dates, bounded(mean.T), bounded(variance.T, 1e220))
+                mean[day], variance[day] = level + deviation, expected
+                pending, expected = carry(lags, pending, deviation, 0.0), rule.omega + rule.persistence * expected
+        spreads = self.spreads(dates)
+        return Ahead(self.model, dates, bounded(mean.T), bounded(variance.T, 1e220) * spreads**2, spreads)
 
     def respond(self, shocks: Floats, dates: Sequence[date] | None = None) -> Floats:
         """The flows that standardised shocks bring about. Both have a row for each path and a column for each day."""
@@ -125,13 +134,13 @@ class FlowState:
         flows = np.array(shocks.T, order="C")
         pending, variance = list(self.pending), self.variance
         with np.errstate(over="ignore", invalid="ignore"):
-            for day, (level, push) in enumerate(self._calendar_terms(self._dates(len(flows), dates))):
-                shock = np.sqrt(variance) * flows[day]
+            for day, (level, push, spread) in enumerate(self._calendar_terms(self._dates(len(flows), dates))):
+                shock = np.sqrt(variance) * flows[day] * spread
                 deviation = pending[0] + push + shock
                 flows[day] = level + deviation
                 pending = carry(lags, pending, deviation, shock)
                 if self.model.garch:
-                    variance = rule.omega + rule.alpha * shock * shock + rule.beta * variance
+                    variance = rule.omega + rule.alpha / spread**2 * shock * shock + rule.beta * variance
         return bounded(flows.T)
 
     def _follow_at_once(self, history: History) -> tuple["FlowState", Floats, Floats]:
@@ -143,7 +152,8 @@ class FlowState:
         carried[: len(self.pending)] += self.pending[:, 0]
         expected = level + push + carried[:days]
         shocks = history.flows - expected
-        variances = np.concatenate([self.variance, rule.omega + rule.alpha * shocks * shocks])
+        spreads = self.spreads(history.dates)
+        variances = np.concatenate([self.variance, rule.omega + rule.alpha / spreads**2 * shocks * shocks])
         if beta := rule.beta:
             variances = np.array(list(accumulate(variances.tolist(), lambda before, new: new + beta * before)))
         state = replace(
@@ -154,7 +164,7 @@ class FlowState:
             last_flow=history.flows[-1:],
             last_shock=frozen(shocks[-1:]),
         )
-        return state, expected, variances[:-1]
+        return state, expected, variances[:-1] * spreads**2
 
     def _observe(
         self, flows: Sequence[Any], dates: tuple[date, ...], pending: list[Any], variance: Any
@@ -162,12 +172,12 @@ class FlowState:
         """Run through known flows, which are plain floats on a long history because that is ten times faster."""
         lags, rule = paired(self.model.ar, self.model.ma), self.model.variance_rule
         shocks, variances = [], []
-        for flow, (level, push) in zip(flows, self._calendar_terms(dates), strict=True):
+        for flow, (level, push, spread) in zip(flows, self._calendar_terms(dates), strict=True):
             deviation = flow - level
             shocks.append(shock := deviation - push - pending[0])
-            variances.append(variance)
+            variances.append(variance * spread**2)
             pending = carry(lags, pending, deviation, shock)
-            variance = rule.omega + rule.alpha * shock * shock + rule.beta * variance
+            variance = rule.omega + rule.alpha / spread**2 * shock * shock + rule.beta * variance
         rows = frozen(np.broadcast_arrays(*map(np.atleast_1d, (variance, flows[-1], shocks[-1], *pending))))
         recent = (*self.recent, *dates)[-LOOK_BACK:]
         state = replace(self, recent=recent, variance=rows[0], last_flow=rows[1], last_shock=rows[2], pending=rows[3:])
@@ -184,11 +194,14 @@ class FlowState:
     def _calendar_arrays(self, dates: tuple[date, ...]) -> tuple[Floats, Floats]:
         """Each day's level, from which the lags measure its flow, and the exogenous input that they carry forward."""
         effects, none = total_effects(self.model.effects, dates, self.calendar, self.recent), np.zeros(len(dates))
-        return (self.model.mean + none, effects) if self.model.effects_carry else (self.model.mean + effects, none)
+        level = self.model.mean + none
+        if self.model.one_offs and dates and dates[0] <= max(self.model.one_offs):
+            level += [self.model.one_offs.get(day, 0.0) for day in dates]
+        return (level, effects) if self.model.effects_carry else (level + effects, none)
 
-    def _calendar_terms(self, dates: tuple[date, ...]) -> list[tuple[float, float]]:
+    def _calendar_terms(self, dates: tuple[date, ...]) -> list[tuple[float, float, float]]:
         levels, pushes = self._calendar_arrays(dates)
-        return list(zip(levels.tolist(), pushes.tolist(), strict=True))
+        return list(zip(levels.tolist(), pushes.tolist(), self.spreads(dates).tolist(), strict=True))
 
 
 def at_rest(model: FlowModel, start: date | None = None) -> FlowState:
@@ -200,7 +213,7 @@ def at_rest(model: FlowModel, start: date | None = None) -> FlowState:
     if start is None:
         eve = model.fitted_to or date.fromordinal(DEFAULT_START.toordinal() - 1)
         state = _resting(model, calendar, calendar.after(eve, 1)[0])
-        return replace(state, dated=bool(model.effects or model.fitted_to))
+        return replace(state, dated=bool(model.effects or model.spreads or model.fitted_to))
     if not calendar.is_open(start):
         raise InputError(
             f"start is {start:%A} {start}, which is not a business day of the model. "

@@ -20,6 +20,7 @@ from ..model import FlowModel, decay
 from ..results import Estimate, Estimated
 from .sarima import Orders, fit_lags
 from .selection import stepwise
+from .spreads import one_offs
 from .variance import spread, with_variance
 
 MIN_WEEKS = 6
@@ -39,12 +40,15 @@ class Form:
 
 def estimate(history: History, calendar: Calendar, form: Form) -> Estimated:
     """Fit one kind of model to all of a history."""
+    if apart := one_offs(history) if form.kind == "calendar" else {}:
+        history = replace(history, flows=history.flows - [apart.get(day, 0.0) for day in history.dates])
     scale = float(history.flows.std())
     if scale <= 1e-12 * abs(history.flows).max():
         raise InputError(f"{history.source}: every flow is the same, so there is nothing to fit. Check the column.")
     base = FlowModel(kind=form.kind, sigma=scale, calendar=calendar, fitted_to=history.dates[-1])
     with warnings.catch_warnings(action="ignore"):  # What the libraries warn of is read from their results.
-        return with_variance(_MEANS[form.kind](history, base, form), history, form.shocks, form.with_errors)
+        found = with_variance(_MEANS[form.kind](history, base, form), history, form.shocks, form.with_errors)
+    return replace(found, model=replace(found.model, one_offs=apart))
 
 
 def estimate_minimum(

@@ -14,6 +14,7 @@ from ..model import Garch
 from ..results import Estimate, Estimated
 from ..state import before_history
 from .likelihood import VarianceFit, fit_variance
+from .spreads import calendar_spreads
 
 # Past this, the long-run variance is a ratio of two numbers near zero, and the sample's own is a better guide.
 _TRUSTED_PERSISTENCE = 0.99
@@ -40,8 +41,11 @@ def with_variance(mean: Estimated, history: History, shocks: str, with_errors: b
     """Complete a fitted mean. `shocks` may also be t-if-fair, which turns to empirical where t fits badly."""
     model, skipped = mean.model, len(mean.model.ar)
     errors = history.flows - before_history(model, history).follow(history)[1]
-    scale = spread(errors[skipped:], history)
-    scaled = errors[skipped:] / scale
+    if model.kind == "calendar" and spread(errors[skipped:], history):
+        model = replace(model, spreads=calendar_spreads(errors[skipped:], history.dates[skipped:], model.calendar))
+    factors = before_history(model, history).spreads(history.dates) if model.spreads else np.ones(len(history))
+    scale = spread((errors / factors)[skipped:], history)
+    scaled = (errors / factors)[skipped:] / scale
     short = model.kind == "calendar" and np.count_nonzero(history.flows) < _GARCH_DAYS
     kind = "normal" if short else model.kind
     result = _chosen(scaled, kind, shocks.startswith("t"), with_errors)
@@ -57,7 +61,8 @@ def with_variance(mean: Estimated, history: History, shocks: str, with_errors: b
         sigma, widening = math.sqrt(sizes["sigma2"].value), _widening(mean, len(scaled)) if short else 1.0
         found = {"sigma": Estimate(sigma, sizes["sigma2"].error / (2 * sigma)).scaled(scale * widening)}
         model = replace(model, sigma=found["sigma"].value)
-    variances = np.concatenate([np.full(skipped, model.sigma**2), result.variances * scale**2])
+    variances = np.concatenate([np.full(skipped, model.sigma**2), result.variances * scale**2]) * factors**2
+    found |= {f"spread_{name}": Estimate(factor, math.nan) for name, factor in model.spreads.items()}
     if "nu" in sizes:
         model, found["degrees"] = replace(model, shocks=StudentT(sizes["nu"].value)), sizes["nu"]
     elif shocks == "empirical":

@@ -32,7 +32,9 @@ class Forecast:
 
     `variance` is that of each day's own shock. `minimum` is the one announced, or else the one that the weekly
     regression would give. `error_ratio` is the size of the model's recent errors over the size it expected,
-    and `usual_sd` the spread that it expected of late. `mean` includes the expected streams. What is `unposted` today
+    and `usual_sd` the spread that it expected of late, before the calendar's `spreads`.
+
+    `mean` includes the expected streams. What is `unposted` today
     is in tomorrow's, since today's flow is already known. `unarrived` has the uncertain items of each run of paths.
     """
 
@@ -42,8 +44,9 @@ class Forecast:
     minimum: Floats
     error_ratio: Floats
     usual_sd: Floats
-    unposted: Floats | float = 0.0
-    unarrived: tuple[tuple[slice, Unarrived], ...] = ()
+    spreads: Floats
+    unposted: Floats
+    unarrived: tuple[tuple[slice, Unarrived], ...]
 
 
 class Scenarios:
@@ -161,11 +164,20 @@ class Scenarios:
                 dates, known = (*period.dates[: day + 1], *ahead.dates), np.vstack([flows[: day + 1], mean])
                 minimum = period.minimums_ahead(rule, known, dates, day, self.minimum[day, own])
             recent = [np.broadcast_to(each, (1, flows.shape[1])) for each in (tracker.error_ratio, tracker.usual_sd)]
-            tables.append([mean, ahead.variance.T, minimum, streams[:1], *recent])
+            tables.append(
+                [
+                    mean,
+                    ahead.variance.T,
+                    minimum,
+                    np.broadcast_to(ahead.spreads[:, None], mean.shape),
+                    streams[:1],
+                    *recent,
+                ]
+            )
         joined = map(np.hstack, zip(*tables, strict=True)) if tables[1:] else tables[0]
-        mean, variance, minimum, unposted, ratio, usual = joined
+        mean, variance, minimum, spreads, unposted, ratio, usual = joined
         model = trackers[0].state.model
-        return Forecast(model, mean.T, variance.T, minimum.T, ratio[0], usual[0], unposted[0], tuple(parts))
+        return Forecast(model, mean.T, variance.T, minimum.T, ratio[0], usual[0], spreads.T, unposted[0], tuple(parts))
 
     def _trackers_on(self, day: int) -> list[Tracker]:
         if not self._trackers or self._seen > day + 1:

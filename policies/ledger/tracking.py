@@ -19,7 +19,8 @@ MEMORY = 125
 class Tracker:
     """A model's state and, on each path, two running means of the days so far.
 
-    `usual_sd` is the spread that the model expected, and `error_ratio` the size of its errors over that.
+    `usual_sd` is the spread that the model expected, before the calendar's factors, and `error_ratio` the size of its
+    errors over that.
     """
 
     state: FlowState
@@ -30,16 +31,17 @@ class Tracker:
         """The tracker after one more day, with one flow for each path."""
         state = self.state.advance(flows, day)
         assert state.last_shock is not None
-        sd = np.sqrt(self.state.variance)
-        usual_sd, size = self.usual_sd + (sd - self.usual_sd) / MEMORY, self._sizes(state.last_shock, sd)
+        sd, shock = np.sqrt(self.state.variance), state.last_shock / self.state.spreads((day,))
+        usual_sd, size = self.usual_sd + (sd - self.usual_sd) / MEMORY, self._sizes(shock, sd)
         return Tracker(state, usual_sd, self.error_ratio + (size - self.error_ratio) / MEMORY)
 
     def follow(self, history: History) -> "Tracker":
         """A single path's tracker after a later history."""
         state, expected, variance = self.state.follow(history)
         kept = (1 - 1 / MEMORY) ** np.arange(len(history), -1, -1)
-        sd = np.sqrt(variance)
-        sizes = self._sizes(history.flows - expected, sd)
+        spreads = self.state.spreads(history.dates)
+        sd = np.sqrt(variance) / spreads
+        sizes = self._sizes((history.flows - expected) / spreads, sd)
         usual_sd = kept[0] * self.usual_sd + float(kept[1:] @ sd) / MEMORY
         return Tracker(state, usual_sd, kept[0] * self.error_ratio + float(kept[1:] @ sizes) / MEMORY)
 

@@ -35,7 +35,7 @@ from ..ledger.arrivals import Reserve
 from ..ledger.policy import amount
 from .deposits import placements, placing_reason
 from .lots import lot_of
-from .projection import projection, running
+from .projection import projection, running, safety_floor
 
 FAR_WEIGHT = 0.25
 """A shock that a later withdrawal can answer costs only fees, so it counts for less."""
@@ -62,14 +62,6 @@ class Prospect:
     cover: Floats | None
     reserve: Reserve | None
 
-    def floor(self, margin: float) -> Floats:
-        """The cash to keep above the minimum: a quantile of the errors that no transfer could answer in time."""
-        floor = margin * self.near
-        if self.reserve:
-            extra = self.reserve.at_margin(margin)
-            floor[: len(extra)] += extra
-        return floor
-
 
 def prospect_of(today: Today) -> Prospect:
     delay, treasury = today.delay, today.treasury
@@ -79,13 +71,15 @@ def prospect_of(today: Today) -> Prospect:
     # How far it looks must not hang on the weekday, or paths that are played together would affect each other.
     usual = rates[0] if today.terms.yearly_rate is None else np.full(rates.shape[1], treasury.usual_rates[0])
     days = 2 * delay + int((np.cumsum(usual[delay : delay + MAX_STAY]) - fee_out <= fee_back).sum()) + 1
-    days, longer = today.within_run(days), today.within_run(days + MAX_STAY * treasury.lumpy)
+    days, longer = today.within_run(days), today.within_run(days + MAX_STAY * treasury.fixed_charges)
     ahead, earns = projection(today, days, longer - days), earned.max(axis=1)
     near, total = ahead.spread(days, delay), ahead.spread(days)
     for deposit in today.terms.deposits:
         if today.may_place(deposit.days + today.terms.delay):
             earns = np.maximum(earns, today.deposit_interest(deposit.days) - fee_out)
-    cover = np.array([_cover(today, ahead.drift[day:]) for day in (delay, days - 1)]) if treasury.lumpy else None
+    cover = (
+        np.array([_cover(today, ahead.drift[day:]) for day in (delay, days - 1)]) if treasury.fixed_charges else None
+    )
     saves = -np.cumsum(rates, axis=1).min(axis=1) - fee_back
     far = near + FAR_WEIGHT * (total - near)
     return Prospect(ahead.drift[:days].copy(), near, far, earns, saves, cover, ahead.reserve(near, 2 * delay))
@@ -125,7 +119,7 @@ def _transfers(
     today: Today, margin: float, slack: float, refill: float = REFILL, zone: float = ZONE, tolerance: float = 0.0
 ) -> tuple[Floats, Floats]:
     prospect, spare = projected(today)
-    spare -= prospect.floor(margin)
+    spare -= safety_floor(prospect.near, prospect.reserve, margin)
     withdraw = (-spare[today.delay]).clip(0.0, np.inf)
     spare -= slack * prospect.far
     if prospect.cover is None:
@@ -170,7 +164,7 @@ def _transfer_reason(
     tolerance: float = 0.0,
 ) -> str:
     prospect, rooms = projected(today)
-    room, floor, delay = rooms[:, 0], prospect.floor(margin)[:, 0], today.delay
+    room, floor, delay = rooms[:, 0], safety_floor(prospect.near, prospect.reserve, margin)[:, 0], today.delay
     lot, cover = (0.0, (0.0, 0.0)) if prospect.cover is None else (lot_of(today.treasury), prospect.cover[:, 0])
     rate = today.treasury.usual_rates[0]
     idle = f"The interest rate is {'negative' if rate else 'zero'}, so" if rate <= 0 >= prospect.earns[0] else ""

@@ -49,8 +49,18 @@ def projection(today: Today, days: int, beyond: int = 0) -> Projection:
     """Today, and the `days` - 1 days after it. The drift alone runs on for `beyond` days more."""
     ahead = today.forecast(days - 1 + beyond)
     drift = np.vstack([ahead.unposted - today.minimum, running(np.add, ahead.mean.T) - ahead.minimum.T])
-    variance = damped_variance(replace(ahead, variance=ahead.variance[:, : days - 1]))
+    soon = replace(ahead, variance=ahead.variance[:, : days - 1], spreads=ahead.spreads[:, : days - 1])
+    variance = damped_variance(soon)
     return Projection(drift, np.cumsum(psi_weights(ahead.model.ar, ahead.model.ma, days)) ** 2, variance, ahead)
+
+
+def safety_floor(near: Floats, reserve: Reserve | None, margin: float) -> Floats:
+    """The cash to keep above the minimum: a quantile of the errors that no transfer could answer in time."""
+    floor = margin * near
+    if reserve:
+        extra = reserve.at_margin(margin)
+        floor[: len(extra)] += extra
+    return floor
 
 
 def running(operation: np.ufunc, table: Floats) -> Floats:
@@ -65,4 +75,5 @@ def running(operation: np.ufunc, table: Floats) -> Floats:
 
 def damped_variance(ahead: Forecast) -> Floats:
     """The shock variances that size the margins: damped towards the usual level, and scaled by recent errors."""
-    return ahead.variance.T**RESPONSE * (ahead.usual_sd ** (1 - RESPONSE) * ahead.error_ratio) ** 2
+    usual = ahead.usual_sd * ahead.spreads.T if ahead.model.spreads else ahead.usual_sd
+    return ahead.variance.T**RESPONSE * (usual ** (1 - RESPONSE) * ahead.error_ratio) ** 2

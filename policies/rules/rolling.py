@@ -177,13 +177,13 @@ def _outlooks(today: Today, rule: TreeRule) -> tuple[Floats, Floats]:
 
 def _wire_terms(today: Today) -> dict[str, float]:
     keys = ("invest_fixed_fee", "withdraw_fixed_fee", "smallest_transfer")
-    return {key: float(today.rates(key, 1 + today.wait)[-1]) if today.treasury.lumpy else 0.0 for key in keys}
+    return {key: float(today.rates(key, 1 + today.wait)[-1]) if today.treasury.fixed_charges else 0.0 for key in keys}
 
 
 def _linear_terms(today: Today, interest: Floats) -> CashTerms:
     """The rates of the days ahead, with every amount zero. Fixed fees after day 1 are spread over a lot."""
     fees = [today.rates(f"{way}_fee", len(interest)) for way in _WAYS]
-    if today.treasury.lumpy and (lot := lot_of(today.treasury)):
+    if today.treasury.fixed_charges and (lot := lot_of(today.treasury)):
         for way, own in zip(_WAYS, fees, strict=True):
             own[1:] += today.rates(f"{way}_fixed_fee", len(interest))[1:] / lot
     rate, invest_fee, withdraw_fee = (tuple(each.tolist()) for each in (interest, *fees))

@@ -278,7 +278,7 @@ def seasons_of(past: History, model: FlowModel, days: int, schedule: Schedule | 
 
 
 def seasons_at_rest(model: FlowModel, days: int) -> tuple[Period, ...]:
-    starts = at_rest(model).next_dates(SEASONS * SEASON_ROWS if model.effects else 1)[::SEASON_ROWS]
+    starts = at_rest(model).next_dates(SEASONS * SEASON_ROWS if model.effects or model.spreads else 1)[::SEASON_ROWS]
     return tuple(period_at_rest(model, days, start) for start in starts)
 
 
