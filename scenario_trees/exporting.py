@@ -4,22 +4,22 @@ from anytree import PreOrderIter
 from anytree.exporter import DotExporter, JsonExporter
 
 from ..errors import InputError
-from .flow_tree import FlowTree
 from .nodes import Node
+from .tree import ScenarioTree
 
-MAX_DAYS = 200
+MAX_STAGES = 200
 """The exporters, and most readers of nested JSON, go down a tree by recursion."""
 
 
-def as_dot(tree: FlowTree) -> str:
+def as_dot(tree: ScenarioTree) -> str:
     """Each node shows its name and values, and each edge its conditional probability."""
     root = _root(tree)
     number = {id(node): str(count) for count, node in enumerate(PreOrderIter(root))}
 
     def label(node: Node) -> str:
-        name = "".join(filter(str.isprintable, node.name)).replace("&", "&amp;")
-        lines = [DotExporter.esc(name), *(f"{key} {value:,.7g}" for key, value in node.values.items())]
-        return 'label="{}"'.format("\\n".join(lines))
+        lines = [node.name, *(f"{key} {value:,.7g}" for key, value in node.values.items())]
+        plain = ("".join(filter(str.isprintable, line)).replace("&", "&amp;") for line in lines)
+        return 'label="{}"'.format("\\n".join(map(DotExporter.esc, plain)))
 
     exporter = DotExporter(
         root,
@@ -31,14 +31,14 @@ def as_dot(tree: FlowTree) -> str:
     return "".join(f"{line}\n" for line in exporter)
 
 
-def as_json(tree: FlowTree) -> str:
+def as_json(tree: ScenarioTree) -> str:
     """Each node has `name`, `probability`, `values` and any `children`, as anytree's JsonImporter takes them."""
     return f"{JsonExporter(ensure_ascii=False).export(_root(tree))}\n"
 
 
-def _root(tree: FlowTree) -> Node:
-    if tree.days > MAX_DAYS:
-        raise InputError(f"DOT and JSON take trees of up to {MAX_DAYS} days, and this has {tree.days:,}. Write CSV.")
+def _root(tree: ScenarioTree) -> Node:
+    if tree.stages > MAX_STAGES:
+        raise InputError(f"DOT and JSON take up to {MAX_STAGES} stages, and this tree has {tree.stages:,}. Write CSV.")
     return tree.root
 
 

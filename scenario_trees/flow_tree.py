@@ -1,6 +1,5 @@
 """A scenario tree of daily flows."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,22 +8,18 @@ import numpy as np
 
 from ..errors import InputError, suggest
 from ..support.arrays import Floats
-from .levels import Level, lineage, reach
-from .nodes import Node
+from .levels import Level, lineage
+from .tree import ScenarioTree
 
 NODE_TERMS = ("interest_rate", "invest_fee", "withdraw_fee", "minimum")
 
 
 @dataclass(frozen=True, eq=False)
-class FlowTree:
+class FlowTree(ScenarioTree):
     """One expanded level a day, whose first value is the flow. Without `labels`, nodes are numbered from 0.
 
     Further values are the terms that `columns` names, as they hold on a node's own day. NaN stands for the instance's.
     """
-
-    levels: tuple[Level, ...]
-    labels: tuple[str, ...] = ()
-    columns: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for column in set(self.columns) - {*NODE_TERMS}:
@@ -41,12 +36,8 @@ class FlowTree:
         return len(self.levels)
 
     @property
-    def nodes(self) -> int:
-        return sum(map(len, self.levels))
-
-    @property
-    def scenarios(self) -> int:
-        return len(self.levels[-1])
+    def quantities(self) -> tuple[str, ...]:
+        return ("flow", *self.columns)
 
     @cached_property
     def flows(self) -> list[Floats]:
@@ -84,43 +75,12 @@ class FlowTree:
         path = lineage(self.levels, self.days - 1, np.array([leaf]))
         return np.vstack([level.values[path[day]] for day, level in enumerate(self.levels)])
 
-    @cached_property
-    def names(self) -> list[Sequence[str]]:
-        """Each day's node names."""
-        labels = self.labels or tuple(map(str, range(self.nodes)))
-        ends = np.cumsum([len(level) for level in self.levels])
-        return [labels[end - len(level) : end] for level, end in zip(self.levels, ends, strict=True)]
-
-    @cached_property
-    def root(self) -> Node:
-        """The tree as anytree nodes, each with `values["flow"]` and any terms that it sets."""
-        made: dict[str | None, Node] = {}
-        for (name, parent, flow, probability), terms in zip(self.rows(), self.own_terms(), strict=True):
-            values = {column: value for column, value in zip(self.columns, terms, strict=True) if value is not None}
-            made[name] = Node(name, made.get(parent), probability, {"flow": flow, **values})
-        return made[self.names[0][0]]
-
     def rows(self) -> Iterator[tuple[str, str | None, float, float]]:
         """Each node's name, parent, flow and conditional probability, day by day."""
-        above: Sequence[str | None] = [None]
-        for level, names, flows in zip(self.levels, self.names, self.flows, strict=True):
-            parents = [above[parent] for parent in level.parents.tolist()]
-            yield from zip(names, parents, flows.tolist(), level.probability.tolist(), strict=True)
-            above = names
-
-    def own_terms(self) -> Iterator[list[float | None]]:
-        """Each node's values under `columns`, in the order of `rows`. None stands for the instance's."""
-        for level in self.levels:
-            for values in level.values[:, 1:].tolist():
-                yield [None if math.isnan(value) else value for value in values]
+        return ((name, parent, values[0] or 0.0, chance) for name, parent, chance, values in self.records())
 
     def summary(self) -> list[dict[str, float]]:
         """For each day, its nodes and the mean, standard deviation and extremes of its flow."""
-        days = []
-        for day, (flows, chance) in enumerate(zip(self.flows, reach(self.levels), strict=True), 1):
-            mean = float(chance @ flows)
-            sd = float(np.sqrt(chance @ (flows - mean) ** 2))
-            days.append(
-                {"day": day, "nodes": len(flows), "mean": mean, "sd": sd, "lowest": flows.min(), "highest": flows.max()}
-            )
-        return days
+        keys = ("day", "nodes", "mean", "sd", "lowest", "highest")
+        flows = (row for row in self.moments() if row.column == "flow")
+        return [dict(zip(keys, (row.stage, row.nodes, *row[3:]), strict=True)) for row in flows]

@@ -2,10 +2,11 @@
 
 Nested central intervals cut the forecast's distribution into slices. Each slice becomes a child, whose value is the
 slice's midpoint or conditional mean, and whose probability is its share of the mass inside the widest interval.
+`matched` moves and stretches the conditional means until they have the forecast's own mean and variance.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,12 +18,12 @@ from .flow_tree import FlowTree
 from .lags import psi_weights
 from .levels import Level, certain, expand, node_counts, refuse_large
 from .outlook import Outlook
-from .shocks import Shocks
+from .shocks import Quantiles
 
 MAX_BRANCHES = 1000
 MAX_GROWN_DAYS = 1000
 WIDEST_LEVEL = 0.9973
-CHOICES = {"representative": ("midpoint", "mean"), "spread": ("forecast-error", "one-step")}
+CHOICES = {"representative": ("midpoint", "mean", "matched"), "spread": ("forecast-error", "one-step")}
 
 
 @dataclass(frozen=True)
@@ -53,22 +54,26 @@ class TreeRule:
     def days(self) -> int:
         return len(self.branching) + 1
 
-    def slices(self, count: int, shocks: Shocks) -> tuple[Floats, Floats]:
+    def slices(self, count: int, shocks: Quantiles) -> tuple[Floats, Floats]:
         """The standardised shocks of `count` siblings, highest first, and their probabilities."""
         if count == 1:
             return np.zeros(1), np.ones(1)
         default = (0.6, 0.8, WIDEST_LEVEL) if count == 5 else WIDEST_LEVEL * np.arange(count, 0, -2)[::-1] / count
         half = np.array(self.levels.get(count, default)) / 2
         cuts = 0.5 + np.concatenate([half[::-1], [0.0] * (1 - count % 2), -half])
-        if self.representative == "mean":
+        if self.representative != "midpoint":
             values = np.array([shocks.mean_between(low, high) for high, low in zip(cuts, cuts[1:], strict=False)])
         else:
             edges = np.array([shocks.quantile(cut) for cut in cuts])
             if count % 2 == 0:
                 edges[count // 2] = np.clip(0.0, edges[count // 2 + 1], edges[count // 2 - 1])
             values = (edges[:-1] + edges[1:]) / 2
+        probability = -np.diff(cuts) / (cuts[0] - cuts[-1])
+        if self.representative == "matched":
+            values -= probability @ values
+            values /= math.sqrt(probability @ values**2) or 1.0
         values[np.abs(values) < 1e-12] = 0.0
-        return values, -np.diff(cuts) / (cuts[0] - cuts[-1])
+        return values, probability
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,10 +136,9 @@ class GrownTree:
         other = "With [rates] ar = 0, solving" if self.rates_persist else "Solving"
         remedy = f"Use fewer branches or days. {other} by --method sddp and writing smps-indep need no built tree."
         refuse_large(name, sum(counts), counts[-1], remedy)
-        levels, ahead, distance = [], self.expected[None, :], np.zeros((1, 1))
-        for day, level in enumerate(expand(self.levels)):
-            ahead = ahead[level.parents] + level.values[:, :1] * self._weights[: self.days - day]
-            values, ahead = ahead[:, :1].copy(), ahead[:, 1:]
+        levels, shocks, distance = [], expand(self.levels), np.zeros((1, 1))
+        flows = carried_forward(self.expected[:, None], self._weights[:, None, None], shocks)
+        for day, (level, values) in enumerate(zip(shocks, flows, strict=True)):
             if self.rates:
                 distance = self.rates.ar * distance[level.parents] + level.values[:, 1:]
                 values = np.hstack([values, self.rates.expected[day] + self.rates.weight[day] * distance])
@@ -148,6 +152,20 @@ class GrownTree:
     @cached_property
     def _extreme_shocks(self) -> Floats:
         return np.array([(level.values[:, 0].min(), level.values[:, 0].max()) for level in self.levels]).T
+
+
+def carried_forward(expected: Floats, responses: Floats, shocks: Sequence[Level]) -> Iterator[Floats]:
+    """Each stage's values at its nodes: the expected ones, plus the response to every shock on the way to the node.
+
+    `expected` has a row a stage, `responses[j]` is the matrix of impulse responses after j stages, and `shocks` is
+    an expanded tree whose first values are the shocks.
+    """
+    ahead = expected[None]
+    for level in shocks:
+        own = level.values[:, : expected.shape[1]]
+        ahead = ahead[level.parents] + np.einsum("nj,tij->nti", own, responses[: ahead.shape[1]])
+        yield ahead[:, 0].copy()
+        ahead = ahead[:, 1:]
 
 
 def grow(outlook: Outlook, rule: TreeRule) -> GrownTree:

@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from statistics import NormalDist
-from typing import ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -15,6 +16,16 @@ _KNOTS = (*_TAIL, *(step / 20 for step in range(2, 19)), *(round(1 - tail, 4) fo
 _LONG_SAMPLE = 200
 
 
+class Quantiles(Protocol):
+    """What it takes to cut a distribution into slices."""
+
+    def quantile(self, p: float) -> float:
+        """The shock that is not exceeded with probability `p`."""
+
+    def mean_between(self, p_low: float, p_high: float) -> float:
+        """The mean of the shocks between two cumulative probabilities."""
+
+
 @dataclass(frozen=True)
 class Normal:
     """Normal shocks."""
@@ -22,11 +33,9 @@ class Normal:
     name: ClassVar[str] = "normal"
 
     def quantile(self, p: float) -> float:
-        """The shock that is not exceeded with probability `p`."""
         return NormalDist().inv_cdf(p) if 0 < p < 1 else math.copysign(math.inf, p - 0.5)
 
     def mean_between(self, p_low: float, p_high: float) -> float:
-        """The mean of the shocks between two cumulative probabilities."""
         density = NormalDist().pdf
         return (density(self.quantile(p_low)) - density(self.quantile(p_high))) / (p_high - p_low)
 
@@ -102,6 +111,25 @@ class Empirical:
 
 
 Shocks = Normal | StudentT | Empirical
+
+
+class Standardised:
+    """A frozen SciPy distribution, less its mean and over its standard deviation."""
+
+    def __init__(self, distribution: Any) -> None:
+        self.mean, self.sd, self._ppf = float(distribution.mean()), float(distribution.std()), distribution.ppf
+
+    def quantile(self, p: float) -> float:
+        return (float(self._ppf(p)) - self.mean) / self.sd
+
+    def mean_between(self, p_low: float, p_high: float) -> float:
+        points, weights = _gauss_legendre()
+        return (float(weights @ self._ppf(p_low + (p_high - p_low) * (points + 1) / 2)) / 2 - self.mean) / self.sd
+
+
+@cache
+def _gauss_legendre() -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(64)
 
 
 def _with_tails(ordered: Floats) -> Floats:

@@ -132,7 +132,7 @@ def test_a_tree_in_a_workbook(tmp_path):
         ("A,,", "A,Up,", "every node has a parent"),
         ("1234.5", "much", "line 3: 'much' is not a number"),
         ("0.75\n", "0.75\nLater,Up,1,1\n", "node 'Año' ends its scenario at stage 2"),
-        ("flow", "amount", "no column is named 'flow'"),
+        ("probability", "odds", "no column is named 'probability'"),
     ],
 )
 def test_bad_tree_files(old, new, complaint, tmp_path):
