@@ -14,7 +14,7 @@ from ..errors import InputError, PegscWarning, naming
 from ..flows import FlowModel, MinimumRule, Simulation, load_model, simulate
 from ..flows.outlook import after_day_one, outlook_after
 from ..models.cash.terms import CashTerms, Daily, Deposit
-from ..models.family import MAX_MEMBERS, FamilyRequest, Member
+from ..models.family import FamilyRequest, Member, refuse_large_family
 from ..scenario_trees import TreeRule
 from ..support.arrays import Floats
 from . import horizon
@@ -36,16 +36,15 @@ def members_of(base: "Instance", asked: FamilyRequest) -> list[Member]:
         raise InputError(f"{base.name}: nothing says how many days to plan. Give --days.")
     if not 1 <= min(days) <= max(days) <= horizon.MAX_DAYS:
         raise InputError(f"--days must be from 1 to the limit of {horizon.MAX_DAYS:,}.")
-    if (count := len(days) * max(len(branches), 1) * max(len(seeds), 1)) > MAX_MEMBERS:
-        raise InputError(f"a family of {count:,} members passes the limit of {MAX_MEMBERS:,}. Ask for fewer.")
+    refuse_large_family(len(days) * max(len(branches), 1) * max(len(seeds), 1))
 
     def member(length: int, width: int | None, seed: int | None, own: tuple[str, ...]) -> Member:
         marks = "".join(f"-{mark}{n}" for mark, n in (("d", length), ("b", width), ("s", seed)) if n is not None)
         if own != ("dimacs",):
-            return Member(asked.stem + marks, length, seed, own, partial(tree_member, base, length, width, seed))
+            return Member(asked.stem + marks, seed, own, partial(tree_member, base, length, width, seed))
         # Drawn flows or rounded rates make the network another problem than the same member in other formats.
         kind = "-path" if base.model or base.terms.needs_dates else ""
-        return Member(asked.stem + kind + marks, length, seed, own, partial(path_member, base, length, seed))
+        return Member(asked.stem + kind + marks, seed, own, partial(path_member, base, length, seed))
 
     members = []
     drawn: list[int | None] = [0] if base.model else [None]

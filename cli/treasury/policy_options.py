@@ -10,6 +10,7 @@ import typer
 
 from ...errors import InputError
 from ..options import ISO, check_outputs, refuse_idle_flags
+from ..programs.loading import settings_of
 from .history_options import history_flag
 
 if TYPE_CHECKING:
@@ -56,14 +57,7 @@ Smps = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a rolling 
 
 
 def parameters_of(params: Sequence[str] | None, flag: str = "--param") -> dict[str, str]:
-    found: dict[str, str] = {}
-    for param in params or ():
-        name, equals, value = (part.strip() for part in param.partition("="))
-        if not (name and equals):
-            raise InputError(f"{flag} {param!r} is not NAME=VALUE. Write it as in {flag} upper=130.")
-        if found.setdefault(name, value) != value:
-            raise InputError(f"{flag} {name} is given twice, as {found[name]} and {value}. Keep one.")
-    return found
+    return settings_of(flag, params, "upper=130")
 
 
 def one_policy(name: str, params: Sequence[str] | None) -> "Policy":
@@ -81,7 +75,7 @@ def several_policies(named: Sequence[str] | None, more: Sequence[str] | None, us
 
 
 def inputs(
-    source: str,
+    source: "str | Instance",
     history: Path | list[Path] | None,
     options: "HistoryOptions",
     *,
@@ -93,7 +87,7 @@ def inputs(
     from ...histories.folders import history_files
     from ...instances import load_instance
 
-    instance = load_instance(source)
+    instance = load_instance(source) if isinstance(source, str) else source
     refuse_idle_flags(history, options)
     if options.holidays:
         terms = replace(instance.terms, holidays=(*instance.terms.holidays, *options.holidays))

@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...errors import NoAnswerError
+from ...errors import InputError, NoAnswerError
 from ..options import Plot, day_of
 from ..output import Json, Seed, emit, progress
+from ..programs.evaluating import Duals, Out, PathsOrFile, Variables, or_any_problem
+from ..programs.loading import ModelFlags, whole_number
+from ..programs.problem_options import ProblemName
 from .history_options import with_history_options
 from .policy_options import (
     Days,
@@ -39,14 +42,21 @@ PANEL = "Try policies on simulated flows"
 
 
 @app.command(rich_help_panel=PANEL)
+@or_any_problem
 @with_history_options
 def evaluate(
-    source: Source,
+    context: typer.Context,
+    source: ProblemName,
     policy: OnePolicy,
+    flags: ModelFlags = None,
     param: Params = None,
+    paths: PathsOrFile = None,
+    out: Out = None,
+    duals: Duals = None,
+    plot: Plot = None,
+    variable: Variables = None,
     model: Model = None,
     days: Days = 30,
-    paths: Paths = None,
     history: Past = None,
     start: Start = None,
     timing: Timing = "same-day",
@@ -57,18 +67,22 @@ def evaluate(
     *,
     history_options: "HistoryOptions",
 ) -> None:
-    """Estimate a policy's utility, risk and regret by simulation."""
+    """Simulate a policy: SDDP's cuts or the rolling horizon on any problem, and every rule on a cash instance."""
     from ... import policies
     from ...reports.policies import data, text
 
-    instance, rows = inputs(source, history, history_options, reads=[])
+    if paths is not None and whole_number(paths) is None:
+        raise InputError(f"--paths takes a number for a cash instance, not {paths!r}. `run` follows given flows.")
+    if duals or out or plot:
+        raise InputError("the ledger has no duals. Leave out --duals, or take those of a tree from `solve --duals`.")
+    instance, rows = inputs(source, history, history_options, reads=[policy, model], writes=[out], plot=plot)
     with progress() as show:
         result = policies.evaluate(
             instance,
             one_policy(policy, param),
             model,
             days,
-            paths=paths,
+            paths=whole_number(paths),
             risk=risk,
             regret=regret,
             history=rows,
@@ -77,7 +91,8 @@ def evaluate(
             seed=seed,
             progress=show,
         )
-    emit(as_json, data.evaluation_data(result), lambda: text.evaluation_text(result))
+    objective = {"objective": result.corrected_utility, "objective_error": result.corrected_utility_error}
+    emit(as_json, data.evaluation_data(result) | objective, lambda: text.evaluation_text(result))
 
 
 @app.command(rich_help_panel=PANEL)

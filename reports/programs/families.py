@@ -16,7 +16,7 @@ def family_text(family: "Family") -> str:
     rows = [(name, row.days, _count(row.scenarios), _optimum(row)) for name, row in members.items()]
     more = f"\nand {len(rows) - _MOST_ROWS:,} more" if len(rows) > _MOST_ROWS else ""
     return (
-        f"{table(rows[:_MOST_ROWS], ('member', 'days', 'scenarios', 'optimum'))}{more}\n\n"
+        f"{table(rows[:_MOST_ROWS], ('member', 'stages', 'scenarios', 'optimum'))}{more}\n\n"
         f"{printable(str(family.manifest))} lists {counted(len(family.files), 'file')}. "
         f"Multiply a solver's optimum by {family.listed[0].objective_scale:g}."
     )

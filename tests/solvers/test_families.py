@@ -104,7 +104,7 @@ def test_a_member_too_large_is_written_where_it_can_be_with_no_optimum(pegsc):
         ("six-day-grown --days 4,8", "has 5 flows, but needs 7"),
         ("month --days 3,30", "past the limit"),
         ("month --days x", "whole numbers"),
-        ("month --days 3 --format lp", "not a format"),
+        ("month --days 3 --format nl", "not a format"),
         ("bank --model normal --days 3", "Give --branches"),
         ("thirty-days-fixed --format mps,dimacs", "invest_fixed_fee"),
     ],

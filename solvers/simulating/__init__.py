@@ -1,0 +1,1 @@
+"""Following a policy along paths, for any problem: SDDP's cuts, or a rolling horizon."""

@@ -1,0 +1,246 @@
+"""The rolling horizon, or stochastic model predictive control (Powell, 2019, calls it a direct lookahead).
+
+At each stage it solves the problem's own next stages from the present state and outcome, and carries out the first.
+"""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, NoAnswerError, PegscWarning, suggest
+from ...models.core import Kind
+from ...models.extensive import LinearProgram
+from ...models.inputs import RandomInputs, full_name
+from ...models.program import StochasticProgram
+from ...models.scaling import in_units, units_to_try
+from ...scenario_trees.levels import MAX_VALUES
+from ...support.arrays import Floats, Indices
+from ..runtime import highs
+from ..runtime.task import Unverified
+from ..verifying.feasibility import dearest_price, miss_price, row_misses, snapped
+from ..verifying.integers import solve_verified
+from .branching import lookahead, most_successors, too_large
+from .policy import Decisions
+from .windows import Form, Window, incoming, pending
+
+TAILS = ("none", "mean")
+WHOLE_NODES, USUAL_NODES = 2000, 200
+"""With no horizon given, a tree of up to the first size is looked at whole, and a larger one as far as the second."""
+_HELD_ENTRIES = 1_000_000
+_NEGLIGIBLE = 1e-9
+_CHANGED: tuple[Kind, ...] = ("rhs", "cost", "matrix")
+
+
+@dataclass(frozen=True)
+class Lookahead:
+    """`horizon` counts the present stage. A node has at most `branches` children, and one after `depth` stages.
+
+    With the `tail` "none", the stages past the horizon are left out, so the state is worth nothing there.
+    With "mean", they follow each scenario at their expected values.
+    """
+
+    horizon: int | None = None
+    branches: int | None = None
+    depth: int | None = None
+    tail: str = "none"
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, Any]) -> "Lookahead":
+        """From values that may be text, as on a command line."""
+        names, given = [field.name for field in fields(cls)], dict(parameters)
+        for name, value in parameters.items():
+            if name not in names:
+                raise InputError(f"the rolling horizon has no parameter {name!r}. {suggest(name, names)}")
+            if name == "tail":
+                if value not in TAILS:
+                    raise InputError(f"tail cannot be {value!r}. {suggest(str(value), TAILS)}")
+            elif value is not None:
+                if not (str(value).isdecimal() and len(str(value)) < 10 and int(value)):
+                    raise InputError(f"{name} must be a whole number from 1, not {value!r}.")
+                given[name] = int(value)
+        return cls(**given)
+
+    def limit(self, ahead: int) -> int | None:
+        """The most children that a node may have, so many stages ahead."""
+        assert self.horizon is not None
+        return 1 if ahead >= self.horizon or ahead > (self.depth or ahead) else self.branches
+
+
+class RollingHorizon:
+    """Its state is the columns that a later stage uses, then any numbers that were revealed before their stage."""
+
+    def __init__(self, program: StochasticProgram, shape: Lookahead) -> None:
+        self.program = program
+        self.shape = replace(shape, horizon=min(shape.horizon or _usual_horizon(program, shape), program.stages))
+        self._units = next(units_to_try(program, weighted=False))
+        self._scaled = in_units(program, self._units)
+        ones = replace(program, core=replace(program.core, data=np.ones_like(program.core.data)))
+        self._scale = in_units(ones, self._units).core.data
+        self._windows: dict[int, Window] = {}
+        self._solvers: dict[tuple[int, int], _Solver] = {}
+
+    @property
+    def description(self) -> str:
+        """What it is, and what becomes of the state past its horizon."""
+        horizon, branches, depth, tail = (getattr(self.shape, field.name) for field in fields(self.shape))
+        parts = [f"a rolling horizon of {horizon} stage{'s' * (horizon > 1)}"]
+        parts += ["on expected values" if branches == 1 else f"with at most {branches} branches"] if branches else []
+        parts += [f"branching at {depth} of them"] if depth else []
+        if horizon < self.program.stages:
+            parts.append("then the expected path" if tail == "mean" else "past which the state is worth nothing")
+        return ", ".join(parts)
+
+    def incoming(self, stage: int) -> list[str]:
+        early = [self._names[at] for at in pending(self.program, stage - 1).tolist()]
+        return [self.program.core.columns[at] for at in incoming(self.program, stage)] + early
+
+    def columns(self, stage: int) -> tuple[str, ...]:
+        return self.program.core.columns[self.program.core.stage_columns(stage)]
+
+    def rows(self, stage: int) -> tuple[str, ...]:
+        return self.program.core.rows[self.program.core.stage_rows(stage)]
+
+    def decide(self, stage: int, markov: Indices, states: Floats, outcomes: Floats, duals: bool = False) -> Decisions:
+        program, units, columns, rows = self.program, self._units, self.columns(stage), self.rows(stage)
+        before = incoming(program, stage)
+        positions = np.concatenate([pending(program, stage - 1), program.entries[stage]])
+        held, known = states[:, : len(before)], np.hstack([states[:, len(before) :], outcomes])
+        scaled = held / units.of_columns(program.core.columns[at] for at in before), known * self._scale[positions]
+        values, prices = np.empty((len(states), len(columns))), np.empty((len(states), len(rows)))
+        for state in np.unique(markov).tolist():
+            own = markov == state
+            values[own], prices[own] = self._solver(stage, state).solve(scaled[0][own], scaled[1][own], duals)
+        feasible, values = (
+            ~np.isnan(values).any(axis=1) & ~np.isnan(prices).any(axis=1),
+            values * units.of_columns(columns),
+        )
+        every = np.append(before, np.arange(len(program.core.columns))[program.core.stage_columns(stage)])
+        handed_on = np.hstack([held, values])[:, program.core.last_use[every] > stage]
+        state = np.hstack([handed_on, known[:, program.core.data_stage[positions] > stage]])
+        prices *= program.sign * units.objective / units.of_rows(rows)
+        return Decisions(values, state, feasible, prices if duals else None)
+
+    @cached_property
+    def _names(self) -> dict[int, str]:
+        inputs = RandomInputs.of(self.program)
+        pairs = zip(inputs.positions, inputs.entries, strict=True)
+        return {at: f"{full_name(entry)}.known" for own in pairs for at, entry in zip(*own, strict=True)}
+
+    def _solver(self, stage: int, state: int) -> "_Solver":
+        if (stage, state) not in self._solvers:
+            while sum(len(solver.form.lp.entry_value) + 1000 for solver in self._solvers.values()) > _HELD_ENTRIES:
+                del self._solvers[next(iter(self._solvers))]
+            self._solvers[stage, state] = self._built(stage, state)
+        return self._solvers[stage, state]
+
+    def _built(self, stage: int, state: int) -> "_Solver":
+        program, shape = self._scaled, self.shape
+        stop = program.stages if shape.tail == "mean" else min(stage + (shape.horizon or 1), program.stages)
+        if stage not in self._windows:
+            self._windows = {stage: Window(program, stage, stop)}
+            self._present = Window(program, stage, stage + 1).alone()
+            later = program.sizes[program.core.span["cost"]][program.core.stage_columns(stage).start :]
+            if later.any() and not later[: np.count_nonzero(program.core.column_stage[-len(later) :] < stop)].any():
+                warnings.warn(
+                    f"{program.name}: at stage {stage + 1} nothing within the horizon has a cost, so the decision is "
+                    "arbitrary. Give a longer horizon, or --param tail=mean.",
+                    PegscWarning,
+                    stacklevel=2,
+                )
+        limits = [shape.limit(ahead) for ahead in range(1, stop - stage)]
+        tree = self._windows[stage].program(lookahead(program.levels[stage + 1 : stop], state, limits, program.name))
+        if tree.size > MAX_VALUES:
+            raise too_large(program.name)
+        # A cost times a small probability would fall under the solver's tolerance.
+        weight = tree.nodes / tree.stages
+        tree = replace(tree, levels=(replace(tree.levels[0], probability=np.array([weight])), *tree.levels[1:]))
+        return _Solver(self._windows[stage].form(tree), self._present, weight, f"{program.name}: at stage {stage + 1}")
+
+
+class _Solver:
+    """One lookahead, held in HiGHS so that each path starts from the basis of the one before."""
+
+    def __init__(self, form: Form, present: Form, weight: float, place: str) -> None:
+        self.form, self._present, self._weight, self._place = form, present, weight, place
+        self.highs = highs.load(form.lp)
+
+    def solve(self, states: Floats, known: Floats, duals: bool) -> tuple[Floats, Floats]:
+        """The present stage's columns and duals for each state, or NaN where there is no solution."""
+        present, solver = self._present.given(states, known), self.highs
+        width, height = len(present.integer), len(present.below)
+        values, prices = np.full((len(states), width), np.nan), np.zeros((len(states), height))
+        for at, _ in enumerate(self.loaded(states, known)):
+            solver.run()
+            if solver.getModelStatus() == highs.Model.kOptimal:
+                solution = solver.getSolution()
+                values[at] = solution.col_value[:width]
+                if duals:
+                    prices[at] = solution.row_dual[:height]
+        values = snapped(present, values)
+        for at in np.flatnonzero(_doubtful(present, values)).tolist():
+            values[at], prices[at] = self._verified(self.form.given(states[at], known[at]), width, height)
+        return values[:, states.shape[1] :], prices / self._weight
+
+    def loaded(self, states: Floats, known: Floats) -> Iterator[None]:
+        """Give HiGHS each state and its known values in turn."""
+        form, lp, solver = self.form, self.form.lp, self.highs
+        bounded = np.union1d(np.arange(states.shape[1]), np.append(form.places["lower"][1], form.places["upper"][1]))
+        bounds = []
+        for kind, usual in (("lower", lp.lower), ("upper", lp.upper)):
+            where, values = form.changes(kind, known)  # type: ignore[arg-type]
+            bounds.append(np.tile(usual[bounded], (len(states), 1)))
+            bounds[-1][:, bounded.searchsorted(where)], bounds[-1][:, : states.shape[1]] = values, states
+        (rows, sides), (priced, costs), (entries, numbers) = (form.changes(kind, known) for kind in _CHANGED)
+        low, high = sides - lp.below[rows], sides + lp.above[rows]
+        cells = list(zip(lp.entry_row[entries].tolist(), lp.entry_column[entries].tolist(), strict=True))
+        bounded, rows, priced = (indices.astype(np.int32) for indices in (bounded, rows, priced))
+        change_rows = solver.changeRowsBounds  # type: ignore[attr-defined]
+        for at in range(len(states)):
+            solver.changeColsBounds(len(bounded), bounded, bounds[0][at], bounds[1][at])
+            if len(rows):
+                change_rows(len(rows), rows, low[at], high[at])
+            if len(priced):
+                solver.changeColsCost(len(priced), priced, costs[at])
+            for (row, column), number in zip(cells, numbers[at].tolist(), strict=True) if cells else ():
+                solver.changeCoeff(row, column, number)
+            yield
+
+    def _verified(self, lp: LinearProgram, width: int, height: int) -> tuple[Floats | float, Floats | float]:
+        try:
+            answer = solve_verified(lp)
+        except Unverified as doubt:
+            raise NoAnswerError(f"{self._place}, {doubt} Narrow the range of the model's numbers.") from None
+        if answer.status == "unbounded":
+            raise NoAnswerError(
+                f"{self._place}, the lookahead is unbounded. If only later stages bound a decision, "
+                "give a longer horizon, or --param tail=mean."
+            )
+        if answer.values is None:
+            return np.nan, np.nan
+        return answer.values[:width], 0.0 if answer.duals is None else answer.duals[:height]
+
+
+def _doubtful(present: LinearProgram, values: Floats) -> np.ndarray:
+    """Where HiGHS gave no solution, or one that misses a row by enough to matter, as its tolerance allows it to."""
+    failed = np.isnan(values).any(axis=1)
+    values = np.nan_to_num(values)
+    missed, terms = row_misses(present, values)
+    price = miss_price(present, values, dearest_price(present))
+    costly = price > _NEGLIGIBLE * (1 + (abs(present.cost) * abs(values)).sum(axis=1))
+    return failed | costly | (missed > _NEGLIGIBLE * (1 + terms)).any(axis=1)
+
+
+def _usual_horizon(program: StochasticProgram, shape: Lookahead) -> int:
+    if program.nodes <= WHOLE_NODES:
+        return program.stages
+    widths = [most_successors(level) for level in program.levels[1:]]
+    whole, nodes, leaves = replace(shape, horizon=program.stages), 1, 1
+    for ahead in range(1, program.stages):
+        leaves *= min(max(widths), whole.limit(ahead) or max(widths))
+        if (nodes := nodes + leaves) > USUAL_NODES:
+            return max(ahead, 2)
+    return program.stages
