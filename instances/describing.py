@@ -65,7 +65,7 @@ def _flows(instance: "Instance") -> list[str]:
         said.append(f"rates with sigma {_shown(rates.sigma)} and ar {_shown(rates.ar)}")
     elif tree.columns:
         said.append(f"nodes with their own {' and '.join(tree.columns)}")
-    return said + ["scheduled payments added"] * bool(instance.schedule)
+    return said + ["scheduled payments added at their due dates and mean amounts"] * bool(instance.schedule)
 
 
 def _shown(value: Any) -> str:

@@ -11,7 +11,7 @@ from ..errors import InputError, PegscWarning
 from ..flows import FlowModel
 from ..flows.double_counting import warn_of_double_counting, warn_of_missing_schedule
 from ..flows.outlook import after_day_one, outlook_after
-from ..histories.schedule import Due
+from ..histories.schedule import Due, daily_sums
 from ..models.cash.rates import accrued
 from ..models.cash.terms import NEEDS_DATES, CashTerms
 from ..scenario_trees import FlowTree
@@ -57,7 +57,9 @@ def tree_of(instance: "Instance") -> FlowTree | GrownTree:
         tree = listed = instance.tree or FlowTree.path(np.array(instance.known))
         if instance.schedule:
             dates = dates_of(instance, listed.days, _SCHEDULE_NEEDS_DATES)
-            tree = listed.plus(instance.schedule.amounts(dates, instance.calendar()))
+            tree = listed.plus(
+                daily_sums(instance.schedule.planned(dates, instance.calendar(), instance.history), listed.days)
+            )
     _warn_of_idle_keys(instance, tree.days)
     return tree
 
@@ -66,10 +68,8 @@ def scheduled(instance: "Instance") -> list[Due]:
     """The payments that were added to the tree's flows."""
     if instance.schedule is None:
         return []
-    due = instance.schedule.due(
-        dates_of(instance, instance.unbuilt_tree.days, _SCHEDULE_NEEDS_DATES), instance.calendar()
-    )
-    return [one for one in due if one.row or not (instance.model and instance.history and instance.first is None)]
+    dates = dates_of(instance, instance.unbuilt_tree.days, _SCHEDULE_NEEDS_DATES)
+    return instance.schedule.planned(dates, instance.calendar(), instance.history)
 
 
 def terms_of(instance: "Instance", days: int) -> CashTerms:
@@ -103,7 +103,7 @@ def _grown(instance: "Instance", model: FlowModel) -> GrownTree:
     known = np.zeros(days)
     if instance.schedule:
         dates = dates_of(instance, days, _SCHEDULE_NEEDS_DATES)
-        known = instance.schedule.amounts(dates, calendar)
+        known = daily_sums(instance.schedule.planned(dates, calendar, history), days)
         if instance.forecast is None:
             warn_of_double_counting(instance.schedule, state, dates[1:], history)
     elif instance.forecast is None:
@@ -133,6 +133,8 @@ def _warn_of_idle_keys(instance: "Instance", days: int) -> None:
         instance.warn_of_unused(["history"], "for flows where they are known or in a tree file")
     if not (terms.needs_dates or instance.schedule or history or (model and model.effects)):
         instance.warn_of_unused(["holidays"], "here, with no yearly_rate, schedule or calendar effect to move")
+    if instance.schedule and not instance.schedule.streams(history, instance.calendar()).as_stated:
+        _warn(instance, "a plan takes payments at their due dates and mean amounts. Policies allow for their risk.")
     warn_of_long_deposits(instance, days)
     if terms.as_of and (first := first_day(instance)) != instance.calendar().after(terms.as_of, 1)[0]:
         message = f"[cash] as_of is {terms.as_of}, but day 1 is {first}, and only decide rolls balances forward."

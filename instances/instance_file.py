@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import InputError, suggest
 from ..files.text import PathLike
 from ..files.toml import Table, read_toml
-from ..flows import FlowModel, History, HistoryOptions, load_model
+from ..flows import FlowModel, History, HistoryOptions, Schedule, load_model
 from ..flows.fitting import KINDS
 from ..flows.model import PRESETS, inline_model
 from ..histories.folders import history_files
@@ -134,6 +134,12 @@ def _flows(flows: Table, terms: CashTerms, sources: list[Path]) -> dict[str, Any
         sources.extend(map(Path, history_files(named)))
         return read_history(named, options.over(options_of(terms)))
 
+    def schedule(key: str) -> Schedule:
+        sources.extend(named := [beside(name) for name in flows.texts(key)])
+        if not named:
+            raise flows.error(key, "is an empty list. Name a file, or remove the key.")
+        return read_schedule(named, options.date_order, currency=terms.currency.upper())
+
     with flows.blamed():
         options = HistoryOptions(**{name: flows.get(name) for name in _HISTORY_KEYS if name in flows})
     readers: dict[str, Callable[[str], Any]] = {
@@ -144,7 +150,7 @@ def _flows(flows: Table, terms: CashTerms, sources: list[Path]) -> dict[str, Any
         "history": history,
         "forecast": flows.numbers,
         "start": flows.day,
-        "schedule": lambda key: read_schedule(file(key), options.date_order),
+        "schedule": schedule,
         "journal": file,
         "today": lambda key: "now" if str(flows.get(key)).strip().lower() == "now" else flows.day(key),
         "find_streams": flows.flag,
