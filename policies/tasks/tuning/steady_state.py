@@ -11,7 +11,7 @@ from ....support.arrays import Floats
 from ...ledger import TUNING, Period, Treasury, simulated
 from ...ledger.treasury import FEES
 from ...rules.lots import lot_of
-from ..inputs import seasons_at_rest
+from ..inputs import seasons_at_rest, seasons_with
 from .calibration import PILOT_PATHS
 from .space import spread_of
 
@@ -34,12 +34,12 @@ def steady_treasury(treasury: Treasury, days: int) -> Treasury:
     cycle = 2 * lot**2 / (period.usual_spread**2 + 2 * lot * abs(period.usual_flow) or 1.0)
     warm_up = _SETTLING_DAYS + 2 * treasury.lag + int(min(cycle, _LONGEST_CYCLE))
     periods = seasons_at_rest(treasury.model, warm_up + days)
-    if (known := _busiest(period, days)).any():
+    if period.streams and not period.streams.as_stated:
+        periods = seasons_with(period.streams, treasury.model, warm_up + days, period.dates[0])
+    elif (known := _busiest(period, days)).any():
         ahead = warm_up + days + 2 * treasury.lag + _LONGEST_CYCLE
-        periods = tuple(
-            replace(each, scheduled=tuple(np.resize(np.roll(known, at), ahead).tolist()))
-            for at, each in enumerate(periods)
-        )
+        lists = [tuple(np.resize(np.roll(known, at), ahead).tolist()) for at in range(len(periods))]
+        periods = tuple(replace(each, scheduled=own, announced=own) for each, own in zip(periods, lists, strict=True))
     steady = Treasury(treasury.name, terms, periods, treasury.timing, endless=True, warm_up=warm_up)
     pilot = next(simulated(steady, PILOT_PATHS, 0, TUNING))
     spread, lowest = spread_of(pilot), float(pilot.flows.cumsum(axis=0).min(initial=0.0))
