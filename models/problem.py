@@ -11,8 +11,10 @@ import numpy as np
 from ..errors import InputError, count_text
 from ..files.text import PathLike
 from ..scenario_trees.levels import reach
+from ..scenario_trees.tree import ScenarioTree
 from ..support.arrays import Floats, Indices
 from .family import FamilyRequest, Member
+from .inputs import RandomInputs
 from .network import Network
 from .program import StochasticProgram
 
@@ -51,6 +53,8 @@ class Problem:
     rescaled_probabilities: bool = False
     objective_name: str | None = None
     """What its users call the expected objective, if they have a word for it."""
+    inputs: RandomInputs | None = None
+    """What is random in its user's own terms, where those are not simply numbers of the core."""
 
     def program(self) -> StochasticProgram:
         """The program in its smallest exact form, which is independent stages where the problem has them."""
@@ -85,6 +89,11 @@ class Problem:
         """Paths that come with the problem, to test a policy on: for each stage, their Markov states and outcomes."""
         return None
 
+    def scenario_tree(self) -> ScenarioTree:
+        """Its outcomes, with a column for each random input."""
+        program = self.program()
+        return (self.inputs or RandomInputs.of(program)).tree()
+
     def network(self) -> Network:
         raise InputError(f"{self.name}: this is not a minimum-cost-flow problem. Write it as smps or mps.")
 
@@ -102,8 +111,8 @@ class Problem:
         raise InputError(f"{self.name}: a history's flows need an instance's terms. Name an instance file.")
 
     def members(self, asked: FamilyRequest) -> list[Member]:
-        """The family that `generate` writes."""
-        raise InputError(f"{self.name}: only a cash instance has a family.")
+        """The family that `generate` writes, before any samples are drawn."""
+        return asked.unvaried(self)
 
     def known_feasible(self) -> bool | None:
         """Whether a policy is feasible in every scenario, where the problem can tell without being solved."""

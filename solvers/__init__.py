@@ -10,19 +10,26 @@ if TYPE_CHECKING:
     from .families import Family, generate
     from .problems import load_problem
     from .runtime.outcome import Step
+    from .simulating.decision_rules import DecisionRule, StageDecision, decision_rule
+    from .simulating.simulation import PolicySimulation, simulate
     from .solution import Solution
     from .solving import solve
 
 __all__ = [
     "Agreement",
     "Check",
+    "DecisionRule",
     "Family",
+    "PolicySimulation",
     "Solution",
+    "StageDecision",
     "Step",
     "Values",
     "check",
+    "decision_rule",
     "generate",
     "load_problem",
+    "simulate",
     "solve",
     "value",
 ]
@@ -36,6 +43,8 @@ __getattr__ = on_first_use(
         "families": ("Family", "generate"),
         "problems": ("load_problem",),
         "runtime.outcome": ("Step",),
+        "simulating.decision_rules": ("DecisionRule", "StageDecision", "decision_rule"),
+        "simulating.simulation": ("PolicySimulation", "simulate"),
         "solution": ("Solution",),
         "solving": ("solve",),
     },
