@@ -13,7 +13,8 @@ import numpy as np
 from ..errors import InputError, PegscWarning, naming
 from ..flows import FlowModel, MinimumRule, Simulation, load_model, simulate
 from ..flows.outlook import after_day_one, outlook_after
-from ..models.cash.terms import CashTerms, Daily, Deposit
+from ..models.cash.rates import Daily, Yearly, every_rate
+from ..models.cash.terms import CashTerms, Deposit
 from ..models.family import FamilyRequest, Member, refuse_large_family
 from ..scenario_trees import TreeRule
 from ..support.arrays import Floats
@@ -157,11 +158,15 @@ def _to_digits(values: Floats, size: float, digits: int) -> Floats:
 def _whole(dated: CashTerms, given: CashTerms) -> CashTerms:
     """The terms with the daily rates that came from yearly ones cut short."""
 
-    def cut(rate: Daily | None, yearly: float | None) -> Daily | None:
+    def cut(rate: Daily | None, yearly: Yearly | None) -> Daily | None:
         if not yearly:
             return rate
-        return tuple(_to_digits(np.array(rate), abs(yearly) / given.day_count, _RATE_DIGITS).tolist())
+        return tuple(_to_digits(np.array(rate), abs(every_rate(yearly)).max() / given.day_count, _RATE_DIGITS).tolist())
 
     pairs = zip(dated.deposits, given.deposits, strict=True)
     deposits = tuple(Deposit(offer.days, cut(offer.rate, written.yearly_rate)) for offer, written in pairs)
+    if dated.credit and given.credit:
+        rate = cut(dated.credit.rate, given.credit.yearly_rate)
+        unused = cut(dated.credit.unused_rate, given.credit.unused_yearly_rate)
+        dated = replace(dated, credit=replace(dated.credit, rate=rate, unused_rate=unused))
     return replace(dated, interest_rate=cut(dated.interest_rate, given.yearly_rate), deposits=deposits)
