@@ -15,7 +15,8 @@ from ..flows.model import PRESETS, inline_model
 from ..histories.folders import history_files
 from ..histories.schedule_file import read_schedule
 from ..models import CashTerms
-from ..scenario_trees import FlowTree, RateRule, TreeRule, read_tree
+from ..scenario_trees import FlowTree, RateRule, TreeRule
+from ..scenario_trees.tree_file import read_flow_tree
 from .catalogue import builtin_instances, builtin_path
 from .doubts import doubt_nodes, doubt_rate_spread
 from .instance import Instance, options_of
@@ -112,7 +113,7 @@ def _flows(flows: Table, terms: CashTerms, sources: list[Path]) -> dict[str, Any
         return sources[-1]
 
     def tree(key: str) -> FlowTree:
-        doubt_nodes(flows, found := read_tree(file(key)))
+        doubt_nodes(flows, found := read_flow_tree(file(key)))
         return found
 
     def model(key: str) -> FlowModel:
