@@ -124,6 +124,12 @@ class Pending:
         return self.certain + self._sum([(self.items[at].chances, self.items[at].amount) for at in self.uncertain])
 
     @cached_property
+    def recorded(self) -> Draws:
+        """The `outcomes` of the uncertain items, as one path."""
+        table = np.array([self.outcomes[at] for at in self.uncertain]).reshape(-1, 2)
+        return Draws(table[:, :1].astype(np.intp), table[:, 1:])
+
+    @cached_property
     def outcome(self) -> Floats:
         """Each day's sum of the `outcomes`."""
         flows = self._sum([({row: 1.0}, amount) for row, amount in self.outcomes])

@@ -105,8 +105,7 @@ class Scenarios:
         found = []
         for (period, _), draws in zip(self._parts, self._draws, strict=True):
             pending = period.pending(self.treasury.days)
-            recorded = np.array([pending.outcomes[at][0] for at in pending.uncertain], dtype=np.intp)[:, None]
-            found.append(draws.rows if draws else np.maximum(recorded, pending.open))
+            found.append(draws.rows if draws else np.maximum(pending.recorded.rows, pending.open))
         return found
 
     @cached_property
@@ -223,9 +222,8 @@ def _drawn_items(period: Period, random: np.random.Generator, paths: int) -> Dra
     pending = period.pending(len(period.dates))
     draws = pending.draw(random, paths)
     if period.first is not None or pending.open:
-        listed = np.array([pending.outcomes[at][0] == 0 and not pending.open for at in pending.uncertain], dtype=bool)
         np.maximum(draws.rows, 1, out=draws.rows)
-        draws.rows[listed] = 0
+        draws.rows[pending.recorded.rows[:, 0] < 1 - pending.open] = 0
     return draws
 
 

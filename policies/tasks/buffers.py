@@ -12,7 +12,9 @@ from ...flows import FlowModel, History, MinimumRule
 from ...flows.fitting import FEWEST_ROWS, fit_model
 from ...flows.simulation import path_blocks, usual_flow
 from ...flows.state import FlowState, after_history, at_rest
-from ...histories.schedule import unscheduled
+from ...histories.schedule import Schedule, unscheduled
+from ...histories.streams.pending import Draws, Pending
+from ...histories.streams.streams import Streams
 from ...instances import Instance
 from ...instances.horizon import first_day
 from ...support.arrays import Floats
@@ -77,7 +79,7 @@ def buffer(
 ) -> Buffer:
     """The buffer for the coming year, by simulation. With a history, also how the same method did on its later half.
 
-    Scheduled flows are left out, since a withdrawal can be ordered ahead of them.
+    A withdrawal can be ordered ahead of listed payments, so only what they may take beyond the plan counts.
     """
     if not LEAST_RISK <= risk <= 0.5:
         raise InputError(f"the risk is a share of days from {LEAST_RISK:g} to 0.5, such as 0.01, not {risk:g}.")
@@ -94,8 +96,9 @@ def buffer(
         year = state.calendar.between(state.recent[-1] + timedelta(1), state.recent[-1] + timedelta(365))
         minimum = _present_minimum(instance, flow_model, past)
         rates = instance.terms.dated(year, state.calendar).daily("interest_rate", 1, len(year) - 1)
-    delay, marked = instance.terms.delay, past is not None and past.scheduled is not None
-    outflows = _simulated_outflows(state, len(year), delay, _DAYS_DRAWN, seed)
+    delay, marked = instance.terms.delays["withdraw"], past is not None and past.scheduled is not None
+    streams = instance.schedule and instance.schedule.streams(past, state.calendar)
+    outflows = _simulated_outflows(state, streams, len(year), delay, _DAYS_DRAWN, seed)
     found, *buffers = np.quantile(outflows, 1 - np.append(risk, _CURVE)).tolist()
     return Buffer(
         buffer=found,
@@ -108,7 +111,7 @@ def buffer(
         buffers=np.array(buffers),
         model=flow_model,
         without_scheduled=flow_model.without_scheduled or bool(instance.schedule) or marked,
-        breaches=_breaches(past, flow_model, delay, minimum, risk, seed) if past and delay else None,
+        breaches=_breaches(past, instance.schedule, flow_model, delay, minimum, risk, seed) if past and delay else None,
     )
 
 
@@ -125,9 +128,28 @@ def worst_outflows(flows: Floats, delay: int) -> Floats:
     return worst
 
 
-def _simulated_outflows(state: FlowState, days: int, delay: int, drawn: int, seed: int) -> Floats:
-    blocks = path_blocks(state, days + max(delay - 1, 0), drawn // days, seed)
-    return np.concatenate([worst_outflows(flows, delay).ravel() for flows in blocks])
+def _simulated_outflows(
+    state: FlowState, streams: Streams | None, days: int, delay: int, drawn: int, seed: int
+) -> Floats:
+    dates, random = state.next_dates(days + max(delay - 1, 0)), np.random.default_rng((max(seed, 0), 1))
+    pending = streams.pending(dates, waiting=False) if streams else Pending(dates)
+    blocks = path_blocks(state, len(dates), drawn // days, seed)
+    paths = (flows + _unfunded(pending, pending.draw(random, len(flows))) for flows in blocks)
+    return np.concatenate([worst_outflows(flows, delay).ravel() for flows in paths])
+
+
+def _unfunded(pending: Pending, draws: Draws) -> Floats:
+    """By path and day, the streams' flow less what was funded ahead: the day's planned net payment, if it has one.
+
+    Cash is kept for a payment from its due date on, so one that is late counts on that date.
+    """
+    if not len(pending.uncertain):
+        return np.zeros((1, 1))
+    items, days = [pending.items[at] for at in pending.uncertain], len(pending.dates)
+    plan = Draws(np.array([[item.row] for item in items]), np.array([[item.amount] for item in items]))
+    rows = np.where(plan.amounts < 0, np.minimum(draws.rows, plan.rows), draws.rows)
+    actual, planned = (each.flows(days).T + pending.certain for each in (Draws(rows, draws.amounts), plan))
+    return np.where(planned < 0, actual - planned, np.minimum(actual, 0.0))
 
 
 def _present_minimum(instance: Instance, model: FlowModel, past: History | None) -> float:
@@ -139,7 +161,9 @@ def _present_minimum(instance: Instance, model: FlowModel, past: History | None)
     return float(instance.terms.daily("minimum", max(np.size(minimum), 1)).mean())
 
 
-def _breaches(past: History, model: FlowModel, delay: int, minimum: float, risk: float, seed: int) -> Breaches | None:
+def _breaches(
+    past: History, schedule: Schedule | None, model: FlowModel, delay: int, minimum: float, risk: float, seed: int
+) -> Breaches | None:
     """Replay the later half. A model that has seen any of it is fitted again, in its own kind, at each review."""
     first, stop = len(past) // 2, len(past) - delay + 1
     refit = model.kind in FEWEST_ROWS and model.fitted_to is not None and model.fitted_to >= past.dates[first]
@@ -147,7 +171,7 @@ def _breaches(past: History, model: FlowModel, delay: int, minimum: float, risk:
         warnings.warn(f"{past.source}: {len(past)} days are too few to test a buffer on.", PegscWarning, stacklevel=3)
         return None
     review = max(_REVIEW_ROWS, math.ceil((stop - first) / _MOST_REVIEWS))
-    seen, count = worst_outflows(unscheduled(past).flows, delay), 0
+    flows, count, over_minimum = unscheduled(past).flows, 0, 0
     for row in range(first, stop, review):
         try:
             with warnings.catch_warnings(action="ignore", category=PegscWarning):  # The whole history's were given.
@@ -158,10 +182,13 @@ def _breaches(past: History, model: FlowModel, delay: int, minimum: float, risk:
             warnings.warn(f"the buffer was not tested, as an earlier fit failed. {error}", PegscWarning, stacklevel=3)
             return None
         year = 52 * len(state.calendar.weekdays)
-        then = np.quantile(_simulated_outflows(state, year, delay, _DAYS_DRAWN_A_REVIEW, seed), 1 - risk)
-        count += int((seen[row : row + review] > then).sum())
-    held = minimum if past.minimum is None else past.minimum[first:stop]
-    tested = Breaches(past.dates[first], stop - first, review, count, int((seen[first:] > held).sum()))
+        streams, days = schedule and schedule.streams(past, state.calendar, row), slice(row, row + review + delay - 1)
+        then = np.quantile(_simulated_outflows(state, streams, year, delay, _DAYS_DRAWN_A_REVIEW, seed), 1 - risk)
+        pending = streams.pending(past.dates[days]) if streams else Pending(past.dates[days])
+        seen = worst_outflows(flows[days] + _unfunded(pending, pending.recorded)[0], delay)
+        count += int((seen > then).sum())
+        over_minimum += int((seen > (minimum if past.minimum is None else past.minimum[days][: len(seen)])).sum())
+    tested = Breaches(past.dates[first], stop - first, review, count, over_minimum)
     if _too_many(tested, delay, risk):
         remedy = "Hold more than it says" + ("." if refit else ", or fit a model to this history: --model calendar.")
         message = f"such a buffer was breached on {tested.rate:.1%} of days, too far over the risk to be chance."

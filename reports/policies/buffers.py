@@ -30,7 +30,8 @@ def buffer_text(review: "Buffer") -> str:
     notes = [
         f"The buffer covers the worst net outflow in the {counted(review.delay, 'day')} that a withdrawal takes, "
         f"by the {review.model.kind} model."
-        + " Scheduled payments are left out, as they can be funded ahead." * review.without_scheduled
+        + " Scheduled payments can be funded ahead, so only what they may take beyond the plan counts."
+        * review.without_scheduled
         + " The minimum is under the buffer." * (review.minimum < review.buffer)
     ]
     if tested := review.breaches:

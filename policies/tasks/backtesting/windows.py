@@ -12,6 +12,7 @@ import numpy as np
 from ....errors import InputError, PegscWarning, suggest
 from ....flows import FlowModel, History, load_model
 from ....flows.fitting import KINDS, fit_model
+from ....histories.schedule import announced
 from ....instances import Instance
 from ...ledger import (
     Hindsight,
@@ -49,6 +50,8 @@ from .past_transfers import PastTransfers
 from .results import Backtest, Record
 
 _NOTICE = "Scheduled flows count as announced for the whole of each window, so this is the most that notice can win."
+_LEARNT = "Payments are known as they were on each window's first morning, and their amounts only once they are paid."
+_REFIT = "`decide` fits its model afresh every morning, and this backtest only once. `--refit 1` comes closer to it."
 
 
 def backtest(
@@ -94,7 +97,9 @@ def backtest(
         doubts.append("No policy here forecasts or is calibrated, so the flow models make no difference.")
     for doubt in doubts:
         warnings.warn(doubt, PegscWarning, stacklevel=2)
-    notice = [_NOTICE] * (rows.scheduled is not None or instance.schedule is not None)
+    learnt = replay.treasury and (streams := replay.treasury.periods[0].streams) and not streams.as_stated
+    notice = [_NOTICE] * bool(announced(rows).any() or (instance.schedule and not learnt)) + [_LEARNT] * bool(learnt)
+    notice += [_REFIT] * (refit is None and len(starts) > 1 and any(isinstance(each, str) for each in sources.values()))
     tuning = [note for record in records for first in record.calibrations[:1] for note in first.notes]
     assert replay.treasury is not None
     last = replay.treasury.model
