@@ -1,4 +1,4 @@
-"""A block of the second stage: one small linear program, and the outcomes of its random numbers."""
+"""A block of the second stage: one small program, and the outcomes of its random numbers."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from ...models.extensive import LinearProgram
@@ -26,8 +27,8 @@ class Entries(NamedTuple):
 class Block:
     """minimise cost y   subject to   rhs - below <= technology x + recourse y <= rhs + above,   lower <= y <= upper
 
-    Random entries are zero in the two matrices. `columns` and `rows` place the block in the second stage, and
-    `sources` its `values` among those of the stage.
+    Some of y may be `integer`. Random entries are zero in the two matrices. `columns` and `rows` place the block in
+    the second stage, and `sources` its `values` among those of the stage.
     """
 
     columns: Indices
@@ -35,6 +36,7 @@ class Block:
     cost: Floats
     lower: Floats
     upper: Floats
+    integer: NDArray[np.bool_]
     rhs: Floats
     below: Floats
     above: Floats
@@ -84,7 +86,7 @@ class Block:
         return costs
 
     def program(self, outcomes: Indices | int, x: Floats | None = None) -> LinearProgram:
-        """One outcome's linear program, or a batch of them. The columns of x that it uses come last, fixed.
+        """One outcome's linear relaxation, or a batch of them. The columns of x that it uses come last, fixed.
 
         Without x those are left out, and the right-hand sides are zero.
         """
@@ -97,12 +99,15 @@ class Block:
         if x is not None:
             fixed, rhs = x[self.used], _replaced(self.rhs, self.random_rhs.row, values[..., self.random_rhs.place])
         cost = _replaced(np.append(cost, 0.0 * fixed), self.random_cost.column, values[..., self.random_cost.place])
-        lower, upper, whole = (
-            np.append(self.lower, fixed),
-            np.append(self.upper, fixed),
-            np.zeros(width + len(fixed), bool),
-        )
+        lower, upper = np.append(self.lower, fixed), np.append(self.upper, fixed)
+        whole = np.zeros(width + len(fixed), dtype=bool)
         return LinearProgram(cost, lower, upper, whole, rhs, self.below, self.above, start, columns, entries)
+
+    def integer_program(self, outcomes: Indices | int, x: Floats) -> LinearProgram:
+        """As `program`, with its integers. An outcome that has no probability need only be feasible."""
+        lp = self.program(outcomes, x)
+        cost = lp.cost if np.ndim(outcomes) or self.probability[outcomes] else 0.0 * lp.cost
+        return replace(lp, cost=cost, integer=np.append(self.integer, lp.integer[len(self.integer) :]))
 
     @cached_property
     def used(self) -> Indices:
@@ -158,6 +163,7 @@ class Block:
             cost=np.append(self.cost, 0.0 * new),
             lower=np.append(self.lower, -free),
             upper=np.append(self.upper, free),
+            integer=np.append(self.integer, np.zeros(len(some), dtype=bool)),
             recourse=sparse.hstack([self.recourse, sparse.csr_array((len(self.rhs), len(some)))], format="csr"),
             random_recourse=Entries(*map(np.append, self.random_recourse, added)),
             values=np.hstack([values, lifted[:, some]]),

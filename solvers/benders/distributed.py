@@ -12,8 +12,9 @@ from ...support.arrays import Floats, Indices
 from ..runtime.task import Team
 from . import cuts
 from .blocks import Block
-from .recourse import Recourse, Sweep, UnboundedRecourse, Valued, share
-from .subproblem_results import Halt
+from .integer_recourse import Shortfall
+from .recourse import Recourse, Sweep, UnboundedRecourse, share
+from .subproblem_results import Halt, Valued
 
 Result = TypeVar("Result")
 GRACE_SECONDS = 3.0
@@ -56,6 +57,7 @@ class SecondStage:
     def __init__(self, blocks: Sequence[Block], groups: Sequence[Indices], team: Team, clock: Clock) -> None:
         self.blocks, self.team, self.clock = blocks, team, clock
         self.groups = sum(int(group.max()) + 1 for group in groups)
+        self.integer = any(block.integer.any() for block in blocks)
         self._own = Recourse(blocks, groups, team.rank, team.size)
 
     def lead(self, work: Callable[[], Result]) -> Result:
@@ -79,6 +81,26 @@ class SecondStage:
         found = self._ask("sweep", x, recession)
         feasibility_cuts = cuts.strongest(np.vstack([part.feasibility for part in found]))
         return Sweep(np.sum([part.optimality for part in found], axis=0), feasibility_cuts)
+
+    def enforce_integers(self, gap: float, room: float = math.inf) -> Shortfall:
+        """What integers add to the last sweep's cost. The ranks stop once they have proven that it is over `room`."""
+        shares = np.full(self.team.size, room / self.team.size)
+        while True:
+            found = self._ask("enforce_integers", gap, shares)
+            proven, attained = np.sum([own.proven for own in found], axis=0), sum(own.attained for own in found)
+            if attained < math.inf or not proven.sum() <= room or proven.sum() == math.inf:
+                return Shortfall(proven, attained)
+            unfinished = sum(own.attained == math.inf for own in found)
+            shares = np.array([own.proven.sum() for own in found]) + 1.01 * (room - proven.sum()) / unfinished
+
+    def evaluate(self, x: Floats, gap: float = 0.0, keep_columns: bool = False) -> RecourseSolution | None:
+        """The second stage after any first stage x, with each integer program solved to `gap`. None if infeasible."""
+        if len(self.sweep(x).feasibility):
+            return None
+        if self.integer and self.enforce_integers(gap).attained == math.inf:
+            return None
+        self.keep()
+        return self.solution(keep_columns=keep_columns)
 
     def bounded_by(self, duals: Sequence[Floats], solutions: Sequence[Floats], width: int) -> Floats:
         return np.sum(self._ask("bounded_by", duals, solutions, width), axis=0)

@@ -1,6 +1,7 @@
 """The multicut L-shaped method (Van Slyke and Wets; Birge and Louveaux), within a trust region."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from ...support.arrays import Floats
 from ..runtime.task import Unverified
 from ..verifying.feasibility import TIGHT, TOLERANCE
 from .distributed import SecondStage
+from .integer_recourse import integer_cuts
 from .master import Master, Trial
 from .recourse import UnboundedRecourse
 from .subproblem_results import Halt
@@ -19,6 +21,7 @@ from .two_stage import TwoStages
 EXACT = 1e-8
 """The gap that is aimed at unless another is asked for."""
 _MOST_REPEATS = 3
+_SWEEPS_TO_AN_INCUMBENT, _TIME_TO_AN_INCUMBENT = 200, 0.3
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class LShaped:
         self.sweeps, self.bound, self.value, self.terms = 0, -math.inf, math.inf, 0.0
         self.incumbent: Floats | None = None
         self.seen: set[bytes] = set()
+        now, until = time.time(), self.clock.until or math.inf
+        self._due = now + _TIME_TO_AN_INCUMBENT * (until - now)
 
     def forget_incumbent(self) -> None:
         self.value, self.incumbent, self.seen = math.inf, None, set()
@@ -65,20 +70,36 @@ class LShaped:
     def finished(self) -> bool:
         return self.closed(self.bound, self.value, self.goal.gap)
 
+    @property
+    def overdue(self) -> bool:
+        """Integer recourse is solved late, since it is dear. But a search that is stopped should have an incumbent."""
+        most = min(_SWEEPS_TO_AN_INCUMBENT, (self.goal.sweeps or math.inf) // 2)
+        return self.second.integer and self.incumbent is None and (self.sweeps >= most or time.time() > self._due)
+
     def raise_bound(self, bound: float | None) -> None:
         self.bound = max(self.bound, -math.inf if bound is None else bound)
 
-    def sweep(self, x: Floats) -> float:
-        """Solve the second stage after x, take its cuts, and return its whole cost."""
+    def sweep(self, x: Floats, exact: bool = False) -> float:
+        """Solve the second stage after x, take its cuts, and return the whole cost that they prove there.
+
+        Unless it is `exact`, integer recourse is relaxed.
+        """
         self._count()
         cuts, feasibility_cuts = self.second.sweep(x)
         self.master.add(cuts, feasibility_cuts, x)
         shares = cuts[:, 0] + cuts[:, 1:] @ x
-        value = math.inf if len(feasibility_cuts) else float(self.first.cost @ x + shares.sum())
+        value = attained = math.inf if len(feasibility_cuts) else float(self.first.cost @ x + shares.sum())
         if value == -math.inf:
             raise Unverified("the duals behind a cut could not be verified.")
-        if value < self.value and not (x[self.first.integer] % 1).any():
-            self.incumbent, self.value, self.terms = x, value, float(abs(self.first.cost) @ abs(x) + abs(shares).sum())
+        if self.second.integer:
+            attained = math.inf
+            if exact and value < self.value:
+                shortfall = self.second.enforce_integers(self.goal.gap / 4, self.value - value)
+                self.master.add(*integer_cuts(self.stages, x, cuts, shortfall.proven), x)
+                value, attained = value + float(shortfall.proven.sum()), value + shortfall.attained
+        if attained < self.value and not (x[self.first.integer] % 1).any():
+            self.incumbent, self.value = x, attained
+            self.terms = float(abs(self.first.cost) @ abs(x) + abs(shares).sum())
             self.second.keep()
         self.clock.patient = self.goal.patient and self.incumbent is None
         self.seen.add(x.tobytes())
@@ -89,10 +110,12 @@ class LShaped:
         """Minimise with integers relaxed."""
         self._descend(TrustRegion(start, self.first.lower, self.first.upper), gap, whole=True)
 
-    def with_integers_of(self, x: Floats) -> float:
+    def with_integers_of(self, x: Floats, exact: bool) -> float:
         """Minimise over the other columns, until no better solution can be there. Returns a bound on those that are."""
+        if self.first.integer.all():
+            return self.sweep(x, exact)
         lower, upper = (np.where(self.first.integer, x, end) for end in (self.first.lower, self.first.upper))
-        return self._descend(TrustRegion(x, lower, upper), self.goal.gap / 2, whole=False)
+        return self._descend(TrustRegion(x, lower, upper), self.goal.gap / 2, whole=False, exact=exact)
 
     def proven(self, lower: Floats, upper: Floats) -> float:
         """What the cuts prove between these bounds. Where they let the cost fall for ever, that way is explored."""
@@ -109,7 +132,7 @@ class LShaped:
             raise Halt
         self.sweeps += 1
 
-    def _descend(self, region: TrustRegion, gap: float, whole: bool) -> float:
+    def _descend(self, region: TrustRegion, gap: float, whole: bool, exact: bool = False) -> float:
         """Returns a bound between the region's own bounds, which are the problem's if it is `whole`.
 
         It ends with the gap open if the master offers nothing new.
@@ -117,8 +140,10 @@ class LShaped:
         trial, bound, repeats = Trial(region.centre, -math.inf), self.bound, 0
         began, next_bound = self.sweeps, self.sweeps + (1 if whole else 4)
         while True:
-            if region.learn(trial, self.sweep(trial.x)):
+            if region.learn(trial, self.sweep(trial.x, exact)):
                 self.master.drop_idle()
+            if whole and self.overdue and self.master.complete:
+                return bound
             target = region.value if whole else min(region.value, self.value)
             found = self.master.minimum(*region.box)
             if self._spent(found, target, gap) or self.sweeps >= next_bound:

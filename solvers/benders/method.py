@@ -45,8 +45,6 @@ def wrong_shape(problem: Problem) -> str | None:
     program = problem.implicit.typical if isinstance(problem, ImplicitProblem) else problem.program()
     if program.stages != 2:
         return f"it has {program.stages} stage{'s' * (program.stages > 1)}, and this method takes two"
-    if (whole := program.core.integer & (program.core.column_stage == 1)).any():
-        return f"{program.core.columns[whole.argmax()]} is an integer of the second stage, which must be continuous"
     return None
 
 

@@ -18,7 +18,8 @@ from . import cuts
 from .blocks import Block
 from .bunching import Bunching
 from .highs_subproblems import HighsSubproblems, Verdict, verdict
-from .subproblem_results import Answers, Multipliers, Tick
+from .integer_recourse import IntegerOutcomes, Shortfall
+from .subproblem_results import Answers, Multipliers, Tick, Valued
 
 _FEWEST_TOGETHER, _MOST_ROWS_TOGETHER = 12, 100
 
@@ -34,14 +35,6 @@ class Sweep(NamedTuple):
     feasibility: Floats
 
 
-class Valued(NamedTuple):
-    """A block's verified solutions. Each outcome has a cost, which is inf if it is infeasible, and its terms' size."""
-
-    costs: Floats
-    terms: Floats
-    columns: Floats | None
-
-
 class _Solved(NamedTuple):
     x: Floats
     answers: Answers
@@ -49,6 +42,12 @@ class _Solved(NamedTuple):
     proofs: Floats
     which: Indices
     infeasible: Indices
+    integers: IntegerOutcomes | None = None
+
+    @property
+    def failed(self) -> Indices:
+        """The outcomes that are known to be infeasible, with integers or without."""
+        return self.infeasible if self.integers is None else np.flatnonzero(self.integers.bounds == math.inf)
 
 
 class BlockRecourse:
@@ -64,6 +63,7 @@ class BlockRecourse:
         self.doubted: set[int] = set()
         self.last: _Solved
         self.best: _Solved
+        self._integers: IntegerOutcomes | None = None
 
     @cached_property
     def _solver(self) -> Bunching | HighsSubproblems | None:
@@ -108,6 +108,15 @@ class BlockRecourse:
         self.last = _Solved(x, answers, verdicts, proofs, which, np.flatnonzero(infeasible))
         return Sweep(cuts.summed(block, proofs, which, self.groups), feasibility)
 
+    def enforce_integers(self, tick: Tick, gap: float, room: float) -> Shortfall:
+        """Go on from the last sweep, which was feasible, to the integer programs, until they add `room` to its cost."""
+        block, last = self.block, self.last
+        if self._integers is None or (self._integers.x != last.x)[block.used].any():
+            self._integers = IntegerOutcomes(block, last.x, self.valued(last, tick, True))
+        proofs, self.last = last.proofs[last.which], last._replace(integers=self._integers)
+        relaxed = proofs[:, 0] + (proofs[:, 1:] * block.sides(last.x)).sum(axis=1)
+        return self._integers.solve(relaxed, self.groups, tick, gap, room)
+
     def bounded_by(self, duals: Floats, solution: Floats) -> Floats:
         """The cuts that one set of multipliers gives, where it holds for all outcomes."""
         proofs = _no_proof(len(duals))
@@ -117,6 +126,8 @@ class BlockRecourse:
 
     def valued(self, solved: _Solved, tick: Tick, keep_columns: bool) -> Valued:
         """Test every outcome's solution against its rows, and its cost against its duals."""
+        if solved.integers is not None:
+            return solved.integers.valued(keep_columns)
         block, x, count = self.solved, solved.x, len(self.block)
         found = Valued(np.empty(count), np.empty(count), np.empty((count, len(block.cost))) if keep_columns else None)
         for part in cuts.batches(block, count):
@@ -180,6 +191,7 @@ class Recourse:
 
     def __init__(self, blocks: Sequence[Block], groups: Sequence[Indices], rank: int, size: int) -> None:
         self.parts: list[BlockRecourse | None] = []
+        self._rank = rank
         self._counts = [int(group.max()) + 1 for group in groups]
         for at, (block, group) in enumerate(zip(blocks, groups, strict=True)):
             mine = share(at, rank, size)
@@ -201,6 +213,16 @@ class Recourse:
         ]
         return Sweep(*map(np.vstack, zip(*found, strict=True)))
 
+    def enforce_integers(self, tick: Tick, gap: float, rooms: Floats) -> Shortfall:
+        found, room = list[Shortfall](), float(rooms[self._rank])
+        for part, count in zip(self.parts, self._counts, strict=True):
+            if part and part.block.integer.any():
+                found.append(part.enforce_integers(tick, gap, room))
+                room = room - added if (added := found[-1].proven.sum()) < math.inf else -math.inf
+            else:
+                found.append(Shortfall(np.zeros(count), 0.0))
+        return Shortfall(np.concatenate([own.proven for own in found]), sum(own.attained for own in found))
+
     def bounded_by(self, _tick: Tick, duals: Sequence[Floats], values: Sequence[Floats], width: int) -> Floats:
         each = zip(self.parts, duals, values, self._counts, strict=True)
         return np.vstack(
@@ -220,7 +242,7 @@ class Recourse:
         ]
 
     def infeasible_outcomes(self, _tick: Tick) -> list[Indices]:
-        return [part.last.infeasible if part else np.empty(0, dtype=np.intp) for part in self.parts]
+        return [part.last.failed if part else np.empty(0, dtype=np.intp) for part in self.parts]
 
     def doubts(self, _tick: Tick) -> int:
         return sum(len(part.doubted) for part in self.parts if part)

@@ -13,7 +13,7 @@ from ..runtime.task import Team, Unverified
 from ..verifying.bounds import AGREEMENT
 from ..verifying.feasibility import TOLERANCE, feasibility_error
 from ..verifying.linear import solve_linear
-from .branch_and_cut import branch
+from .branch_and_cut import BranchAndCut
 from .distributed import Clock, RecourseSolution, SecondStage
 from .l_shaped import Goal, LShaped
 from .recourse import UnboundedRecourse
@@ -62,8 +62,10 @@ def _verified(search: LShaped) -> Result:
     """Search until the gap holds with the second stage tested. Each failed test puts some outcomes in surer hands."""
     start, doubts, master = _start(search), 0, search.master
     while True:
-        if start is not None:
-            branch(search, start) if search.first.integer.any() else search.relaxed(start, search.goal.gap)
+        if start is not None and (search.first.integer.any() or search.second.integer):
+            BranchAndCut(search).run(start)
+        elif start is not None:
+            search.relaxed(start, search.goal.gap)
         if search.bound == math.inf and search.incumbent is None:
             return Result("infeasible")
         found = _tested(search)
@@ -110,6 +112,8 @@ def _so_far(search: LShaped) -> Result:
             search.raise_bound(search.proven(first.lower, first.upper))
             if search.bound > -math.inf:
                 break
+        if search.second.integer:
+            BranchAndCut(search).find_incumbent()
     clock.unlimited = True
     return _tested(search)
 

@@ -13,6 +13,7 @@ from ...models.core import Address, Row, unused_name
 from ...models.program import StochasticProgram
 from ...scenario_trees.levels import Level
 from ...support.arrays import Floats, Indices
+from ..common.branch_and_bound import whole_bounds
 from .blocks import INFINITE, Block, Entries, distinct
 
 
@@ -100,8 +101,10 @@ def split(program: StochasticProgram) -> list[Block]:
             return Entries(sources.searchsorted(places), my_rows.searchsorted(row[places]), across)
 
         cost, lower, upper = (data[core.span[kind]][first + mine] for kind in ("cost", "lower", "upper"))
+        integer = core.integer[first + mine]
+        lower, upper = whole_bounds(lower, upper, integer)
         return Block(
-            mine, my_rows, cost, lower, upper, rhs[my_rows], below[my_rows], above[my_rows],
+            mine, my_rows, cost, lower, upper, integer, rhs[my_rows], below[my_rows], above[my_rows],
             matrix[:, first + mine], matrix[:, :first], of(sides), of(costs), of(recourse), of(technology, False),
             sources, np.empty((0, len(sources))), np.empty(0),
         )  # fmt: skip

@@ -26,6 +26,14 @@ class Multipliers(NamedTuple):
         return cls(np.empty((0, rows)), np.full(outcomes, -1))
 
 
+class Valued(NamedTuple):
+    """A block's verified solutions. Each outcome has a cost, which is inf if it is infeasible, and its terms' size."""
+
+    costs: Floats
+    terms: Floats
+    columns: Floats | None
+
+
 class Answers(NamedTuple):
     """`duals` bound each outcome's cost, and the Farkas `rays` show that it is infeasible.
 

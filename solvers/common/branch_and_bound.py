@@ -18,6 +18,11 @@ INTEGRALITY = 1e-6
 """How far from a whole number a relaxation's value may be, and still count as one."""
 
 
+def whole_bounds(lower: Floats, upper: Floats, integer: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """Columns' bounds, rounded inward for the integers."""
+    return np.where(integer, np.ceil(lower - 1e-9), lower), np.where(integer, np.floor(upper + 1e-9), upper)
+
+
 class Node(NamedTuple):
     """A box of columns. Branching moved a `column` this `distance` from the parent's solution, down if negative."""
 

@@ -8,8 +8,9 @@ HiGHS must bear the first one out.
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -19,12 +20,12 @@ from ...errors import InputError
 from ...models.equilibration import equilibrate, is_well_scaled
 from ...models.extensive import LinearProgram
 from ...support.arrays import Floats
-from ..common.branch_and_bound import Tree
+from ..common.branch_and_bound import Tree, whole_bounds
 from ..runtime import highs
 from ..runtime.clock import OutOfTime
 from ..runtime.task import Unverified
 from .bounds import AGREEMENT, meets
-from .feasibility import TOLERANCE, snapped, tidied
+from .feasibility import TIGHT, TOLERANCE, snapped, tidied
 from .linear import Answer, Unfinished, has_ray, solve_linear
 from .tightening import tightened
 
@@ -32,37 +33,65 @@ _MOST_NODES, _MOST_ENTRIES = 400, 50_000
 _SECONDS_FOR_A_PLAN = 1.5
 _STRICT = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
 
+# On a small program, HiGHS spends several times as long on these as on its search.
+_LEAN = {
+    "presolve": "off",
+    "mip_detect_symmetry": False,
+    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
+}
+_MOST_LEAN_ENTRIES = 3_000
 
-def solve_verified(lp: LinearProgram, until: float | None = None, gap: float | None = None, **options: Any) -> Answer:
-    """Minimise any program by the wall-clock time `until`. `gap` matters only with integers, `options` without.
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What a caller knows. `start` is a feasible solution, and a `subproblem` is one of very many like it.
+
+    `well_scaled` says that only Lagrangian weights make some costs tiny. `enough` is asked as HiGHS searches, with
+    its bound and its incumbent's value, and ends the search as a time limit does.
+    """
+
+    start: Floats | None = None
+    subproblem: bool = False
+    well_scaled: bool = False
+    enough: Callable[[float, float], bool] | None = None
+
+
+NO_HINTS = Hints()
+
+
+def subproblem_options(entries: float) -> dict[str, Any]:
+    """HiGHS's options for one of many mixed-integer programs, with this many entries each."""
+    return dict(_LEAN) if entries <= _MOST_LEAN_ENTRIES else {}
+
+
+def solve_verified(
+    lp: LinearProgram, until: float | None = None, gap: float | None = None, hints: Hints = NO_HINTS, **options: Any
+) -> Answer:
+    """Minimise any program by the wall-clock time `until`. `gap` and `hints` matter with integers, `options` without.
 
     Raises Unverified if no answer passes.
     """
     if not lp.integer.any():
         return solve_linear(lp, until, **options)
-    lower, upper = whole_bounds(lp)
-    search = _Search(replace(lp, lower=lower, upper=upper), until, gap or 0.0)
+    lower, upper = whole_bounds(lp.lower, lp.upper, lp.integer)
+    search = _Search(replace(lp, lower=lower, upper=upper), until, gap or 0.0, hints)
     try:
         return search.run()
     except OutOfTime:
         return search.answer(out_of_time=True)
 
 
-def whole_bounds(lp: LinearProgram) -> tuple[Floats, Floats]:
-    """The columns' bounds, rounded inward for integers."""
-    lower, upper = np.ceil(lp.lower - TOLERANCE), np.floor(lp.upper + TOLERANCE)
-    return np.where(lp.integer, lower, lp.lower), np.where(lp.integer, upper, lp.upper)
-
-
 class _Search:
     """The incumbent, and the best bound that may be believed. A bound of +inf says that the program is infeasible."""
 
-    def __init__(self, lp: LinearProgram, until: float | None, gap: float) -> None:
-        self.lp, self.until, self.gap = lp, until, gap
+    def __init__(self, lp: LinearProgram, until: float | None, gap: float, hints: Hints) -> None:
+        self.lp, self.until, self.gap, self.hints = lp, until, gap, hints
         self.objective, self.bound = math.inf, -math.inf
         self.values: Floats | None = None
 
     def run(self) -> Answer:
+        if self.hints.start is not None:
+            self._keep(self.hints.start, TOLERANCE)
         first, well_scaled = self._ask_highs()
         if well_scaled and self._believe(first):
             return self.answer()
@@ -112,28 +141,40 @@ class _Search:
 
     def _ask_highs(self, **options: Any) -> tuple[float, bool]:
         """The bound that HiGHS claims, and whether the numbers that it was given are well scaled."""
-        lp, unit = self.lp, 1.0
-        if options or not is_well_scaled(lp):
+        lp, hints, unit, columns = self.lp, self.hints, 1.0, np.ones(len(self.lp.cost))
+        well_scaled = hints.well_scaled or is_well_scaled(lp)
+        if options or not well_scaled:
             lp = tightened(lp, self.objective + AGREEMENT * abs(self.objective))
-        if not is_well_scaled(lp):
+            well_scaled = hints.well_scaled or is_well_scaled(lp)
+        if not well_scaled:
             scale = equilibrate(lp)
-            lp, unit = scale.of(lp), scale.objective
+            lp, unit, columns = scale.of(lp), scale.objective, scale.columns
+            well_scaled = is_well_scaled(lp)
+        usual = subproblem_options(len(lp.entry_value)) if hints.subproblem and well_scaled else {}
         try:
             # HiGHS's gap is a share of the incumbent's value, and ours of the smaller of that and the bound.
-            solver = highs.load(lp, mip_rel_gap=max(self.gap / (1 + self.gap), TOLERANCE), **options)
+            solver = highs.load(lp, mip_rel_gap=max(self.gap / (1 + self.gap), TOLERANCE), **usual | options)
         except InputError:
             return -math.inf, False
-        ending, well_scaled = highs.run_until(solver, self.until, stopping=False), is_well_scaled(lp)
-        info = solver.getInfo()
+        if self.values is not None and hints.start is not None:
+            solver.setSolution(len(columns), np.arange(len(columns), dtype=np.int32), self.values / columns)
+        if enough := hints.enough:
+            solver.cbMipInterrupt.subscribe(
+                lambda at: at.interrupt(enough(at.data_out.mip_dual_bound * unit, at.data_out.mip_primal_bound * unit))
+            )
+        ending, info = highs.run_until(solver, self.until, stopping=False), solver.getInfo()
+        bound = info.mip_dual_bound * unit
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            self._try(highs.column_values(solver))
-        if ending == highs.Model.kTimeLimit:
-            self._believe(info.mip_dual_bound * unit if well_scaled else -math.inf)
+            values = highs.column_values(solver) * columns
+            if not (usual and self._keep(values, TIGHT) and self._reaches(bound)):
+                self._try(values)
+        if ending in (highs.Model.kTimeLimit, highs.Model.kInterrupt):
+            self._believe(bound if well_scaled else -math.inf)
             raise OutOfTime
         if ending == highs.Model.kInfeasible:
             # Presolve alone can be wrong about this, and says the same of some unbounded programs.
-            return (math.inf, well_scaled) if options else self._ask_highs(presolve="off")
-        return info.mip_dual_bound * unit if ending == highs.Model.kOptimal else -math.inf, well_scaled
+            return (math.inf, well_scaled) if options or usual else self._ask_highs(presolve="off")
+        return bound if ending == highs.Model.kOptimal else -math.inf, well_scaled
 
     def _try(self, values: Floats) -> None:
         """Take the best solution with these integers as the incumbent, if it is better."""
@@ -146,10 +187,15 @@ class _Search:
             )
             if found.status == "unbounded":
                 self.objective = -math.inf
-            elif found.values is not None and lp.cost @ found.values < self.objective:
-                values, error = tidied(lp, found.values)
-                if error <= TOLERANCE:
-                    self.objective, self.values = float(lp.cost @ values), values
+            elif found.values is not None:
+                self._keep(found.values, TOLERANCE)
+
+    def _keep(self, values: Floats, tolerance: float) -> bool:
+        """Take these values as the incumbent if they are feasible and better, and say whether they were taken."""
+        values, error = tidied(self.lp, values)
+        if better := bool(error <= tolerance and self.lp.cost @ values < self.objective):
+            self.objective, self.values = float(self.lp.cost @ values), values
+        return better
 
     def _branched(self) -> float:
         """The bound from a short branch and bound, in which each node's linear program is verified."""
