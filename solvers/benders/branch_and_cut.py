@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 from ...support.arrays import Floats
 from ..common.branch_and_bound import INTEGRALITY, Node, Tree, whole_bounds
+from ..runtime.clock import OutOfTime
 from ..verifying.feasibility import TOLERANCE, feasibility_error, snapped
 from ..verifying.integers import solve_verified
 from .l_shaped import LShaped
-from .subproblem_results import Halt
 
 _RELAXED_GAP = 1e-4
 _MOST_IDLE_NODES, _NODES_A_REPORT = 3_000, 200
@@ -76,10 +76,10 @@ class BranchAndCut:
             lp = replace(lp, cost=0.0 * lp.cost)
         left = (search.value - search.bound) / abs(search.bound) if 0 < abs(search.bound) < math.inf else math.inf
         for gap in sorted({min(left / 10, 0.05), wanted / 4}, reverse=True):
-            found = solve_verified(lp, search.clock.until, gap)
+            found = solve_verified(lp, search.clock.end(), gap)
             search.raise_bound(math.inf if found.status == "infeasible" else found.bound if master.complete else None)
             if found.status == "limit":
-                raise Halt
+                raise OutOfTime
             if found.values is None or search.finished:
                 return False
             x = found.values[: master.width]

@@ -1,46 +1,23 @@
 """The second stage, shared among ranks. The first rank leads the search, and the others solve what it asks."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...errors import PegscError
+from ...models.extensive import LinearProgram
 from ...support.arrays import Floats, Indices
+from ..runtime.clock import Clock, OutOfTime
 from ..runtime.task import Team
 from . import cuts
 from .blocks import Block
 from .integer_recourse import Shortfall
 from .recourse import Recourse, Sweep, UnboundedRecourse, share
-from .subproblem_results import Halt, Valued
+from .subproblem_results import Valued
 
 Result = TypeVar("Result")
-GRACE_SECONDS = 3.0
-_SECONDS_BETWEEN_LOOKS = 0.05
-
-
-class Clock:
-    """Halts at the wall-clock time `until` or on Ctrl-C, but while `patient` gives a few seconds beyond either."""
-
-    def __init__(self, until: float | None, interrupted: Callable[[], bool]) -> None:
-        self._until, self._interrupted, self._looked, self.patient = until or math.inf, interrupted, 0.0, False
-        self.unlimited = False
-
-    @property
-    def until(self) -> float | None:
-        now = time.time()
-        if now > self._looked + _SECONDS_BETWEEN_LOOKS:
-            self._looked = now
-            if self._interrupted():
-                self._until = min(self._until, now)
-        return self._until + GRACE_SECONDS * self.patient if math.isfinite(self._until) and not self.unlimited else None
-
-    def tick(self) -> float | None:
-        if (until := self.until) is not None and time.time() >= until:
-            raise Halt
-        return until
 
 
 class RecourseSolution(NamedTuple):
@@ -52,13 +29,20 @@ class RecourseSolution(NamedTuple):
 
 
 class SecondStage:
-    """`groups` gives each outcome of each block its group within the block."""
+    """`groups` gives each outcome of each block its group within the block. Cuts are lifted if `first` is given."""
 
-    def __init__(self, blocks: Sequence[Block], groups: Sequence[Indices], team: Team, clock: Clock) -> None:
+    def __init__(
+        self,
+        blocks: Sequence[Block],
+        groups: Sequence[Indices],
+        team: Team,
+        clock: Clock,
+        first: LinearProgram | None = None,
+    ) -> None:
         self.blocks, self.team, self.clock = blocks, team, clock
         self.groups = sum(int(group.max()) + 1 for group in groups)
         self.integer = any(block.integer.any() for block in blocks)
-        self._own = Recourse(blocks, groups, team.rank, team.size)
+        self._own = Recourse(blocks, groups, team.rank, team.size, first)
 
     def lead(self, work: Callable[[], Result]) -> Result:
         """Do the work on the first rank, with the help of the others. All get its result, or its error."""
@@ -138,19 +122,19 @@ class SecondStage:
         return RecourseSolution(cost, terms, whole)
 
     def _ask(self, name: str, *arguments: Any) -> list[Any]:
-        request = (name, arguments, self.clock.patient, self.clock.unlimited)
+        request = (name, arguments, self.clock.overtime)
         if self.team.size == 1:
             answers = [self._answer(*request)]
         else:
             answers = self.team.comm.gather(self._answer(*self.team.comm.bcast(request)))
         for answer in answers:
-            if isinstance(answer, Exception):
+            if isinstance(answer, BaseException):
                 raise answer
         return answers
 
-    def _answer(self, name: str, arguments: tuple[Any, ...], patient: bool, unlimited: bool) -> Any:
-        self.clock.patient, self.clock.unlimited = patient, unlimited
+    def _answer(self, name: str, arguments: tuple[Any, ...], overtime: float) -> Any:
+        self.clock.overtime = overtime
         try:
             return getattr(self._own, name)(self.clock.tick, *arguments)
-        except (PegscError, Halt, UnboundedRecourse) as error:
+        except (PegscError, OutOfTime, UnboundedRecourse) as error:
             return error

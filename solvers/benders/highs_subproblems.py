@@ -13,7 +13,7 @@ from ..runtime.task import Unverified
 from ..verifying.feasibility import TOLERANCE, row_errors
 from ..verifying.linear import Answer, solve_linear
 from .blocks import Block
-from .subproblem_results import Answers, Halt, Multipliers, Tick
+from .subproblem_results import Answers, Multipliers, Tick
 
 # An outcome takes few pivots, which do not repay steepest-edge weights or a perturbation that must be undone.
 _QUICK: dict[str, Any] = {
@@ -22,13 +22,18 @@ _QUICK: dict[str, Any] = {
     "dual_simplex_cost_perturbation_multiplier": 0.0,
     "primal_feasibility_tolerance": 1e-9,
 }
+_TRIALS, _FACTORING = 4, 5
 
 
 class HighsSubproblems:
-    """One solver holds the block. An outcome with no basis of its own starts from the one before it."""
+    """One solver holds the block. An outcome starts from its own last basis, or from that of the outcome before it.
+
+    The first suits small steps of the first stage, and the second large ones. Each sweep follows the fewer pivots.
+    """
 
     def __init__(self, block: Block) -> None:
         self.block, self._bases = block, dict[int, Any]()
+        self._pivots_from_neighbour = 0.0
         self._solver = highs.load(block.program(0), **_QUICK)
         self._solver.setOptionValue("simplex_iteration_limit", 1_000 + 20 * (len(block.rhs) + len(block.cost)))
 
@@ -40,13 +45,17 @@ class HighsSubproblems:
         lows, highest = sides - block.below, sides + block.above
         varying = np.flatnonzero((sides != sides[0]).any(axis=0))
         highs.set_sides(solver, rows, lows[0], highest[0])
+        pivots, solves = [0.0, 0.0], [0, 0]
         for at, (low, high) in enumerate(zip(lows[:, varying], highest[:, varying], strict=True)):
             if not at or block.kinds[at] != block.kinds[at - 1]:
                 self._hold(block.values[at])
             highs.set_sides(solver, varying, low, high)
-            if at in self._bases:
+            own = at in self._bases and (at < _TRIALS or pivots[1] <= self._pivots_from_neighbour * solves[1])
+            if own:
                 solver.setBasis(self._bases[at])
-            ending = self._run(tick())
+            ending = highs.run_until(solver, tick())
+            pivots[own] += (solver.getInfoValue("simplex_iteration_count")[1] - _FACTORING * (not own)) * (at > 0)
+            solves[own] += at > 0
             solutions.append(solver.getSolution())
             if ending == highs.Model.kOptimal:
                 duals[at], self._bases[at] = solutions[-1].row_dual, solver.getBasis()
@@ -55,6 +64,8 @@ class HighsSubproblems:
             if ending == highs.Model.kInfeasible and (ray := highs.dual_ray(solver)) is not None:
                 ray_of[at] = len(rays) - 1
                 rays.append(ray[None])
+        if solves[0] >= _TRIALS:
+            self._pivots_from_neighbour = pivots[0] / solves[0]
 
         def columns(outcomes: Indices) -> Floats:
             table = np.zeros((len(outcomes), len(block.cost)))
@@ -63,12 +74,6 @@ class HighsSubproblems:
             return np.where(abs(table) < 1e-11, 0.0, table).clip(block.lower, block.upper)
 
         return Answers(Multipliers(duals, dual_of), Multipliers(np.vstack(rays), ray_of), columns)
-
-    def _run(self, until: float | None) -> highs.Model:
-        try:
-            return highs.run_until(self._solver, until)
-        except OutOfTime:
-            raise Halt from None
 
     def _hold(self, values: Floats) -> None:
         place, _, columns = self.block.random_cost
@@ -112,7 +117,7 @@ def verdict(block: Block, outcome: int, x: Floats, until: float | None) -> Verdi
 
 def _solved(lp: LinearProgram, until: float | None) -> Answer:
     if (found := solve_linear(lp, until)).status == "limit":
-        raise OutOfTime if until is None else Halt
+        raise OutOfTime
     return found
 
 

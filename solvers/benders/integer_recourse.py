@@ -16,12 +16,13 @@ from scipy import sparse
 
 from ...support.arrays import Floats
 from ..common.branch_and_bound import INTEGRALITY, whole_bounds
+from ..runtime.clock import OutOfTime
 from ..runtime.task import Unverified
 from ..verifying.feasibility import TIGHT, row_errors
 from ..verifying.integers import Hints, solve_verified
 from . import cuts
 from .blocks import Block
-from .subproblem_results import Halt, Tick, Valued
+from .subproblem_results import Tick, Valued
 from .two_stage import TwoStages
 
 _SUBPROBLEM = Hints(subproblem=True)
@@ -84,7 +85,7 @@ class IntegerOutcomes:
         lp = self.block.integer_program(outcome, self.x)
         found = solve_verified(lp, until, gap, _SUBPROBLEM)
         if found.status == "limit":
-            raise Halt
+            raise OutOfTime
         if found.status == "infeasible":
             self.bounds[outcome] = math.inf
             return False

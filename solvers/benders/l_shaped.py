@@ -8,18 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...support.arrays import Floats
+from ..runtime.clock import OutOfTime
 from ..runtime.task import Unverified
 from ..verifying.feasibility import TIGHT, TOLERANCE
 from .distributed import SecondStage
 from .integer_recourse import integer_cuts
 from .master import Master, Trial
 from .recourse import UnboundedRecourse
-from .subproblem_results import Halt
 from .trust_region import TrustRegion
 from .two_stage import TwoStages
 
 EXACT = 1e-8
 """The gap that is aimed at unless another is asked for."""
+GRACE_SECONDS = 3.0
 _MOST_REPEATS = 3
 _SWEEPS_TO_AN_INCUMBENT, _TIME_TO_AN_INCUMBENT = 200, 0.3
 
@@ -51,7 +52,7 @@ class LShaped:
         self.sweeps, self.bound, self.value, self.terms = 0, -math.inf, math.inf, 0.0
         self.incumbent: Floats | None = None
         self.seen: set[bytes] = set()
-        now, until = time.time(), self.clock.until or math.inf
+        now, until = time.time(), self.clock.end() or math.inf
         self._due = now + _TIME_TO_AN_INCUMBENT * (until - now)
 
     def forget_incumbent(self) -> None:
@@ -101,7 +102,7 @@ class LShaped:
             self.incumbent, self.value = x, attained
             self.terms = float(abs(self.first.cost) @ abs(x) + abs(shares).sum())
             self.second.keep()
-        self.clock.patient = self.goal.patient and self.incumbent is None
+        self.clock.overtime = GRACE_SECONDS * (self.goal.patient and self.incumbent is None)
         self.seen.add(x.tobytes())
         self.goal.report(self.sweeps, self.bound, self.value)
         return value
@@ -129,7 +130,7 @@ class LShaped:
     def _count(self) -> None:
         self.clock.tick()
         if self.goal.sweeps is not None and self.sweeps >= self.goal.sweeps:
-            raise Halt
+            raise OutOfTime
         self.sweeps += 1
 
     def _descend(self, region: TrustRegion, gap: float, whole: bool, exact: bool = False) -> float:

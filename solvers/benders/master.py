@@ -12,13 +12,12 @@ from ...models.extensive import LinearProgram
 from ...support.arrays import Floats, Indices
 from ..common.cut_pool import CutPool
 from ..runtime import highs
+from ..runtime.clock import Clock, OutOfTime
 from ..runtime.task import Unverified
 from ..verifying.bounds import dual_bound, meets, proves_infeasible
 from ..verifying.feasibility import TOLERANCE, feasibility_error, shortened, tidied
 from ..verifying.linear import Answer, solve_linear
 from .cuts import DUAL_TOLERANCE
-from .distributed import Clock
-from .subproblem_results import Halt
 
 _QUICK: dict[str, Any] = {
     "presolve": "off",
@@ -169,9 +168,9 @@ class Master:
         return self._carefully(lp)
 
     def _carefully(self, lp: LinearProgram) -> Answer:
-        found = solve_linear(lp, self.clock.until)
+        found = solve_linear(lp, self.clock.end())
         if found.status == "limit":
-            raise Halt
+            raise OutOfTime
         return found
 
     def _quickly(self, lower: Floats, upper: Floats) -> highspy.HighsSolution | None:
@@ -193,13 +192,13 @@ class Master:
             self._solver.setOptionValue(
                 "simplex_iteration_limit", 1_000 + 20 * (len(self.pool.table) + len(self.first.rhs) + len(low))
             )
-            ending = highs.run_until(self._solver, self.clock.until)
+            ending = highs.run_until(self._solver, self.clock.end())
         except InputError:
             self.careful, self._solver = True, None
             return None
-        except highs.OutOfTime:
+        except OutOfTime:
             self._solver = None
-            raise Halt from None
+            raise
         return self._solver.getSolution() if highs.has_point(self._solver, ending) else None
 
     def _bounds(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

@@ -19,9 +19,12 @@ from .blocks import Block
 from .bunching import Bunching
 from .highs_subproblems import HighsSubproblems, Verdict, verdict
 from .integer_recourse import IntegerOutcomes, Shortfall
+from .lifting import Lifting
 from .subproblem_results import Answers, Multipliers, Tick, Valued
 
-_FEWEST_TOGETHER, _MOST_ROWS_TOGETHER = 12, 100
+_FEWEST_BUNCHED, _MOST_ROWS_BUNCHED = 12, 100
+_MOST_ROWS_BUNCHED_IN_A_TREE = 20
+"""From one node of a tree to the next the first stage leaps, and each outcome needs many pivots."""
 
 
 class UnboundedRecourse(Exception):
@@ -57,7 +60,10 @@ class BlockRecourse:
     a direction of recession.
     """
 
-    def __init__(self, block: Block, groups: sparse.csr_array, recession: bool = False) -> None:
+    def __init__(
+        self, block: Block, groups: sparse.csr_array, recession: bool = False, first: LinearProgram | None = None
+    ) -> None:
+        self._lifting = Lifting(block, first) if first is not None and first.integer.any() else None
         self.block, self.groups, self.recession = block, groups, recession
         self.solved = block.at_infinity() if recession else block
         self.doubted: set[int] = set()
@@ -71,8 +77,12 @@ class BlockRecourse:
         if not (rows and len(block.cost)):
             return Bunching(block) if len(block) and rows else None
         try:
-            together = rows <= _MOST_ROWS_TOGETHER and len(block) >= max(_FEWEST_TOGETHER, rows)
-            return Bunching(block) if together else HighsSubproblems(block)
+            most = _MOST_ROWS_BUNCHED_IN_A_TREE if block.integer.any() else _MOST_ROWS_BUNCHED
+            return (
+                Bunching(block)
+                if rows <= most and len(block) >= max(_FEWEST_BUNCHED, rows)
+                else HighsSubproblems(block)
+            )
         except InputError:
             return None
 
@@ -106,7 +116,10 @@ class BlockRecourse:
             if np.isneginf(proofs[which[sound], 0][block.probability[sound] > 0]).any():
                 raise Unverified("the duals behind a cut could not be verified.")
         self.last = _Solved(x, answers, verdicts, proofs, which, np.flatnonzero(infeasible))
-        return Sweep(cuts.summed(block, proofs, which, self.groups), feasibility)
+        optimality = cuts.summed(block, proofs, which, self.groups)
+        if self._lifting and len(self._lifting.rows):
+            optimality += self.groups @ self._lifting.gains(proofs[which, 1:], x)
+        return Sweep(optimality, feasibility)
 
     def enforce_integers(self, tick: Tick, gap: float, room: float) -> Shortfall:
         """Go on from the last sweep, which was feasible, to the integer programs, until they add `room` to its cost."""
@@ -189,7 +202,9 @@ def _unconstrained(block: Block) -> Answers:
 class Recourse:
     """Of each block's outcomes, every `size`th from the `rank`th. Cuts from all ranks add up to the groups' own."""
 
-    def __init__(self, blocks: Sequence[Block], groups: Sequence[Indices], rank: int, size: int) -> None:
+    def __init__(
+        self, blocks: Sequence[Block], groups: Sequence[Indices], rank: int, size: int, first: LinearProgram | None
+    ) -> None:
         self.parts: list[BlockRecourse | None] = []
         self._rank = rank
         self._counts = [int(group.max()) + 1 for group in groups]
@@ -200,7 +215,7 @@ class Recourse:
                 (part.probability, (group[mine], np.arange(len(part)))), (self._counts[at], len(part))
             )
             weights.eliminate_zeros()
-            self.parts.append(BlockRecourse(part, weights) if len(part) else None)
+            self.parts.append(BlockRecourse(part, weights, first=first) if len(part) else None)
 
     @cached_property
     def _recession(self) -> list[BlockRecourse | None]:

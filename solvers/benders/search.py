@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Floats
+from ..runtime.clock import Clock, OutOfTime
 from ..runtime.outcome import Status
 from ..runtime.task import Team, Unverified
 from ..verifying.bounds import AGREEMENT
 from ..verifying.feasibility import TOLERANCE, feasibility_error
 from ..verifying.linear import solve_linear
 from .branch_and_cut import BranchAndCut
-from .distributed import Clock, RecourseSolution, SecondStage
-from .l_shaped import Goal, LShaped
+from .distributed import RecourseSolution, SecondStage
+from .l_shaped import GRACE_SECONDS, Goal, LShaped
 from .recourse import UnboundedRecourse
-from .subproblem_results import Halt
 from .two_stage import TwoStages
 
 
@@ -38,7 +38,7 @@ class Result(NamedTuple):
 
 def minimise(stages: TwoStages, team: Team, until: float | None, goal: Goal) -> Result:
     """Every rank of the team calls this, and gets the same answer. Raises Unverified if there is no sure one."""
-    second = SecondStage(stages.blocks, stages.groups, team, Clock(until, team.interrupted))
+    second = SecondStage(stages.blocks, stages.groups, team, Clock(until, team.interrupted), stages.first)
 
     def lead() -> Result:
         found = _searched(search := LShaped(stages, second, goal))
@@ -48,11 +48,11 @@ def minimise(stages: TwoStages, team: Team, until: float | None, goal: Goal) -> 
 
 
 def _searched(search: LShaped) -> Result:
-    search.clock.patient = search.goal.patient
+    search.clock.overtime = GRACE_SECONDS * search.goal.patient
     try:
         try:
             return _verified(search)
-        except Halt:
+        except OutOfTime:
             return _so_far(search) if search.goal.patient else Result("limit")
     except UnboundedRecourse:
         return _unbounded_if_feasible(search)
@@ -89,16 +89,16 @@ def _start(search: LShaped) -> Floats | None:
     if search.goal.start is not None:
         return search.goal.start
     with suppress(Unverified):
-        mean = solve_linear(search.stages.mean_program(), search.clock.until)
+        mean = solve_linear(search.stages.mean_program(), search.clock.end())
         if mean.values is not None and mean.duals is not None:
             duals = np.split(mean.duals, np.cumsum([len(first.rhs), *(len(block.rhs) for block in blocks)]))[1:-1]
             solutions = np.split(mean.values, np.cumsum([width, *(len(block.cost) for block in blocks)]))[1:-1]
             duals = [own / block.probability.sum() for own, block in zip(duals, blocks, strict=True)]
             search.master.add(search.second.bounded_by(duals, solutions, width), np.empty((0, 1 + width)))
             return mean.values[:width]
-    found = solve_linear(replace(first, cost=0.0 * first.cost), search.clock.until)
+    found = solve_linear(replace(first, cost=0.0 * first.cost), search.clock.end())
     if found.status == "limit":
-        raise Halt
+        raise OutOfTime
     search.raise_bound(math.inf if found.values is None else None)
     return found.values
 
@@ -106,15 +106,15 @@ def _start(search: LShaped) -> Floats | None:
 def _so_far(search: LShaped) -> Result:
     """The incumbent when time is up, and what the cuts prove, with a few seconds more to prove something."""
     first, clock = search.first, search.clock
-    clock.patient, search.goal = True, replace(search.goal, sweeps=None)
-    with suppress(Halt, Unverified):
+    clock.overtime, search.goal = GRACE_SECONDS, replace(search.goal, sweeps=None)
+    with suppress(OutOfTime, Unverified):
         while search.master.complete:
             search.raise_bound(search.proven(first.lower, first.upper))
             if search.bound > -math.inf:
                 break
         if search.second.integer:
             BranchAndCut(search).find_incumbent()
-    clock.unlimited = True
+    clock.overtime = math.inf
     return _tested(search)
 
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Floats, Indices
+from ..runtime.clock import OutOfTime
 
 Tick = Callable[[], float | None]
-"""Called between small pieces of work. It raises Halt to end them, or gives the time by which the next must end."""
+"""Called between small pieces of work. It raises OutOfTime, or gives the time by which the next must end."""
 
 
-class Halt(Exception):
-    """Time is up, or the user has asked to stop."""
+Halt = OutOfTime
 
 
 class Multipliers(NamedTuple):

@@ -20,6 +20,7 @@ from .separable import finite_sides, infinite, merged, split, with_bounds_as_row
 
 _FEWEST_GROUPS, _MOST_GROUPS = 32, 2_000
 _MASTER_SHARE = 0.2
+_GROUPS_IN_A_TREE = 16
 
 
 def _effort(block: Block) -> float:
@@ -41,6 +42,8 @@ class TwoStages:
         """For each block, the group of each outcome. A group has one cut a sweep: more make it stronger and slower."""
         work = np.array([len(block) * _effort(block) for block in self.blocks])
         wanted = np.clip(_MASTER_SHARE * work.sum() / (len(self.first.cost) + 10), _FEWEST_GROUPS, _MOST_GROUPS)
+        if any(block.integer.any() for block in self.blocks):
+            wanted = _GROUPS_IN_A_TREE
         counts = np.ceil(wanted * work / work.sum()).astype(int).tolist()
         return [np.arange(len(b)) * min(n, len(b)) // len(b) for b, n in zip(self.blocks, counts, strict=True)]
 

@@ -39,7 +39,8 @@ _LEAN = {
     "mip_detect_symmetry": False,
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
 }
-_MOST_LEAN_ENTRIES = 3_000
+_MOST_LEAN_ENTRIES = 500
+_ROUNDING = {"mip_heuristic_run_zi_round": True, "mip_heuristic_run_shifting": True}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ NO_HINTS = Hints()
 
 def subproblem_options(entries: float) -> dict[str, Any]:
     """HiGHS's options for one of many mixed-integer programs, with this many entries each."""
-    return dict(_LEAN) if entries <= _MOST_LEAN_ENTRIES else {}
+    return dict(_LEAN if entries <= _MOST_LEAN_ENTRIES else _ROUNDING)
 
 
 def solve_verified(
@@ -173,7 +174,7 @@ class _Search:
             raise OutOfTime
         if ending == highs.Model.kInfeasible:
             # Presolve alone can be wrong about this, and says the same of some unbounded programs.
-            return (math.inf, well_scaled) if options or usual else self._ask_highs(presolve="off")
+            return (math.inf, well_scaled) if "presolve" in usual | options else self._ask_highs(presolve="off")
         return bound if ending == highs.Model.kOptimal else -math.inf, well_scaled
 
     def _try(self, values: Floats) -> None:

@@ -11,7 +11,7 @@ from two_stage_cases import KINDS, bakery, random_case, shops
 
 from pegsc.errors import InputError
 from pegsc.solvers import solve
-from pegsc.solvers.benders import branch_and_cut, distributed, recourse
+from pegsc.solvers.benders import branch_and_cut, l_shaped, recourse, search
 from pegsc.solvers.benders.bunching import Bunching
 from pegsc.solvers.benders.subproblem_results import Multipliers
 
@@ -94,7 +94,8 @@ def test_a_stopped_run_has_a_plan_and_a_bound(integers):
 
 
 def test_a_passed_time_limit_still_gives_a_plan_and_a_bound(monkeypatch):
-    monkeypatch.setattr(distributed, "GRACE_SECONDS", 60.0)
+    for module in (l_shaped, search):
+        monkeypatch.setattr(module, "GRACE_SECONDS", 60.0)
     case = random_case(5, size=(8, 10, 14))
     found = solve(case.problem(), "benders", time_limit=1e-6)
     assert (found.status, found.steps[-1].iteration) == ("limit", 1)
@@ -102,8 +103,7 @@ def test_a_passed_time_limit_still_gives_a_plan_and_a_bound(monkeypatch):
     assert found.bound <= case.optimum() < found.objective
 
 
-def test_ctrl_c_keeps_the_best_plan(monkeypatch):
-    monkeypatch.setattr(distributed, "_SECONDS_BETWEEN_LOOKS", -1.0)
+def test_ctrl_c_keeps_the_best_plan():
     case = random_case(5, size=(8, 10, 14))
 
     pressed = []
