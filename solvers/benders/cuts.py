@@ -8,6 +8,7 @@ A cut is a row of numbers: that intercept, and then the slopes. A feasibility cu
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,15 @@ from .subproblem_results import Multipliers
 DUAL_TOLERANCE = 1e-11
 _NUMBERS_AT_ONCE = 200_000
 _MOST_CUTS = 30
+
+
+class FeasibilityCuts(NamedTuple):
+    """Each cut comes from one of the `outcomes`, by one of the `rays`. The `shallow` ones' rays do not cut off x."""
+
+    cuts: Floats
+    outcomes: Indices
+    rays: Floats
+    shallow: Indices
 
 
 def batches(block: Block, count: int) -> list[slice]:
@@ -73,13 +83,8 @@ def summed(block: Block, proofs: Floats, which: Indices, weights: sparse.csr_arr
     return cuts
 
 
-def feasibility_cuts(
-    block: Block, proofs: Floats, which: Indices, x: Floats, recession: bool
-) -> tuple[Floats, Indices]:
-    """The deepest cuts that some outcomes' Farkas rays give, and the outcomes whose rays do not cut off x.
-
-    If `recession`, x is a direction.
-    """
+def feasibility_cuts(block: Block, proofs: Floats, which: Indices, x: Floats, recession: bool) -> FeasibilityCuts:
+    """The deepest cuts that some outcomes' Farkas rays give. If `recession`, x is a direction."""
     outcomes = np.flatnonzero(which >= 0)
     rays, which, infeasible = proofs[which[outcomes]], which[outcomes], block.part(outcomes)
     sides = (infeasible.at_infinity() if recession else infeasible).sides(x)
@@ -92,13 +97,14 @@ def feasibility_cuts(
     deepest = deepest[np.unique(which[deepest], return_index=True)[1]]
     deepest = deepest[np.argsort(-depth[deepest] / terms[deepest].clip(min=1e-300), kind="stable")][: 4 * _MOST_CUTS]
     found = summed(infeasible.part(deepest), proofs, which[deepest], sparse.eye_array(len(deepest), format="csr"))
-    return strongest(found)[:_MOST_CUTS], np.delete(outcomes, violated)
+    size = abs(found[:, 1:]).max(axis=1, initial=0.0)
+    size = np.where(size > 0, size, abs(found[:, 0]).clip(min=1e-300))[:, None]
+    kept = strongest(found / size)[:_MOST_CUTS]
+    scaled = found[kept] / size[kept], outcomes[deepest[kept]], rays[deepest[kept], 1:] / size[kept]
+    return FeasibilityCuts(*scaled, np.delete(outcomes, violated))
 
 
-def strongest(cuts: Floats) -> Floats:
-    """Feasibility cuts with their largest slope at 1, and of parallel ones only the deepest."""
-    size = abs(cuts[:, 1:]).max(axis=1, initial=0.0)
-    cuts = cuts / np.where(size > 0, size, abs(cuts[:, 0]).clip(min=1e-300))[:, None]
+def strongest(cuts: Floats) -> Indices:
+    """Of parallel feasibility cuts, whose largest slopes are 1, only the deepest."""
     order = np.argsort(-cuts[:, 0], kind="stable")
-    first = np.unique(cuts[order, 1:].astype(np.float32), axis=0, return_index=True)[1]
-    return cuts[np.sort(order[first])]
+    return np.sort(order[np.unique(cuts[order, 1:].astype(np.float32), axis=0, return_index=True)[1]])

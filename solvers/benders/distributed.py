@@ -1,7 +1,8 @@
 """The second stage, shared among ranks. The first rank leads the search, and the others solve what it asks."""
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,8 +14,10 @@ from ..runtime.clock import Clock, OutOfTime
 from ..runtime.task import Team
 from . import cuts
 from .blocks import Block
-from .integer_recourse import Shortfall
-from .recourse import Recourse, Sweep, UnboundedRecourse, share
+from .history import Support
+from .integers.recourse import Shortfall
+from .rank_share import RankShare, share
+from .recourse import Sweep, UnboundedRecourse
 from .subproblem_results import Valued
 
 Result = TypeVar("Result")
@@ -42,7 +45,7 @@ class SecondStage:
         self.blocks, self.team, self.clock = blocks, team, clock
         self.groups = sum(int(group.max()) + 1 for group in groups)
         self.integer = any(block.integer.any() for block in blocks)
-        self._own = Recourse(blocks, groups, team.rank, team.size, first)
+        self._own = RankShare(blocks, groups, team.rank, team.size, first)
 
     def lead(self, work: Callable[[], Result]) -> Result:
         """Do the work on the first rank, with the help of the others. All get its result, or its error."""
@@ -63,19 +66,20 @@ class SecondStage:
 
     def sweep(self, x: Floats, recession: bool = False) -> Sweep:
         found = self._ask("sweep", x, recession)
-        feasibility_cuts = cuts.strongest(np.vstack([part.feasibility for part in found]))
-        return Sweep(np.sum([part.optimality for part in found], axis=0), feasibility_cuts)
+        feasibility = np.vstack([part.feasibility for part in found])
+        return Sweep(np.sum([part.optimality for part in found], axis=0), feasibility[cuts.strongest(feasibility)])
 
     def enforce_integers(self, gap: float, room: float = math.inf) -> Shortfall:
         """What integers add to the last sweep's cost. The ranks stop once they have proven that it is over `room`."""
         shares = np.full(self.team.size, room / self.team.size)
-        while True:
+        for tries in itertools.count():
             found = self._ask("enforce_integers", gap, shares)
             proven, attained = np.sum([own.proven for own in found], axis=0), sum(own.attained for own in found)
-            if attained < math.inf or not proven.sum() <= room or proven.sum() == math.inf:
-                return Shortfall(proven, attained)
+            if attained < math.inf or proven.sum() >= room:
+                break
             unfinished = sum(own.attained == math.inf for own in found)
-            shares = np.array([own.proven.sum() for own in found]) + 1.01 * (room - proven.sum()) / unfinished
+            shares = np.array([own.proven.sum() for own in found]) + 2.0**tries * (room - proven.sum()) / unfinished
+        return Shortfall(proven, attained)
 
     def evaluate(self, x: Floats, gap: float = 0.0, keep_columns: bool = False) -> RecourseSolution | None:
         """The second stage after any first stage x, with each integer program solved to `gap`. None if infeasible."""
@@ -88,6 +92,30 @@ class SecondStage:
 
     def bounded_by(self, duals: Sequence[Floats], solutions: Sequence[Floats], width: int) -> Floats:
         return np.sum(self._ask("bounded_by", duals, solutions, width), axis=0)
+
+    @property
+    def latest(self) -> int:
+        """The number of the sweep that gave the latest cuts."""
+        return self._own.sweeps
+
+    def keep_history(self) -> None:
+        """From now on, keep the duals behind the cuts."""
+        self._ask("keep_history")
+
+    def forget(self, alive: Mapping[int, Floats]) -> None:
+        self._ask("forget", alive)
+
+    def duals(self, support: Support) -> list[Floats]:
+        """For each block, every outcome's part of the dual solution that the master's multipliers make."""
+        tables, left = [np.zeros((len(block), len(block.rhs))) for block in self.blocks], dict(support.feasibility)
+        for rank, parts in enumerate(self._ask("mixed", support)):
+            for at, part in enumerate(parts):
+                if part is not None:
+                    own = tables[at][share(at, rank, self.team.size)]
+                    own += part[0]
+                    for cut, (outcome, ray) in part[1].items():
+                        own[outcome] += left.pop(cut, 0.0) * ray
+        return tables
 
     def keep(self) -> None:
         self._ask("keep")

@@ -12,7 +12,7 @@ from ..runtime.clock import OutOfTime
 from ..runtime.task import Unverified
 from ..verifying.feasibility import TIGHT, TOLERANCE
 from .distributed import SecondStage
-from .integer_recourse import integer_cuts
+from .integers.recourse import integer_cuts
 from .master import Master, Trial
 from .recourse import UnboundedRecourse
 from .trust_region import TrustRegion
@@ -30,6 +30,7 @@ class Goal:
     """`report` takes the sweeps so far, the bound and the best value. `start` is a first stage near the best.
 
     If `patient`, the search goes a few seconds past the time limit to have an incumbent and a bound to show.
+    If it must `certify`, it gives the duals that prove its bound. That is only for a program without integers.
     """
 
     gap: float = EXACT
@@ -38,6 +39,7 @@ class Goal:
     start: Floats | None = None
     patient: bool = True
     report: Callable[[int, float, float], None] = lambda *_: None
+    certify: bool = False
 
 
 class LShaped:
@@ -48,15 +50,18 @@ class LShaped:
 
     def __init__(self, stages: TwoStages, second: SecondStage, goal: Goal) -> None:
         self.stages, self.first, self.second, self.goal, self.clock = stages, stages.first, second, goal, second.clock
+        if goal.certify:
+            second.keep_history()
         self.master = Master(stages.first, second.groups, self.clock)
         self.sweeps, self.bound, self.value, self.terms = 0, -math.inf, math.inf, 0.0
         self.incumbent: Floats | None = None
         self.seen: set[bytes] = set()
+        self.recourse_gap = goal.gap / 4
         now, until = time.time(), self.clock.end() or math.inf
         self._due = now + _TIME_TO_AN_INCUMBENT * (until - now)
 
     def forget_incumbent(self) -> None:
-        self.value, self.incumbent, self.seen = math.inf, None, set()
+        self.value, self.incumbent, self.seen, self.recourse_gap = math.inf, None, set(), 0.0
 
     def closed(self, bound: float, value: float, gap: float) -> bool:
         """A value of 0 is judged by the terms that cancel in it."""
@@ -80,14 +85,22 @@ class LShaped:
     def raise_bound(self, bound: float | None) -> None:
         self.bound = max(self.bound, -math.inf if bound is None else bound)
 
+    def offer(self, x: Floats, value: float, shares: Floats) -> bool:
+        """Take x as the incumbent if it is better, and say whether it is. `shares` add up to its recourse cost."""
+        if better := value < self.value:
+            self.incumbent, self.value = x, value
+            self.terms = float(abs(self.first.cost) @ abs(x) + abs(shares).sum())
+        self.clock.overtime = GRACE_SECONDS * (self.goal.patient and self.incumbent is None)
+        return better
+
     def sweep(self, x: Floats, exact: bool = False) -> float:
         """Solve the second stage after x, take its cuts, and return the whole cost that they prove there.
 
         Unless it is `exact`, integer recourse is relaxed.
         """
-        self._count()
+        self.count_iteration()
         cuts, feasibility_cuts = self.second.sweep(x)
-        self.master.add(cuts, feasibility_cuts, x)
+        self.master.add(cuts, feasibility_cuts, x, self.second.latest)
         shares = cuts[:, 0] + cuts[:, 1:] @ x
         value = attained = math.inf if len(feasibility_cuts) else float(self.first.cost @ x + shares.sum())
         if value == -math.inf:
@@ -95,14 +108,12 @@ class LShaped:
         if self.second.integer:
             attained = math.inf
             if exact and value < self.value:
-                shortfall = self.second.enforce_integers(self.goal.gap / 4, self.value - value)
+                share = abs(value) / (abs(value) + abs(shares).sum() or 1.0)
+                shortfall = self.second.enforce_integers(self.recourse_gap * share, self.value - value)
                 self.master.add(*integer_cuts(self.stages, x, cuts, shortfall.proven), x)
                 value, attained = value + float(shortfall.proven.sum()), value + shortfall.attained
-        if attained < self.value and not (x[self.first.integer] % 1).any():
-            self.incumbent, self.value = x, attained
-            self.terms = float(abs(self.first.cost) @ abs(x) + abs(shares).sum())
+        if not (x[self.first.integer] % 1).any() and self.offer(x, attained, shares):
             self.second.keep()
-        self.clock.overtime = GRACE_SECONDS * (self.goal.patient and self.incumbent is None)
         self.seen.add(x.tobytes())
         self.goal.report(self.sweeps, self.bound, self.value)
         return value
@@ -123,11 +134,13 @@ class LShaped:
         found = self.master.bound(lower, upper)
         if found.status == "infeasible":
             return math.inf
+        if self.goal.certify and self.master.complete:
+            self.master.note_support(found)
         if found.status == "unbounded" and self.master.complete:
             self._explore(lower, upper)
         return found.bound if found.bound is not None and self.master.complete else -math.inf
 
-    def _count(self) -> None:
+    def count_iteration(self) -> None:
         self.clock.tick()
         if self.goal.sweeps is not None and self.sweeps >= self.goal.sweeps:
             raise OutOfTime
@@ -143,6 +156,8 @@ class LShaped:
         while True:
             if region.learn(trial, self.sweep(trial.x, exact)):
                 self.master.drop_idle()
+                if self.goal.certify:
+                    self.second.forget(self.master.by_sweep())
             if whole and self.overdue and self.master.complete:
                 return bound
             target = region.value if whole else min(region.value, self.value)
@@ -169,9 +184,9 @@ class LShaped:
         """The second stage, far along a direction, gives cuts that close it, or else shows that nothing does."""
         if (direction := self.master.direction(lower, upper)) is None or direction.value >= 0:
             raise Unverified("whether the cost can fall for ever could not be verified.")
-        self._count()
+        self.count_iteration()
         cuts, feasibility_cuts = self.second.sweep(direction.x, recession=True)
-        self.master.add(cuts, feasibility_cuts)
+        self.master.add(cuts, feasibility_cuts, sweep=self.second.latest)
         rates = np.append(self.first.cost * direction.x, cuts[:, 1:] * direction.x)
         if not len(feasibility_cuts) and rates.sum() < -TIGHT * abs(rates).sum():
             later = self.second.solution(recession=True)

@@ -18,6 +18,7 @@ from ..verifying.bounds import dual_bound, meets, proves_infeasible
 from ..verifying.feasibility import TOLERANCE, feasibility_error, shortened, tidied
 from ..verifying.linear import Answer, solve_linear
 from .cuts import DUAL_TOLERANCE
+from .history import Support
 
 _QUICK: dict[str, Any] = {
     "presolve": "off",
@@ -47,10 +48,12 @@ class Master:
         self.pool, self.careful, self._held = CutPool(self.width), False, np.zeros(groups, dtype=bool)
         self._solver: highspy.Highs | None = None
         self._loaded = 0
+        self.support: Support | None = None
+        self._supporting, self._origins = np.empty((2, 0), dtype=np.intp)
         self._program: LinearProgram | None = None
 
-    def add(self, cuts: Floats, feasibility_cuts: Floats, x: Floats | None = None) -> None:
-        """Take the feasibility cuts, and the optimality cuts that are proven and, at x, above the others."""
+    def add(self, cuts: Floats, feasibility_cuts: Floats, x: Floats | None = None, sweep: int = 0) -> None:
+        """Take a sweep's feasibility cuts, and the optimality cuts that are proven and, at x, above the others."""
         wanted = np.isfinite(cuts[:, 0])
         if x is not None:
             new = cuts[:, 0] + cuts[:, 1:] @ x
@@ -59,15 +62,36 @@ class Master:
         self._program = None
         self.pool.add(cuts[wanted], np.flatnonzero(wanted))
         self.pool.add(feasibility_cuts, -1)
+        self._origins = np.append(self._origins, np.full(wanted.sum() + len(feasibility_cuts), sweep))
 
     def drop_idle(self) -> None:
-        """Forget the cuts that have long been slack."""
-        idle = (self.pool.idle > IDLE_SOLVES) & (self.pool.owner >= 0)
+        """Forget the cuts that have long been slack, but for those that the best bound rests on."""
+        idle = (self.pool.idle > IDLE_SOLVES) & (self.pool.owner >= 0) & ~np.isin(self.pool.serials, self._supporting)
         if idle.any() and self._solver is not None:
             rows = len(self.first.rhs) + np.flatnonzero(idle).astype(np.int32)
             self._solver.deleteRows(len(rows), rows)
             self.pool.keep(~idle)
             self._loaded, self._program = self._loaded - len(rows), None
+
+    def by_sweep(self, weights: Floats | float = 1.0) -> dict[int, Floats]:
+        """The optimality cuts' weights, as a row over the groups for each sweep that has any."""
+        weights = np.broadcast_to(weights, self.pool.owner.shape)
+        used = (self.pool.owner >= 0) & (weights > 0)
+        sweeps, rows = np.unique(self._origins[self.pool.serials[used]], return_inverse=True)
+        table = np.zeros((len(sweeps), self.groups))
+        table[rows, self.pool.owner[used]] = weights[used]
+        return dict(zip(sweeps.tolist(), table, strict=True))
+
+    def note_support(self, found: Answer) -> None:
+        """Keep the multipliers of an answer of `bound`, if it is the best so far."""
+        if found.duals is None or found.bound is None or (self.support and found.bound <= self.support.bound):
+            return
+        first, own = np.split(found.duals, [len(self.first.rhs)])
+        feasibility = {
+            self.pool.table[at].tobytes(): own[at] for at in np.flatnonzero((self.pool.owner < 0) & (own > 0))
+        }
+        self.support = Support(found.bound, first, self.by_sweep(own * self.groups), feasibility)
+        self._supporting = self.pool.serials[own > 0]
 
     def shares(self, x: Floats) -> Floats:
         """Each group's part of the expected cost, as the cuts have it."""
@@ -158,9 +182,9 @@ class Master:
             # A group's column is free, so nothing is proven unless its cuts' duals add up to its cost exactly.
             sums = np.bincount(self.pool.owner[cuts], own.clip(min=0.0, out=own)[cuts], self.groups) * self.groups
             own[cuts] /= np.where(sums > 0, sums, 1.0)[self.pool.owner[cuts]]
-            bound = float(dual_bound(lp, duals, values, DUAL_TOLERANCE).bound)
-            if meets(lp, values, bound, TOLERANCE):
-                return Answer("optimal", bound, bound, values)
+            proof = dual_bound(lp, duals, values, DUAL_TOLERANCE)
+            if meets(lp, values, bound := float(proof.bound), TOLERANCE):
+                return Answer("optimal", bound, bound, values, proof.duals)
         elif self._solver and not self.careful and self._solver.getModelStatus() == highs.Model.kInfeasible:
             ray = highs.dual_ray(self._solver)
             if ray is not None and proves_infeasible(lp, ray):

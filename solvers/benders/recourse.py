@@ -1,7 +1,6 @@
-"""One rank's share of the second stage: what it costs after a first stage x, and the cuts that this proves."""
+"""A block's subproblems: what they cost after a first stage x, and the cuts that this proves."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,13 +12,15 @@ from ...models.extensive import LinearProgram
 from ...support.arrays import Floats, Indices
 from ..runtime.task import Unverified
 from ..verifying.bounds import AGREEMENT
-from ..verifying.feasibility import TOLERANCE, row_errors
+from ..verifying.feasibility import TOLERANCE, miss_price, row_errors
 from . import cuts
 from .blocks import Block
 from .bunching import Bunching
 from .highs_subproblems import HighsSubproblems, Verdict, verdict
-from .integer_recourse import IntegerOutcomes, Shortfall
-from .lifting import Lifting
+from .history import History
+from .integers.enumeration import Enumeration, enumerated
+from .integers.lifting import Lifting
+from .integers.recourse import IntegerOutcomes, Shortfall
 from .subproblem_results import Answers, Multipliers, Tick, Valued
 
 _FEWEST_BUNCHED, _MOST_ROWS_BUNCHED = 12, 100
@@ -66,6 +67,7 @@ class BlockRecourse:
         self._lifting = Lifting(block, first) if first is not None and first.integer.any() else None
         self.block, self.groups, self.recession = block, groups, recession
         self.solved = block.at_infinity() if recession else block
+        self.history: History | None = None
         self.doubted: set[int] = set()
         self.last: _Solved
         self.best: _Solved
@@ -86,7 +88,11 @@ class BlockRecourse:
         except InputError:
             return None
 
-    def sweep(self, x: Floats, tick: Tick) -> Sweep:
+    @cached_property
+    def _list(self) -> Enumeration | None:
+        return enumerated(self.block)
+
+    def sweep(self, x: Floats, tick: Tick, number: int) -> Sweep:
         block = self.block
         answers = self._solver.solve(x, tick) if self._solver else _unconstrained(self.solved)
         examples = cuts.examples(answers.duals)
@@ -94,7 +100,7 @@ class BlockRecourse:
         which, feasibility, infeasible = answers.duals.which.copy(), np.empty((0, 1 + len(x))), answers.rays.which >= 0
         if infeasible.any():
             rays = cuts.proven(block, answers.rays.table, cuts.examples(answers.rays), None)
-            feasibility, shallow = cuts.feasibility_cuts(block, rays, answers.rays.which, x, self.recession)
+            feasibility, shallow = self._feasibility_cuts(rays, answers.rays.which, x)
             infeasible[shallow] = False
         proofs = np.vstack([proofs, _no_proof(len(block.rhs))])
         which[which < 0] = len(proofs) - 1
@@ -116,7 +122,7 @@ class BlockRecourse:
             if np.isneginf(proofs[which[sound], 0][block.probability[sound] > 0]).any():
                 raise Unverified("the duals behind a cut could not be verified.")
         self.last = _Solved(x, answers, verdicts, proofs, which, np.flatnonzero(infeasible))
-        optimality = cuts.summed(block, proofs, which, self.groups)
+        optimality = self._optimality_cuts(proofs, which, number)
         if self._lifting and len(self._lifting.rows):
             optimality += self.groups @ self._lifting.gains(proofs[which, 1:], x)
         return Sweep(optimality, feasibility)
@@ -124,18 +130,19 @@ class BlockRecourse:
     def enforce_integers(self, tick: Tick, gap: float, room: float) -> Shortfall:
         """Go on from the last sweep, which was feasible, to the integer programs, until they add `room` to its cost."""
         block, last = self.block, self.last
-        if self._integers is None or (self._integers.x != last.x)[block.used].any():
-            self._integers = IntegerOutcomes(block, last.x, self.valued(last, tick, True))
+        if self._integers is None or self._integers.gap != gap or (self._integers.x != last.x)[block.used].any():
+            known = self._list.valued(block, last.x) if self._list else self.valued(last, tick, True)
+            self._integers = IntegerOutcomes(block, last.x, gap, known, exact=self._list is not None)
         proofs, self.last = last.proofs[last.which], last._replace(integers=self._integers)
         relaxed = proofs[:, 0] + (proofs[:, 1:] * block.sides(last.x)).sum(axis=1)
-        return self._integers.solve(relaxed, self.groups, tick, gap, room)
+        return self._integers.solve(relaxed, self.groups, tick, room)
 
-    def bounded_by(self, duals: Floats, solution: Floats) -> Floats:
+    def bounded_by(self, duals: Floats, solution: Floats, number: int) -> Floats:
         """The cuts that one set of multipliers gives, where it holds for all outcomes."""
         proofs = _no_proof(len(duals))
         if self.block.fixed_recourse:
             proofs = cuts.proven(self.block, duals[None], np.zeros(1, dtype=np.intp), solution[None])
-        return cuts.summed(self.block, proofs, np.zeros(len(self.block), dtype=np.intp), self.groups)
+        return self._optimality_cuts(proofs, np.zeros(len(self.block), dtype=np.intp), number)
 
     def valued(self, solved: _Solved, tick: Tick, keep_columns: bool) -> Valued:
         """Test every outcome's solution against its rows, and its cost against its duals."""
@@ -154,7 +161,9 @@ class BlockRecourse:
             terms, proofs = values * lp.cost[..., : len(block.cost)], solved.proofs[solved.which[part]]
             least = (0.0 if self.recession else proofs[:, 0]) + (proofs[:, 1:] * block.sides(x, part)).sum(axis=1)
             unproven = terms.sum(axis=1) - least > AGREEMENT * abs(terms).sum(axis=1)
-            wrong = (errors > TOLERANCE) | (unproven & terms.any(axis=1)) | np.isin(outcomes, list(solved.verdicts))
+            costly = miss_price(lp, _with_fixed(values, x[block.used])) > TOLERANCE * abs(terms).sum(axis=1).clip(min=1)
+            wrong = (errors > TOLERANCE) | costly | (unproven & terms.any(axis=1))
+            wrong |= np.isin(outcomes, list(solved.verdicts))
             for at in np.flatnonzero(wrong).tolist():
                 outcome = int(outcomes[at])
                 sound = solved.verdicts.get(outcome) or verdict(block, outcome, x, tick())
@@ -169,18 +178,31 @@ class BlockRecourse:
                 found.columns[part] = values
         return found
 
+    def _optimality_cuts(self, proofs: Floats, which: Indices, number: int) -> Floats:
+        if self.history:
+            self.history.note(number, proofs[:, 1:], which)
+        return cuts.summed(self.block, proofs, which, self.groups)
+
+    def _feasibility_cuts(self, rays: Floats, which: Indices, x: Floats) -> tuple[Floats, Indices]:
+        found = cuts.feasibility_cuts(self.block, rays, which, x, self.recession)
+        if self.history:
+            self.history.rays |= {cut.tobytes(): (at, ray) for cut, at, ray in zip(*found[:3], strict=True)}
+        return found.cuts, found.shallow
+
     def _feasibility_cut(self, outcome: int, ray: Floats, x: Floats) -> Floats:
         proofs = cuts.proven(self.block, ray[None], np.array([outcome]), None)
-        feasibility = cuts.feasibility_cuts(
-            self.block.part(np.array([outcome])), proofs, np.zeros(1, dtype=np.intp), x, self.recession
-        )[0]
-        if not len(feasibility):
+        found = self._feasibility_cuts(proofs, np.where(np.arange(len(self.block)) == outcome, 0, -1), x)[0]
+        if not len(found):
             raise Unverified("whether a scenario is feasible could not be verified.")
-        return feasibility
+        return found
 
 
 def _misses(lp: LinearProgram, values: Floats, fixed: Floats) -> Floats:
-    return row_errors(lp, np.hstack([values, np.tile(fixed, (len(values), 1))])).max(axis=1, initial=0.0)
+    return row_errors(lp, _with_fixed(values, fixed)).max(axis=1, initial=0.0)
+
+
+def _with_fixed(values: Floats, fixed: Floats) -> Floats:
+    return np.hstack([values, np.tile(fixed, (len(values), 1))])
 
 
 def _no_proof(rows: int) -> Floats:
@@ -197,76 +219,3 @@ def _unconstrained(block: Block) -> Answers:
 
     duals = Multipliers(np.zeros((len(block), len(block.rhs))), np.arange(len(block)))
     return Answers(duals, Multipliers.none(len(block), len(block.rhs)), columns)
-
-
-class Recourse:
-    """Of each block's outcomes, every `size`th from the `rank`th. Cuts from all ranks add up to the groups' own."""
-
-    def __init__(
-        self, blocks: Sequence[Block], groups: Sequence[Indices], rank: int, size: int, first: LinearProgram | None
-    ) -> None:
-        self.parts: list[BlockRecourse | None] = []
-        self._rank = rank
-        self._counts = [int(group.max()) + 1 for group in groups]
-        for at, (block, group) in enumerate(zip(blocks, groups, strict=True)):
-            mine = share(at, rank, size)
-            part = block.part(mine)
-            weights = sparse.csr_array(
-                (part.probability, (group[mine], np.arange(len(part)))), (self._counts[at], len(part))
-            )
-            weights.eliminate_zeros()
-            self.parts.append(BlockRecourse(part, weights, first=first) if len(part) else None)
-
-    @cached_property
-    def _recession(self) -> list[BlockRecourse | None]:
-        return [part and BlockRecourse(part.block, part.groups, recession=True) for part in self.parts]
-
-    def sweep(self, tick: Tick, x: Floats, recession: bool = False) -> Sweep:
-        found = [
-            part.sweep(x, tick) if part else Sweep(np.zeros((count, 1 + len(x))), np.empty((0, 1 + len(x))))
-            for part, count in zip(self._recession if recession else self.parts, self._counts, strict=True)
-        ]
-        return Sweep(*map(np.vstack, zip(*found, strict=True)))
-
-    def enforce_integers(self, tick: Tick, gap: float, rooms: Floats) -> Shortfall:
-        found, room = list[Shortfall](), float(rooms[self._rank])
-        for part, count in zip(self.parts, self._counts, strict=True):
-            if part and part.block.integer.any():
-                found.append(part.enforce_integers(tick, gap, room))
-                room = room - added if (added := found[-1].proven.sum()) < math.inf else -math.inf
-            else:
-                found.append(Shortfall(np.zeros(count), 0.0))
-        return Shortfall(np.concatenate([own.proven for own in found]), sum(own.attained for own in found))
-
-    def bounded_by(self, _tick: Tick, duals: Sequence[Floats], values: Sequence[Floats], width: int) -> Floats:
-        each = zip(self.parts, duals, values, self._counts, strict=True)
-        return np.vstack(
-            [part.bounded_by(*given) if part else np.zeros((count, 1 + width)) for part, *given, count in each]
-        )
-
-    def keep(self, _tick: Tick) -> None:
-        """Remember the last sweep as the incumbent's."""
-        for part in filter(None, self.parts):
-            part.best = part.last
-
-    def valued(self, tick: Tick, recession: bool, keep_columns: bool) -> list[Valued | None]:
-        """The solutions of the best sweep, or of the last one along a direction."""
-        parts = self._recession if recession else self.parts
-        return [
-            part.valued(part.last if recession else part.best, tick, keep_columns) if part else None for part in parts
-        ]
-
-    def infeasible_outcomes(self, _tick: Tick) -> list[Indices]:
-        return [part.last.failed if part else np.empty(0, dtype=np.intp) for part in self.parts]
-
-    def doubts(self, _tick: Tick) -> int:
-        return sum(len(part.doubted) for part in self.parts if part)
-
-    def drop_costs(self, _tick: Tick) -> None:
-        self.parts = [part and BlockRecourse(part.block.without_costs(), part.groups) for part in self.parts]
-        vars(self).pop("_recession", None)
-
-
-def share(block: int, rank: int, size: int) -> slice:
-    """The outcomes of a block that a rank solves. Blocks begin with different ranks, as some have only one."""
-    return slice((rank + block) % size, None, size)

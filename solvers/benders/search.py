@@ -12,10 +12,13 @@ from ..runtime.clock import Clock, OutOfTime
 from ..runtime.outcome import Status
 from ..runtime.task import Team, Unverified
 from ..verifying.bounds import AGREEMENT
+from ..verifying.decomposition import BlockDuals
 from ..verifying.feasibility import TOLERANCE, feasibility_error
+from ..verifying.integers import solve_verified
 from ..verifying.linear import solve_linear
-from .branch_and_cut import BranchAndCut
 from .distributed import RecourseSolution, SecondStage
+from .integers.branch_and_cut import BranchAndCut
+from .integers.tenders import TenderSearch, enumerations
 from .l_shaped import GRACE_SECONDS, Goal, LShaped
 from .recourse import UnboundedRecourse
 from .two_stage import TwoStages
@@ -34,6 +37,7 @@ class Result(NamedTuple):
     recourse: RecourseSolution | None = None
     sweeps: int = 0
     restricted: bool = False
+    certificate: BlockDuals | None = None
 
 
 def minimise(stages: TwoStages, team: Team, until: float | None, goal: Goal) -> Result:
@@ -42,6 +46,10 @@ def minimise(stages: TwoStages, team: Team, until: float | None, goal: Goal) -> 
 
     def lead() -> Result:
         found = _searched(search := LShaped(stages, second, goal))
+        if (support := search.master.support) and math.isfinite(found.bound):
+            second.clock.overtime, solved = math.inf, found.recourse
+            values = [own.columns for own in solved.blocks] if solved else [None] * len(stages.blocks)
+            found = found._replace(certificate=BlockDuals(support.first, second.duals(support), found.x, values))
         return found._replace(sweeps=search.sweeps, restricted=bool((search.master.pool.owner < 0).any()))
 
     return second.lead(lead)
@@ -62,10 +70,8 @@ def _verified(search: LShaped) -> Result:
     """Search until the gap holds with the second stage tested. Each failed test puts some outcomes in surer hands."""
     start, doubts, master = _start(search), 0, search.master
     while True:
-        if start is not None and (search.first.integer.any() or search.second.integer):
-            BranchAndCut(search).run(start)
-        elif start is not None:
-            search.relaxed(start, search.goal.gap)
+        if start is not None:
+            _search_from(search, start)
         if search.bound == math.inf and search.incumbent is None:
             return Result("infeasible")
         found = _tested(search)
@@ -78,6 +84,32 @@ def _verified(search: LShaped) -> Result:
         master.careful |= doubts == before
         start = start if search.incumbent is None else search.incumbent
         search.forget_incumbent()
+
+
+def _search_from(search: LShaped, start: Floats) -> None:
+    """By the algorithm that suits the integers."""
+    stages = search.stages
+    if not (stages.first.integer.any() or stages.integer_recourse):
+        search.relaxed(start, search.goal.gap)
+    elif not len(stages.links[1]):
+        BranchAndCut(search).run(start)
+    elif lists := enumerations(stages):
+        TenderSearch(search, lists).run()
+    else:
+        _solve_whole(search)
+
+
+def _solve_whole(search: LShaped) -> None:
+    """No decomposition applies, so HiGHS takes the extensive form. Only the sampler's small programs come here."""
+    search.count_iteration()
+    found = solve_verified(search.stages.extensive_program(), search.clock.end(), 2 * search.recourse_gap)
+    if found.status == "unbounded":
+        raise UnboundedRecourse
+    search.raise_bound(math.inf if found.status == "infeasible" else found.bound)
+    if found.values is not None and found.objective is not None:
+        search.offer(found.values[: len(search.first.cost)], found.objective, np.array([found.objective]))
+    if found.status == "limit":
+        raise OutOfTime
 
 
 def _start(search: LShaped) -> Floats | None:
@@ -94,7 +126,9 @@ def _start(search: LShaped) -> Floats | None:
             duals = np.split(mean.duals, np.cumsum([len(first.rhs), *(len(block.rhs) for block in blocks)]))[1:-1]
             solutions = np.split(mean.values, np.cumsum([width, *(len(block.cost) for block in blocks)]))[1:-1]
             duals = [own / block.probability.sum() for own, block in zip(duals, blocks, strict=True)]
-            search.master.add(search.second.bounded_by(duals, solutions, width), np.empty((0, 1 + width)))
+            search.master.add(
+                search.second.bounded_by(duals, solutions, width), np.empty((0, 1 + width)), sweep=search.second.latest
+            )
             return mean.values[:width]
     found = solve_linear(replace(first, cost=0.0 * first.cost), search.clock.end())
     if found.status == "limit":
@@ -112,7 +146,7 @@ def _so_far(search: LShaped) -> Result:
             search.raise_bound(search.proven(first.lower, first.upper))
             if search.bound > -math.inf:
                 break
-        if search.second.integer:
+        if search.stages.integer_recourse and not len(search.stages.links[1]):
             BranchAndCut(search).find_incumbent()
     clock.overtime = math.inf
     return _tested(search)
@@ -123,7 +157,12 @@ def _tested(search: LShaped) -> Result:
     unsolved = Result("limit", bound if bound < math.inf else -math.inf)
     if x is None:
         return unsolved
-    recourse = search.second.solution(keep_columns=search.goal.keep_columns)
+    if len(search.stages.links[1]):
+        recourse = search.second.evaluate(x, search.recourse_gap / 4, search.goal.keep_columns)
+    else:
+        recourse = search.second.solution(keep_columns=search.goal.keep_columns)
+    if recourse is None:
+        return unsolved
     value = float(first.cost @ x) + recourse.cost
     if math.isinf(value) or feasibility_error(first, x) > TOLERANCE:
         return unsolved

@@ -1,21 +1,22 @@
 """A two-stage program as Benders decomposition takes it: a first stage, and the blocks of the second."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ...models.distributions import Distribution
 from ...models.extensive import LinearProgram
 from ...models.program import StochasticProgram
-from ...models.sampling import ImplicitProgram, listed, mass, outcome_count
+from ...models.sampling import ImplicitProblem, ImplicitProgram, listed, mass, outcome_count
 from ...models.scaling import Units, in_units
 from ...scenario_trees.levels import Level
 from ...support.arrays import Indices
+from ..common.branch_and_bound import whole_bounds
+from ..runtime.task import Task
 from ..verifying.bounds import grain
-from .blocks import Block, summing
+from .blocks import Block
 from .separable import finite_sides, infinite, merged, split, with_bounds_as_rows
 
 _FEWEST_GROUPS, _MOST_GROUPS = 32, 2_000
@@ -42,7 +43,7 @@ class TwoStages:
         """For each block, the group of each outcome. A group has one cut a sweep: more make it stronger and slower."""
         work = np.array([len(block) * _effort(block) for block in self.blocks])
         wanted = np.clip(_MASTER_SHARE * work.sum() / (len(self.first.cost) + 10), _FEWEST_GROUPS, _MOST_GROUPS)
-        if any(block.integer.any() for block in self.blocks):
+        if self.integer_recourse:
             wanted = _GROUPS_IN_A_TREE
         counts = np.ceil(wanted * work / work.sum()).astype(int).tolist()
         return [np.arange(len(b)) * min(n, len(b)) // len(b) for b, n in zip(self.blocks, counts, strict=True)]
@@ -57,35 +58,51 @@ class TwoStages:
         drawn = [block.values[:1000, block.random_rhs.place].ravel() for block in self.blocks]
         return grain(costs, np.concatenate([sides, *drawn]), entries)
 
+    @cached_property
+    def integer_recourse(self) -> bool:
+        return any(block.integer.any() for block in self.blocks)
+
+    @cached_property
+    def links(self) -> tuple[Indices, Indices]:
+        """The first stage's columns that integer recourse depends on: the binaries, and the others."""
+        first, used = self.first, np.zeros(len(self.first.cost), dtype=bool)
+        for block in self.blocks:
+            used[block.used] |= block.integer.any()
+        lower, upper = whole_bounds(first.lower, first.upper, first.integer)
+        binary = first.integer & (upper == lower + 1)
+        return np.flatnonzero(used & binary), np.flatnonzero(used & ~binary & (lower < upper))
+
     def mean_program(self) -> LinearProgram:
-        """The linear program of the one scenario in which every number takes its mean. Its blocks come in order."""
+        """The program of the one scenario in which every number takes its mean. Its blocks come in order."""
+        totals = [block.probability.sum(keepdims=True) for block in self.blocks]
+        means = [b.having((b.probability @ b.values)[None] / p, p) for b, p in zip(self.blocks, totals, strict=True)]
+        return TwoStages(self.first, means).extensive_program()
+
+    def extensive_program(self) -> LinearProgram:
+        """The first stage, and then every outcome of each block in turn."""
         first, width = self.first, len(self.first.cost)
-        parts, matrices = [first], [[_matrix(first), *[None] * len(self.blocks)]]
-        for at, block in enumerate(self.blocks):
-            total = block.probability.sum()
-            mean = block.having((block.probability @ block.values)[None] / total, np.ones(1))
-            lp, own = mean.program(0, np.zeros(width)), len(block.cost)
-            parts.append(
-                replace(lp, cost=total * lp.cost[:own], lower=block.lower, upper=block.upper, integer=lp.integer[:own])
-            )
-            matrices.append([_matrix(lp)[:, own:] @ summing(block.used, width), *[None] * len(self.blocks)])
-            matrices[-1][1 + at] = _matrix(lp)[:, :own]
-        matrix = sparse.hstack(
-            [
-                sparse.vstack([row[0] for row in matrices]),
-                sparse.block_diag(
-                    [sparse.csr_array((len(first.rhs), 0)), *(row[1 + at] for at, row in enumerate(matrices[1:]))]
-                ),
-            ],
-            format="csr",
-        )
-        names = ("cost", "lower", "upper", "integer", "rhs", "below", "above")
-        joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-        return LinearProgram(**joined, row_start=matrix.indptr, entry_column=matrix.indices, entry_value=matrix.data)
+        tables = {field.name: [getattr(first, field.name)] for field in fields(LinearProgram)}
+        for block in self.blocks:
+            count, own = len(block), len(block.cost)
+            lp, copies = block.program(np.arange(count), np.zeros(width)), np.arange(count)[:, None]
+            columns = sum(map(len, tables["cost"])) + own * copies + np.arange(own)
+            added = {name: getattr(block, name) for name in ("lower", "upper", "integer", "below", "above")} | {
+                "cost": block.costs() * block.probability[:, None],
+                "rhs": lp.rhs,
+                "row_start": sum(map(len, tables["entry_column"])) + len(lp.entry_column) * copies + lp.row_start[1:],
+                "entry_column": np.hstack([columns, np.tile(block.used, (count, 1))])[:, lp.entry_column],
+                "entry_value": lp.entry_value,
+            }
+            for name, table in added.items():
+                tables[name].append(np.broadcast_to(table, (count, table.shape[-1])).ravel())
+        return LinearProgram(**{name: np.concatenate(parts) for name, parts in tables.items()})
 
 
-def _matrix(lp: LinearProgram) -> sparse.csr_array:
-    return sparse.csr_array((lp.entry_value, lp.entry_column, lp.row_start), (len(lp.rhs), len(lp.cost)))
+def stages_of(task: Task) -> TwoStages:
+    """Of the scaled program, whether or not its scenarios are listed."""
+    if isinstance(task.problem, ImplicitProblem):
+        return Separated(task.problem.implicit, task.units).whole()
+    return two_stages(task.scaled)
 
 
 def two_stages(program: StochasticProgram) -> TwoStages:

@@ -80,9 +80,13 @@ class Tree:
         usual = self._gains.sum() / self._trials.sum() if self._gains.any() else 1.0
         rates = np.where(self._trials > 0, self._gains / self._trials.clip(min=1), usual) + 1e-6 * usual
         column = int(np.where(self.free(node), rates.prod(axis=0) * (x % 1) * (1 - x % 1), -1.0).argmax())
-        split = min(math.floor(x[column]), node.upper[column] - 1)
-        below, above = node.upper.copy(), node.lower.copy()
-        below[column], above[column] = split, split + 1
-        for lower, upper, end in ((node.lower, below, split), (above, node.upper, split + 1)):
-            distance = end - x[column] if abs(end - x[column]) > INTEGRALITY else 0.0
-            heapq.heappush(self._open, Node(node.bound, next(self._order), lower, upper, column, distance))
+        end = min(math.floor(x[column]), node.upper[column] - 1)
+        self.split(node, column, end, end + 1, x[column])
+
+    def split(self, node: Node, column: int, below: float, above: float, value: float = math.nan) -> None:
+        """Into a node where a column is at most `below`, and one where it is at least `above`. It was at `value`."""
+        upper, lower = node.upper.copy(), node.lower.copy()
+        upper[column], lower[column] = below, above
+        for ends, end in (((node.lower, upper), below), ((lower, node.upper), above)):
+            distance = end - value if abs(end - value) > INTEGRALITY else 0.0
+            heapq.heappush(self._open, Node(node.bound, next(self._order), *ends, column, distance))

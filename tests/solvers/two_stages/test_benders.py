@@ -11,8 +11,9 @@ from two_stage_cases import KINDS, bakery, random_case, shops
 
 from pegsc.errors import InputError
 from pegsc.solvers import solve
-from pegsc.solvers.benders import branch_and_cut, l_shaped, recourse, search
+from pegsc.solvers.benders import l_shaped, recourse, search
 from pegsc.solvers.benders.bunching import Bunching
+from pegsc.solvers.benders.integers import branch_and_cut
 from pegsc.solvers.benders.subproblem_results import Multipliers
 
 
@@ -134,7 +135,9 @@ def test_independent_shops_are_solved_apart(count, optimum, tmp_path, pegsc):
 def test_what_it_does_not_take_is_refused_with_a_method_that_does(tmp_path):
     with pytest.raises(InputError, match=r"has 6 stages, and this method takes two.*compact"):
         solve("six-day", "benders")
-    with pytest.raises(InputError, match=r"X12 is an integer of the second stage.*compact"):
+    with pytest.raises(
+        InputError, match=r"has integers, such as X12, and depends on X\d+, which is not binary.*compact"
+    ):
         solve(random_sample(0, stages=2, integers=True).save(tmp_path, "INDEP"), "benders")
     with pytest.raises(InputError, match=r"cannot be listed.*sample"):
         solve(bakery(stats.norm(20, 4)), "benders")

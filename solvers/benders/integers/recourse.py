@@ -14,16 +14,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...support.arrays import Floats
-from ..common.branch_and_bound import INTEGRALITY, whole_bounds
-from ..runtime.clock import OutOfTime
-from ..runtime.task import Unverified
-from ..verifying.feasibility import TIGHT, row_errors
-from ..verifying.integers import Hints, solve_verified
-from . import cuts
-from .blocks import Block
-from .subproblem_results import Tick, Valued
-from .two_stage import TwoStages
+from ....support.arrays import Floats
+from ...common.branch_and_bound import INTEGRALITY, whole_bounds
+from ...runtime.clock import OutOfTime
+from ...runtime.task import Unverified
+from ...verifying.feasibility import TIGHT, row_errors
+from ...verifying.integers import Hints, solve_verified
+from .. import cuts
+from ..blocks import Block
+from ..subproblem_results import Tick, Valued
+from ..two_stage import TwoStages
 
 _SUBPROBLEM = Hints(subproblem=True)
 
@@ -41,14 +41,15 @@ class Shortfall(NamedTuple):
 class IntegerOutcomes:
     """A block's outcomes after x, each with a lower bound, and a solution once it is solved.
 
-    Those whose `relaxed` solution is whole are solved from the start.
+    The solutions that are `known` are those of the linear relaxation, unless they are `exact`. An outcome whose
+    solution is whole is solved from the start, and the others are solved to the `gap`.
     """
 
-    def __init__(self, block: Block, x: Floats, relaxed: Valued) -> None:
-        assert relaxed.columns is not None
-        self.block, self.x, self._columns = block, x, relaxed.columns
-        self.bounds, self._costs = np.where(np.isinf(relaxed.costs), math.inf, -math.inf), relaxed.costs.copy()
-        self._terms = relaxed.terms
+    def __init__(self, block: Block, x: Floats, gap: float, known: Valued, exact: bool) -> None:
+        assert known.columns is not None
+        self.block, self.x, self.gap = block, x, gap
+        self._costs, self._terms, self._columns = known.costs, known.terms, known.columns
+        self.bounds = np.where(exact | np.isinf(known.costs), known.costs, -math.inf)
         for part in cuts.batches(block, len(block)):
             values = self._columns[part]
             whole = np.where(block.integer, values.round(), values) + 0.0
@@ -58,7 +59,7 @@ class IntegerOutcomes:
             self._columns[part] = whole
             self._costs[part] += np.where(fractional, math.inf, ((whole - values) * block.costs(part)).sum(axis=1))
 
-    def solve(self, relaxed: Floats, groups: sparse.csr_array, tick: Tick, gap: float, room: float) -> Shortfall:
+    def solve(self, relaxed: Floats, groups: sparse.csr_array, tick: Tick, room: float) -> Shortfall:
         """Solve outcomes until their bounds are more than `room` over the `relaxed` ones, on average."""
         weighed = self.block.probability > 0
 
@@ -68,7 +69,7 @@ class IntegerOutcomes:
         if not (self.bounds == math.inf).any():
             room -= self.block.probability @ over(self.bounds).clip(min=0.0)
             for outcome in np.flatnonzero(np.isinf(self._costs)).tolist():
-                if room < 0 or not self._solved(outcome, tick(), gap):
+                if room < 0 or not self._solved(outcome, tick()):
                     break
                 if weighed[outcome]:
                     room -= self.block.probability[outcome] * max(self.bounds[outcome] - relaxed[outcome], 0.0)
@@ -80,10 +81,10 @@ class IntegerOutcomes:
     def valued(self, keep_columns: bool) -> Valued:
         return Valued(self._costs, self._terms, self._columns if keep_columns else None)
 
-    def _solved(self, outcome: int, until: float | None, gap: float) -> bool:
+    def _solved(self, outcome: int, until: float | None) -> bool:
         """Returns whether the outcome is feasible."""
         lp = self.block.integer_program(outcome, self.x)
-        found = solve_verified(lp, until, gap, _SUBPROBLEM)
+        found = solve_verified(lp, until, self.gap, _SUBPROBLEM)
         if found.status == "limit":
             raise OutOfTime
         if found.status == "infeasible":

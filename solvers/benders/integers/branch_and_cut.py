@@ -12,12 +12,12 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...support.arrays import Floats
-from ..common.branch_and_bound import INTEGRALITY, Node, Tree, whole_bounds
-from ..runtime.clock import OutOfTime
-from ..verifying.feasibility import TOLERANCE, feasibility_error, snapped
-from ..verifying.integers import solve_verified
-from .l_shaped import LShaped
+from ....support.arrays import Floats
+from ...common.branch_and_bound import INTEGRALITY, Node, Tree, whole_bounds
+from ...runtime.clock import OutOfTime
+from ...verifying.feasibility import TOLERANCE, feasibility_error, snapped
+from ...verifying.integers import solve_verified
+from ..l_shaped import LShaped
 
 _RELAXED_GAP = 1e-4
 _MOST_IDLE_NODES, _NODES_A_REPORT = 3_000, 200

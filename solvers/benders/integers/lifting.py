@@ -8,12 +8,12 @@ capacity times the best price to what it could really serve.
 
 import numpy as np
 
-from ...models.extensive import LinearProgram
-from ...support.arrays import Floats, Indices
-from ..common.branch_and_bound import whole_bounds
-from ..verifying.feasibility import TOLERANCE
-from . import cuts
-from .blocks import Block, summing
+from ....models.extensive import LinearProgram
+from ....support.arrays import Floats, Indices
+from ...common.branch_and_bound import whole_bounds
+from ...verifying.feasibility import TOLERANCE
+from .. import cuts
+from ..blocks import Block, summing
 
 
 class Lifting:
@@ -47,7 +47,7 @@ class Lifting:
             for gain, end in ((down, lower), (up, upper)):
                 sides = block.sides(np.where(np.isfinite(end), end, 0.0), part)[:, self.rows]
                 at, row = np.nonzero(np.broadcast_to((x != end)[self.columns], sides.shape))
-                gain[part][at, row] = _gain(*(table[at, row] for table in knapsacks), sides[at, row])
+                gain[part][at, row] = _gain(sides[at, row], *(table[at, row] for table in knapsacks))
         slopes = (up - down) @ summing(self.columns, len(x))
         return np.column_stack([down.sum(axis=1) - (up - down) @ lower[self.columns], slopes])
 
@@ -65,7 +65,7 @@ class Lifting:
         )
 
 
-def _gain(reduced: Floats, entries: Floats, lower: Floats, upper: Floats, sides: Floats) -> Floats:
+def _gain(sides: Floats, reduced: Floats, entries: Floats, lower: Floats, upper: Floats) -> Floats:
     """By how much the best dual of each row `entries . y = side` beats the present one.
 
     The bound is concave in that dual. Its slope falls each time a reduced cost passes zero and its column changes ends.

@@ -1,0 +1,1 @@
+"""Two-stage programs with integers, in the first stage or in the recourse."""
