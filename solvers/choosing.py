@@ -169,6 +169,10 @@ def _by_shape(problem: Problem, request: Request) -> tuple[str, str]:
 
 
 def _suits_benders(program: StochasticProgram) -> bool:
+    if program.stages == 2 and program.expandable and program.core.integer[program.core.stage_columns(1)].any():
+        from .benders.method import wins_on_integer_recourse
+
+        return wins_on_integer_recourse(program)
     scenarios, size = _BENDERS_INTEGER if program.core.integer.any() else _BENDERS_LINEAR
     wide = program.scenarios >= scenarios and program.size >= size
     return program.stages == 2 and (wide or not program.expandable)

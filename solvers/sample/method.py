@@ -18,12 +18,12 @@ from ...models.sampling import ImplicitProblem, ImplicitProgram
 from ...models.scaling import Units
 from ...scenario_trees.levels import MAX_VALUES
 from ...support.arrays import Floats
-from ..benders.l_shaped import EXACT, Goal
+from ..benders.l_shaped import EXACT, GRACE_SECONDS, Goal
 from ..benders.method import wrong_shape
 from ..benders.recourse import UnboundedRecourse
 from ..benders.search import minimise
-from ..benders.subproblem_results import Halt
 from ..benders.two_stage import TwoStages
+from ..runtime.clock import OutOfTime
 from ..runtime.outcome import Outcome, Step, relative_gap
 from ..runtime.ranks import run_job, team_size
 from ..runtime.task import INTERRUPTED, Settings, Task, Team
@@ -77,7 +77,7 @@ class _SequentialSampling:
     def run(self) -> Outcome:
         try:
             return self._grow()
-        except Halt:
+        except OutOfTime:
             self._value_the_pilot()
             return self._outcome(self._reason() or INTERRUPTED)
         except UnboundedRecourse:
@@ -124,8 +124,8 @@ class _SequentialSampling:
         """If no round has ended, a few seconds more may give a solution its value."""
         rounds = self.rounds
         if self.best.x is None and (x := rounds.pilot) is not None:
-            rounds.clock.patient = True
-            with suppress(Halt, UnboundedRecourse):
+            rounds.clock.overtime = GRACE_SECONDS
+            with suppress(OutOfTime, UnboundedRecourse):
                 self.best = Round("limit", x, upper=rounds.value(x, FIRST_SIZE, range(_HASTY_REPLICATES)))
 
     def _reason(self) -> str | None:
@@ -153,7 +153,7 @@ class _SequentialSampling:
         if (far := sampler.far_out()) is None:
             return None
         second = self.rounds.second_stage(far)
-        second.clock.unlimited = True
+        second.clock.overtime = math.inf
         feasibility_cuts = self.team.gathered([second.sweep(x).feasibility])[0]
         if feasibility_cuts[:, 1:].any() and restricted:
             # Where only right-hand sides move, whether a tail ever ends in failure does not depend on the solution.

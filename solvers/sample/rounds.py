@@ -15,12 +15,12 @@ import numpy as np
 from ...errors import PegscError
 from ...support.arrays import Floats
 from ..benders.blocks import distinct
-from ..benders.distributed import Clock, SecondStage
+from ..benders.distributed import SecondStage
 from ..benders.l_shaped import Goal
 from ..benders.recourse import UnboundedRecourse
 from ..benders.search import minimise
-from ..benders.subproblem_results import Halt
 from ..benders.two_stage import TwoStages
+from ..runtime.clock import Clock, OutOfTime
 from ..runtime.outcome import Status
 from ..runtime.task import Settings, Team
 from ..verifying.feasibility import TOLERANCE, feasibility_error
@@ -75,7 +75,7 @@ class Rounds:
         self.pilot: Floats | None = None
 
     def run_round(self, size: int, start: Floats | None, gap: float) -> Round:
-        """Solve samples of this size to within `gap`, from the best solution so far. Raises Halt if time runs out."""
+        """Solve samples of this size to within `gap`, from the best solution so far. Raises OutOfTime."""
         self.done += 1
         if start is None:
             sample = self.sampler.draw(size, self._random(_PILOT, 0))
@@ -130,7 +130,7 @@ class Rounds:
     def _solve(self, sample: Sample, start: Floats | None, gap: float) -> _Solved:
         found = minimise(sample.stages, self._alone, self.settings.until, Goal(gap, start=start, patient=False))
         if found.status == "limit":
-            raise Halt
+            raise OutOfTime
         if found.x is None:
             return _Solved(found.status)
         return _Solved(found.status, found.x, lower_replicate(sample, found), found.restricted)
@@ -144,6 +144,8 @@ class Rounds:
         second = self.second_stage(stages)
 
         def cost(x: Floats) -> float:
+            if second.integer:
+                return math.inf if (found := second.evaluate(x)) is None else float(stages.first.cost @ x) + found.cost
             cuts, feasibility_cuts = second.sweep(x)
             return (
                 math.inf
@@ -162,7 +164,7 @@ class Rounds:
         try:
             for at in range(self.team.rank, len(items), self.team.size):
                 found.append((at, work(items[at])))
-        except (PegscError, Halt, UnboundedRecourse) as error:
+        except (PegscError, OutOfTime, UnboundedRecourse) as error:
             found.append((-1, error))
         found = sorted(self.team.gathered(found), key=lambda pair: pair[0])
         if found[0][0] < 0:

@@ -61,15 +61,13 @@ def lower_replicate(sample: Sample, found: Result) -> Replicate:
 
 def upper_replicate(sample: Sample, second: SecondStage, x: Floats) -> tuple[Replicate, Floats]:
     """The cost of x, and some outcomes in which it has no feasible second stage. With any, the cost is infinite."""
-    if len(second.sweep(x).feasibility):
+    if (recourse := second.evaluate(x)) is None:
         failed = np.zeros(len(sample.values), dtype=bool)
         for drawn, outcomes, shut in zip(
             sample.drawn, sample.stages.outcomes, second.infeasible_outcomes(), strict=True
         ):
             failed |= np.isin(outcomes, shut) & drawn
         return Replicate(math.inf), sample.values[failed][:20]
-    second.keep()
-    recourse = second.solution()
     cost = float(sample.stages.first.cost @ x) + recourse.cost
     return _replicate(cost, sample, [own.costs for own in recourse.blocks]), sample.values[:0]
 

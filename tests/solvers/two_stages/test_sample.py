@@ -187,7 +187,7 @@ def test_ctrl_c_in_the_first_round_gives_a_plan_and_its_value(monkeypatch):
     def interrupted(self, *arguments):
         monkeypatch.setattr(rounds.Rounds, "_solve", solved)
         os.kill(os.getpid(), signal.SIGINT)
-        raise method.Halt
+        raise method.OutOfTime
 
     monkeypatch.setattr(rounds.Rounds, "_solve", interrupted)
     found = solve(bakery(stats.uniform(10, 20)))
