@@ -48,6 +48,8 @@ class Problem:
     """The files that another solver can read too: a core, time and stoch file, or one MPS or DIMACS file."""
     original_scale: float | None = None
     """For files that pegsc wrote, the factor from their objective to that of the problem which they came from."""
+    source_labels: Sequence[Sequence[str]] | None = None
+    """What its SMPS file or its mpi-sppy module calls each stage's nodes. The last stage's are the scenarios."""
     kept_probabilities: bool = False
     """Whether probabilities that do not sum to one were taken as written."""
     rescaled_probabilities: bool = False

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ..support.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from .checking.comparing import Agreement, Check, check
+    from .checking.comparing import Agreement, Check, CommandSolver, check
     from .evpi_vss import Values, value
     from .families import Family, generate
     from .problems import load_problem
@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 __all__ = [
     "Agreement",
     "Check",
+<<<<<<< Updated upstream
     "DecisionRule",
+=======
+    "CommandSolver",
+>>>>>>> Stashed changes
     "Family",
     "PolicySimulation",
     "Solution",
@@ -38,7 +42,7 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     {
-        "checking.comparing": ("Agreement", "Check", "check"),
+        "checking.comparing": ("Agreement", "Check", "CommandSolver", "check"),
         "evpi_vss": ("Values", "value"),
         "families": ("Family", "generate"),
         "problems": ("load_problem",),

@@ -12,9 +12,11 @@ from ..models import Problem
 from ..models.program import StochasticProgram
 from ..models.risk import aversion_of, with_cvar
 from ..models.sampling import ImplicitProblem, sampled
+from ..support.arrays import Floats
 from .methods import METHODS, Method, advice, method_named, refuse_options
 from .runtime.clock import OutOfTime, deadline
 from .runtime.ranks import MAX_RANKS
+from .runtime.solver_choice import SolverChoice
 from .runtime.task import DEFAULT_GAP, Settings
 
 DEFAULT_SAMPLE = 100
@@ -48,6 +50,8 @@ class Request:
     cvar_weight: float | None = None
     wanted: tuple[str, ...] = ()
     started: float = field(default_factory=time.time)
+    solver: SolverChoice = field(default_factory=SolverChoice)
+    start: tuple[Floats, Floats] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for option in ("gap", "time_limit", "ranks", "iterations", "rho", "bundles", "seed", "sample"):
@@ -66,12 +70,14 @@ class Request:
     @property
     def settings(self) -> Settings:
         gap = DEFAULT_GAP if self.gap is None else self.gap
-        return Settings(gap, self.time_limit, self.iterations, self.seed or 0, self.rho, self.bundles, self.started)
+        shared = gap, self.time_limit, self.iterations, self.seed or 0, self.rho, self.bundles, self.started
+        return Settings(*shared, solver=self.solver, start=self.start)
 
     @property
     def options(self) -> list[str]:
         """Those that were given, of the flags that only some methods take."""
         given = [option for option in ("iterations", "rho", "bundles", "cuts") if getattr(self, option) is not None]
+        given += ["solver-option" if self.solver.name == "highs" else "solver"] * (not self.solver.is_default)
         return [*["ranks"] * (self.ranks > 1), *given, *self.wanted]
 
 

@@ -65,12 +65,19 @@ class Method:
         return own(problem) if own else None
 
 
+_SOLVER = ("solver", "solver-option")
 _STEPS = ("ranks", "iterations", "plot")
 
 METHODS = {
     method.name: method
     for method in (
-        Method("compact", "one LP in HiGHS", "extensive.compact", "tree", ("out", "duals", "keep-probabilities")),
+        Method(
+            "compact",
+            "the whole tree as one LP",
+            "extensive.compact",
+            "tree",
+            ("out", "duals", "keep-probabilities", *_SOLVER),
+        ),
         Method("ef", "mpi-sppy's extensive form", "extensive.ef", "tree", ("out", "duals")),
         Method("ph", "progressive hedging", "ph.method", "tree", (*_STEPS, "out", "rho", "bundles")),
         Method(

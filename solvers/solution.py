@@ -54,6 +54,7 @@ class Solution:
     _duals: Duals | None = field(default=None, repr=False)
     word: str | None = None
     seconds: float | None = None
+    solver: str = "highs"
     _in_full: "Callable[[], Solution] | None" = field(default=None, repr=False)
     """Solves the extensive form, where the default method did without it and every node is asked for after all."""
 

@@ -1,6 +1,7 @@
 """One door to every method."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -18,6 +19,7 @@ from .problems import load_problem
 from .runtime.clock import OutOfTime, deadline
 from .runtime.outcome import Outcome, Progress, Step, restored_step
 from .runtime.processes import one_thread
+from .runtime.solver_choice import OptionValue, SolverChoice
 from .runtime.task import INTERRUPTED, Task, Unsuited, Unverified
 from .solution import Solution, solution_of, unsolved
 from .verifying.bounds import AGREEMENT
@@ -45,6 +47,8 @@ def solve(
     sample: int | None = None,
     cvar: float | None = None,
     cvar_weight: float | None = None,
+    solver: str | None = None,
+    solver_options: Mapping[str, OptionValue] | None = None,
 ) -> Solution:
     """Optimise a problem, and verify the answer. Infeasible, unbounded and unverified are statuses, not exceptions.
 
@@ -55,6 +59,7 @@ def solve(
     request = Request(
         method, gap, time_limit, ranks, iterations, rho, bundles, cuts, seed or None, sample, cvar, cvar_weight
     )
+    request = replace(request, solver=SolverChoice.of(solver, solver_options))
     if choice := choose(lambda: load_problem(problem), request):
         return solve_as_chosen(choice, request, progress)
     return unsolved(str(getattr(problem, "name", problem)), method)
@@ -78,7 +83,7 @@ def solve_as_chosen(choice: Choice, request: Request, progress: Progress | None 
             found = _with_best_mean(found, problem, choice, request)
     if choice.sample is not None:
         found = replace(found, sample=choice.sample, status="within-gap" if found.acceptable else found.status)
-    return replace(found, reason=choice.reason, seconds=request.settings.seconds)
+    return replace(found, reason=choice.reason, seconds=request.settings.seconds, solver=request.solver.name)
 
 
 def _gave_up(found: Solution, choice: Choice, request: Request) -> bool:
@@ -123,7 +128,11 @@ def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solu
         if bounds and method.name != "sample":
             outcome = replace(outcome, bound=max(bounds), word=f"method {method.name}")
     found = solution_of(outcome, problem, program, method)
-    return replace(found, algorithm=algorithm(program)) if method.name == "compact" else found
+    return (
+        replace(found, algorithm=algorithm(program))
+        if method.name == "compact" and settings.solver.is_default
+        else found
+    )
 
 
 def _marked(outcome: Outcome, method: str) -> Outcome:

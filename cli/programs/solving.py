@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -93,6 +94,17 @@ def solve(
     seed: Annotated[
         int | None, Option(min=0, help=_help("seed", "seed of the random numbers, as of --sample."), show_default="0")
     ] = None,
+    solver: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help=_help("solver", "highs, scip, glpk, cbc, gurobi, cplex, xpress, or any other that Pyomo knows."),
+            show_default="highs",
+        ),
+    ] = None,
+    solver_option: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="Set an option of the solver. It may be repeated.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Optimise: print the first decision and the objective."""
@@ -100,6 +112,7 @@ def solve(
     from ...reports.programs.solutions import solution_data, solution_text, step_text
     from ...solvers.choosing import Request, choose
     from ...solvers.runtime.ranks import is_first_rank
+    from ...solvers.runtime.solver_choice import SolverChoice, parsed_options
     from ...solvers.solution import unsolved
     from ...solvers.solving import solve_as_chosen
 
@@ -107,6 +120,7 @@ def solve(
     request = Request(
         method, gap, time_limit, ranks, iterations, rho, bundles, cuts, seed, sample, cvar, cvar_weight, wanted, started
     )
+    request = replace(request, solver=SolverChoice.of(solver, parsed_options(solver_option or ())))
     if choice := choose(source.load, request):
         check_outputs(choice.problem.sources, out, duals, cuts, plot=plot)
         with progress() if choice.method.iterative else interruptible() as show:

@@ -15,6 +15,7 @@ _MOST_VARIABLES, _MOST_SCENARIOS = 20, 20
 _KEYS = (
     *("status", "method", "algorithm", "reason", "objective", "objective_error", "original_objective", "bound", "gap"),
     *("interval", "mean", "cvar", "scenarios", "sample", "unverified", "word", "message", "iterations", "seconds"),
+    "solver",
 )
 
 
@@ -64,6 +65,7 @@ def _title(solution: "Solution") -> str:
     status, sample = "not verified" if solution.unverified else solution.status, "a sample of " * bool(solution.sample)
     title = f"{status}: {sample}{size}, method {solution.method}"
     title += f" ({solution.algorithm})" if solution.algorithm else ""
+    title += f", solver {solution.solver}" if solution.solver != "highs" else ""
     return f"{title}, since {solution.reason}" if solution.reason not in (None, BUILDABLE) else title
 
 

@@ -14,7 +14,9 @@ from ...files.text import PathLike
 from ...models import Problem
 from ...models.program import StochasticProgram
 from ...models.scaling import Units, in_units
+from ...support.arrays import Floats
 from .outcome import Outcome, Progress, relative_gap
+from .solver_choice import SolverChoice
 
 DEFAULT_GAP = 0.01
 INTERRUPTED = "it was interrupted"
@@ -31,6 +33,9 @@ class Settings:
     rho: float | None = None
     bundles: int | None = None
     started: float = field(default_factory=time.time)
+    solver: SolverChoice = field(default_factory=SolverChoice)
+    start: tuple[Floats, Floats] | None = field(default=None, compare=False)
+    """For `compact`, a solution that may be optimal, in the problem's own units, and how far each value may be off."""
 
     @property
     def seconds(self) -> float:
