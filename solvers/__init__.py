@@ -18,11 +18,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Agreement",
     "Check",
-<<<<<<< Updated upstream
     "DecisionRule",
-=======
     "CommandSolver",
->>>>>>> Stashed changes
     "Family",
     "PolicySimulation",
     "Solution",
