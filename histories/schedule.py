@@ -80,7 +80,7 @@ class Schedule:
         What is waited for is put on the first day whose flow is not known. What is often left out counts with
         its chance.
         """
-        rows = history and min(history.row(dates[0]) + 1, len(history))
+        rows = min(history.row(dates[0]) + 1, len(history)) if history else None
         pending, found = self.streams(history, calendar, rows).pending(dates), []
         for item in pending.items:
             row, chance = max(item.due_row, pending.open), sum(item.chances.values())

@@ -24,11 +24,11 @@ def warn_of_odd_matches(schedule: Schedule, history: History, until: date | None
     for payment in schedule.payments:
         if payment.match and not payment.invoice:
             groups[searchable([payment.match])].append(payment)
-    groups = {match: lines for match, lines in groups.items() if all(line.amount is not None for line in lines)}
-    if not groups or not (recent := history[-_ROWS_SEARCHED:]).entries:
+    stated = {match: lines for match, lines in groups.items() if all(line.amount is not None for line in lines)}
+    if not stated or not (recent := history[-_ROWS_SEARCHED:]).entries:
         return
     texts = [(searchable(entry.cells), entry) for entry in recent.entries if entry.is_flow]
-    for match, payments in groups.items():
+    for match, payments in stated.items():
         rows = [entry for text, entry in texts if match in text]
         doubt = _unlike(payments, rows, recent) if rows else _absent(payments, recent)
         if doubt := doubt or _run_out(payments, rows, until):

@@ -100,7 +100,10 @@ def _stream(
         learnt = _learnt_amount(pairing, line, rows, own)
     closed = own if any(each.before != each.after for each in own) else shared
     after = _stated_roll(payment, learn_roll(closed, outflow))
-    days, missed = _days_late(own[-_RECENT_DATES:]), _missed(pairing, line, rows, own[-_RECENT_DATES:])
+    days, missed = (
+        _days_late(own[-_RECENT_DATES:], bool(payment.repeat)),
+        _missed(pairing, line, rows, own[-_RECENT_DATES:]),
+    )
     prior = others if len(days) < _FEWEST_FOR_RECORD and not outflow else DEFAULT
     late = dict(
         payment.late or (ON_TIME if payment.repeat == "daily" else learn_lateness(days, missed, outflow, prior))
@@ -109,7 +112,7 @@ def _stream(
         payment, _size(payment, learnt, pairing.sign[line]), late, after, len(own),
         learnt if payment.amount is None else None,
         assumed=not (outflow or days or payment.late or payment.repeat == "daily"),
-        latest=max([*days, *dict(payment.late or ()), 0]),
+        latest=max([*_days_late(own[-_RECENT_DATES:]), *dict(payment.late or ()), 0]),
         skips=payment.amount is None and missed >= 2 + 3 * sum(each > min(days) for each in days),
     )  # fmt: skip
 
@@ -139,8 +142,10 @@ def _stated_roll(payment: Payment, otherwise: float) -> float:
     return float(payment.roll == "after" if payment.roll else otherwise)
 
 
-def _days_late(paid: Sequence[Occurrence]) -> list[int]:
-    return [each.lateness(each.paid) for each in paid if each.paid is not None]
+def _days_late(paid: Sequence[Occurrence], in_turn: bool = False) -> list[int]:
+    """Rows of one line cannot be told apart, so `in_turn` they pay its dates first in, first out."""
+    rows = [each.paid or 0 for each in paid]
+    return [each.lateness(row) for each, row in zip(paid, sorted(rows) if in_turn else rows, strict=True)]
 
 
 def _missed(pairing: Pairing, line: int, rows: int, paid: list[Occurrence]) -> int:

@@ -291,7 +291,7 @@ class _Settling:
         chosen, *others = [self.unpaid[at] for _, at in ranked]
         paid, expected = [chosen], self._usual(chosen) or total
         several = len(amounts) // round(median(self.counts[-_RECENT:] or [1]))
-        for other in (other for other in others if other.before <= row):
+        for other in (other for other in others if other.before <= row and (self.counts or self._is_listed(other))):
             more = expected + (self._usual(other) or total)
             nearer = abs(math.log(total / more)) + 0.4 < abs(math.log(total / expected))
             if nearer or (several > len(paid) and min(map(abs, amounts)) > (more - expected) / 4):
@@ -302,7 +302,13 @@ class _Settling:
         for each, part in zip(paid, parts, strict=True):
             each.paid, each.amount = row, float(part)
             self.sizes[each.line].append(abs(each.amount))
+        if len(self.counts) == 0:  # What fell due before a stream's first row was paid before the history, or never.
+            self.unpaid = [each for each in self.unpaid if each.date >= chosen.date or self._is_listed(each)]
         self.counts.append(max(len(amounts) // len(paid), 1))
+
+    def _is_listed(self, each: Occurrence) -> bool:
+        payment = self.payments[each.line]
+        return payment.amount is not None and each.date >= payment.date and (each.after >= 0 or bool(payment.invoice))
 
     def _usual(self, each: Occurrence) -> float:
         """The size expected of a line, or 0 if nothing tells yet."""

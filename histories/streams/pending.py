@@ -69,7 +69,9 @@ class Draws(NamedTuple):
         """Their sum, with a row for each day and a column for each path."""
         paths = self.rows.shape[1]
         cells = np.minimum(self.rows, days) * paths + np.arange(paths)
-        return np.bincount(cells.ravel(), self.amounts.ravel(), (days + 1) * paths).reshape(-1, paths)[:days] + 0.0
+        return (
+            np.bincount(cells.ravel(), self.amounts.ravel(), (days + 1) * paths).reshape(-1, paths)[:days].astype(float)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -177,8 +177,8 @@ class Window:
         stream = self.streams.lines[line]
         outflow, chances = stream.mean < 0, defaultdict[int, float](float)
         for row, share in ((each.before, 1 - stream.after), (each.after, stream.after)):
-            for days, chance in stream.late.items() if share else ():
-                chances[row + days] += share * chance
+            for late, chance in stream.late.items() if share else ():
+                chances[row + late] += share * chance
         due = each.after if stream.after > 0.5 else each.before
         # A statement's last day may lack a debit that is still to be posted. A receipt that it lacks is taken as late.
         start = int(self.open and not outflow)

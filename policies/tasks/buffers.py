@@ -97,7 +97,7 @@ def buffer(
         minimum = _present_minimum(instance, flow_model, past)
         rates = instance.terms.dated(year, state.calendar).daily("interest_rate", 1, len(year) - 1)
     delay, marked = instance.terms.delays["withdraw"], past is not None and past.scheduled is not None
-    streams = instance.schedule and instance.schedule.streams(past, state.calendar)
+    streams = instance.schedule.streams(past, state.calendar) if instance.schedule else None
     outflows = _simulated_outflows(state, streams, len(year), delay, _DAYS_DRAWN, seed)
     found, *buffers = np.quantile(outflows, 1 - np.append(risk, _CURVE)).tolist()
     return Buffer(
@@ -182,7 +182,8 @@ def _breaches(
             warnings.warn(f"the buffer was not tested, as an earlier fit failed. {error}", PegscWarning, stacklevel=3)
             return None
         year = 52 * len(state.calendar.weekdays)
-        streams, days = schedule and schedule.streams(past, state.calendar, row), slice(row, row + review + delay - 1)
+        streams = schedule.streams(past, state.calendar, row) if schedule else None
+        days = slice(row, row + review + delay - 1)
         then = np.quantile(_simulated_outflows(state, streams, year, delay, _DAYS_DRAWN_A_REVIEW, seed), 1 - risk)
         pending = streams.pending(past.dates[days]) if streams else Pending(past.dates[days])
         seen = worst_outflows(flows[days] + _unfunded(pending, pending.recorded)[0], delay)
