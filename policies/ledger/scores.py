@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...support.intervals import Tally, share_interval
-from .book import Decider, play
+from .book import Book, Decider, play
 from .hindsight import Hindsight, gap
 from .orders import Transfers
 from .policy import Policy, Value
@@ -67,12 +67,20 @@ class Evaluation:
 
 
 def scored(
-    policy: Policy, blocks: Iterable[Scenarios], *, regret: bool = False, progress: Progress = quiet
+    policy: Policy,
+    blocks: Iterable[Scenarios],
+    *,
+    regret: bool = False,
+    progress: Progress = quiet,
+    books: list[Book] | None = None,
 ) -> Evaluation:
+    """Each block's book is added to `books`, if that is given."""
     utility, corrected, risk, lost, fees, transfers, placed, credit_cost = (Tally() for _ in range(8))
     hindsight: Hindsight | None = None
     for scenarios in blocks:
         book = play(scenarios, watched(policy, prefixed(progress, f"{utility.count + scenarios.paths:,} paths")))
+        if books is not None:
+            books.append(book)
         utility.add(book.utility)
         corrected.add(book.corrected_utility)
         risk.add(book.bad.astype(float))
