@@ -44,8 +44,10 @@ def accounts_like(wanted: str, names: Iterable[str], partly: bool = True) -> lis
     return [name for name in keys if key in keys[name]]
 
 
-def several_accounts(place: str, names: Iterable[str], where: str = "") -> InputError:
-    return InputError(f"{place}: there are several accounts{where}: {named(names)}. Choose one with --account.")
+def several_accounts(place: str, names: Iterable[str], where: str = "", otherwise: str = "") -> InputError:
+    return InputError(
+        f"{place}: there are several accounts{where}: {named(names)}. Choose one with --account.{otherwise}"
+    )
 
 
 def of_one_account(statements: list[Statement], wanted: str | None, notes: Notes) -> list[Statement]:

@@ -156,7 +156,8 @@ def _one_day(held: Day, new: Day, one_file: bool, by_text: bool) -> Day:
 
     def key_of(entry: Entry) -> Hashable:
         """Banks reword a row between downloads, so its text counts only where two files merely touch."""
-        return round(entry.amount, 6), entry.reference if by_reference else entry.words if by_text else ()
+        told_by = entry.reference if by_reference else (entry.words, entry.reference) if by_text else None
+        return round(entry.amount, 6), told_by
 
     unmatched, extra = Counter(map(key_of, fuller.entries)), []
     for entry in other.entries:

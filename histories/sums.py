@@ -1,14 +1,15 @@
 """Rows that state a balance or a total in the column of amounts, found by arithmetic in any language.
 
 A total is the sum of the credits, of the debits or of all rows since the start or since an earlier summary. A balance
-is an earlier balance plus the rows between. Such a match may be chance, so it counts only if no ordinary row has the
-same words, and either it recurs or it closes the table and has several terms.
+is an earlier balance plus the rows between. Such a match may be chance, above all among round amounts. So it counts
+only if no ordinary row has the same words, and either it recurs or it closes the table and has several terms.
 """
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from .table.titles import folded
 _MOST_LABELS = 8
 _FOOTER_ROWS = 6
 _MOST_MISSES = 3
+_COMMON_AMOUNT, _REPEATED_AMOUNT, _MISS = 0.2, 0.01, -0.5
+"""The evidence in a match whose amount stands elsewhere too, of several rows or of one, and in a miss. At most 1."""
 _DIGITS = re.compile(r"\d")
 
 
@@ -54,7 +57,7 @@ def summary_rows(
     Nothing tells that a first row is a balance but the rows after it, so it and each common label are tried as one.
     """
     units = np.round(amounts / (2 * tolerance_of(amounts) or 1)).tolist()
-    counts = Counter(labels)
+    counts, repeats = Counter(labels), Counter(units)
     seeds = [label for label, count in counts.most_common(_MOST_LABELS) if count > 2]
     first = [labels[order[0]]] * may_open
     best = Summaries([], [], [])
@@ -63,7 +66,7 @@ def summary_rows(
         for _ in range(_MOST_LABELS):
             scan = _Scan(labels, counts, order, set(called_balances), set(called_totals))
             scan.run(units, seed, banned)
-            if (doubted := scan.first_doubt()) is None:
+            if (doubted := scan.first_doubt(units, repeats)) is None:
                 best = max(best, scan.summaries(), key=lambda each: each.size)
             if doubted is None or doubted == seed:
                 break
@@ -93,7 +96,9 @@ class _Scan:
         for place, row in enumerate(self.order):
             label, value = self.labels[row], units[row]
             side, kind = int(value < 0), self.balances if row in self.called_balances else kinds.get(label)
-            if kind is not None or (value and label not in self.ordinary and label not in banned):
+            if kind is None and not value:
+                continue
+            if kind is not None or (label not in self.ordinary and label not in banned):
                 balance = terms[2] - opened + 1 if opening is not None and value == opening + sums[2] else 0
                 total = max(terms[s] - starts[s].get(sums[s] - value, terms[s]) for s in (side, 2))
                 footer = place >= len(self.order) - _FOOTER_ROWS
@@ -121,46 +126,50 @@ class _Scan:
     def summaries(self) -> Summaries:
         return Summaries(list(self.balances), list(self.totals), [row for row in self.totals if not self.totals[row]])
 
-    def first_doubt(self) -> str | None:
+    def first_doubt(self, units: list[float], repeats: Counter[float]) -> str | None:
         """The label of the first row that was taken for a summary on too little evidence."""
         if self.failing is not None or not (self.balances or self.totals):
             return self.failing
-        found, footer = self.balances | self.totals, []
-        for row in reversed(self.order):
-            if row not in found:
-                break
-            footer.append(row)
-        doubted = [*self._doubted_totals(footer, [found[row] for row in footer if found[row]])]
-        if not self._balances_hold(footer):  # Of balances, doubt the seed last, since a false match may have misled.
+        found, evidence, footer = self.balances | self.totals, dict[int, float](), list[int]()
+        for is_summary, block in groupby((row for row in self.order if units[row] or row in found), found.__contains__):
+            footer = list(block) if is_summary else []
+            here = Counter(units[row] for row in footer)
+            for row in footer:
+                # A total of one row repeats that row, and no other.
+                alone = 0 if repeats[units[row]] <= here[units[row]] + 1 or not units[row] else _REPEATED_AMOUNT
+                weight = 1 if here[units[row]] == repeats[units[row]] else _COMMON_AMOUNT
+                evidence[row] = weight if found[row] > 1 else _MISS if not found[row] else alone
+        doubted = set(self._doubted_totals(footer, evidence, found))
+        if not self._balances_hold(footer, evidence):  # Doubt the first balance last: a false match may have misled.
             unnamed = [row for row in self.balances if row not in self.called_balances]
-            doubted += [row for row in unnamed if self.labels[row] != self.labels[unnamed[0]]]
-            if unnamed and (self.called_balances or not doubted):
-                doubted.append(unnamed[0])
-        rows = set(doubted)
-        return next((self.labels[row] for row in self.order if row in rows), None) if rows else None
+            doubted.update(row for row in unnamed if self.labels[row] != self.labels[unnamed[0]])
+            doubted.update(unnamed[:1] if self.called_balances or not doubted else ())
+        return next((self.labels[row] for row in self.order if row in doubted), None) if doubted else None
 
-    def _balances_hold(self, footer: list[int]) -> bool:
-        proofs = [terms for terms in self.balances.values() if terms > 1]
-        alike = self._alike(self.balances)
-        if not proofs or 2 * sum(map(bool, self.balances.values())) < len(self.balances) - 1:
-            return False
-        if len(proofs) > 1:
-            return alike or len({self.labels[row] for row in self.balances}) <= 4
-        frames = self.order[0] in self.balances and any(self.balances.get(row) for row in footer)
-        return frames and proofs[0] > (2 if alike or self.called_balances or len(footer) > 1 else 3)
+    def _balances_hold(self, footer: list[int], evidence: dict[int, float]) -> bool:
+        weight, alike = sum(evidence[row] for row in list(self.balances)[1:]), self._alike(self.balances)
+        if weight > 1:
+            inner = {self.labels[row] for row in self.balances if row != self.order[0] and row not in footer}
+            return alike or (len(inner) <= 3 and all(self.counts[label] > 1 for label in inner))
+        terms = max((self.balances.get(row, 0) for row in footer), default=0)
+        frames = weight == 1 and self.order[0] in self.balances
+        return frames and terms > (2 if alike or self.called_balances or len(footer) > 1 else 3)
 
-    def _doubted_totals(self, footer: list[int], proofs: list[int]) -> Iterable[int]:
-        closes = max(proofs, default=0) > (1 if len(proofs) > 1 else 2)
-        strong = [row for row, terms in self.totals.items() if terms > 1]
+    def _doubted_totals(self, footer: list[int], evidence: dict[int, float], terms: dict[int, int]) -> Iterator[int]:
+        longest = max((terms[row] for row in footer if evidence[row] == 1), default=0)
+        plain = all(evidence[row] in (0, 1) for row in footer) and sum(row in self.totals for row in footer) <= 3
+        closes = plain and longest > (1 if len(footer) > 1 else 2)
+        strong = [row for row in self.totals if evidence[row] == 1]
         periodic = len(strong) > 1 and self._alike(strong)
         by_label = defaultdict(list)
         for row in self.totals:
             by_label[self.labels[row]].append(row)
         for rows in by_label.values():
-            terms = [self.totals[row] for row in rows if self.totals[row]]
-            several = sum(count > 1 for count in terms)
-            recurs = several > 1 or (several and (len(terms) > 2 or periodic or rows[0] in self.called_totals))
-            if 2 * len(terms) < len(rows) + (len(terms) < 2) or not (recurs or (closes and rows[-1] in footer)):
+            weight, matches = sum(evidence[row] for row in rows), sum(terms[row] > 0 for row in rows)
+            supported = matches > 2 or periodic or rows[0] in self.called_totals
+            # A total may have one term each time, as where no day has two debits. Other summaries then vouch for it.
+            vouched = matches == len(rows) > 2 and sum(each == 1 for each in evidence.values()) > 2
+            if not (weight >= (1 if supported else 2) or vouched or (closes and rows[0] in footer)):
                 yield rows[0]
 
     def _alike(self, rows: Iterable[int]) -> bool:

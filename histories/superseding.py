@@ -38,13 +38,13 @@ class _Later:
             (row, self.references[key]) for key, row in _by_reference(statement).items() if key in self.references
         ]
         agreeing = [(row, new) for row, new in shared if same(row.amount, new.amount)]
-        lasting = 2 * len(agreeing) > len(shared)
+        lasting = 2 * len(agreeing) >= len(shared)
         unmoved = any(row.date == new.date for row, new in agreeing)
+        long = [(row, new) for row, new in agreeing if len(row.reference) >= _SHORTEST_LASTING_REFERENCE]
+        # A table's reference may be that of a standing order, unless rows that both downloads have show otherwise.
+        same_rows = [] if not lasting else shared if unmoved else long if statement.kind == "bank" else []
         outdated = [
-            row
-            for row, new in (shared if unmoved else agreeing)
-            if lasting and (unmoved or len(row.reference) >= _SHORTEST_LASTING_REFERENCE)
-            if row[:2] != new[:2] and abs(new.date - row.date) <= _LONGEST_PENDING
+            row for row, new in same_rows if row[:2] != new[:2] and abs(new.date - row.date) <= _LONGEST_PENDING
         ]
         covered, seen, lacking = [row for row in statement.entries if row.date in self.amounts], Counter[object](), []
         for row in covered:

@@ -6,6 +6,7 @@ One scan of the tags reads both, and expands no entity but those of single lette
 import html
 import re
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -88,6 +89,7 @@ def _statement(whole: _Record, notes: Notes) -> Statement:
         statement.entries.reverse()
     statement.entries.sort(key=attrgetter("date"))
     _take_balance_rows(statement)
+    _note_repeats(statement)
     if pending := [record.line for record in whole.records if record.name == "STMTTRNP"]:
         notes.warn(f"Left out as pending: {listed(pending)}.")
     for record in whole.records:
@@ -106,6 +108,14 @@ def _corrected(rows: list[_Record], statement: Statement) -> list[_Record]:
     statement.notes.add(f"Corrections replace or delete earlier transactions: {listed(lines)}.")
     kept = (row for row in rows if row["FITID"] not in statement.cancels or row["FITID"] == row["CORRECTFITID"])
     return [row for row in kept if row["CORRECTACTION"].upper() != "DELETE"]
+
+
+def _note_repeats(statement: Statement) -> None:
+    """Some banks make a FITID from the date and the amount, so two rows that share one may both be real."""
+    counts = Counter((entry.reference, entry.amount) for entry in statement.entries if entry.reference)
+    twins = sorted(entry.line for entry in statement.entries if counts[entry.reference, entry.amount] > 1)
+    if twins and 2 * len({reference for reference, _ in counts}) > len(statement.entries):
+        statement.notes.warn(f"Rows with the same FITID and amount were all counted: {listed(twins)}.")
 
 
 def _amount(record: _Record, tag: str, notes: Notes) -> float:

@@ -20,6 +20,7 @@ from .running_balances import RunningBalance, booking_orders
 from .sheet import Sheet
 
 MOST_ACCOUNTS = 200
+POOLING = " If they are parts of one, give --account all."
 
 
 def rows_of_account(found: Records, columns: Columns, wanted: str, notes: Notes) -> list[Row]:
@@ -68,13 +69,17 @@ def several_sections(sheet: Sheet, headings: list[str]) -> tuple[InputError | No
         sections[heading].append(row)
     if len(sections) < 2:
         return None, None
-    error = several_accounts(sheet.notes.path, sections, ", each under its own heading")
+    error = several_accounts(sheet.notes.path, sections, ", each under its own heading", POOLING)
     days = [sheet.dates[row] for rows in sections.values() for row in rows]
     if days in (sorted(days), sorted(days, reverse=True)) or not _run_together(
         sheet, list(sections.values()), len(days)
     ):
         kinds = {label_of([heading]) for heading in sections if not is_date(f"1 {label_of([heading])} 2000")}
-        return None, error if len(kinds) > 1 else None
+        if len(kinds) < 2 or "" in sections:
+            return None, None
+        months = [month for rows in sections.values() for month in {sheet.dates[row].replace(day=1) for row in rows}]
+        if len(set(months)) == len(months):
+            return None, error
     if "balance" not in sheet.columns.places:
         sides = [np.nan_to_num(sheet.figures(sheet.columns.places[role])) for role in sheet.columns.amounts]
         signs = np.sign(sides[0] - abs(sides[1]) if sides[1:] else sides[0])

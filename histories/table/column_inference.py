@@ -1,7 +1,7 @@
 """Telling the columns of amounts and balances by arithmetic, where their titles are in an unknown language."""
 
 from collections.abc import Iterator
-from itertools import pairwise, permutations
+from itertools import groupby, pairwise, permutations
 
 import numpy as np
 
@@ -59,6 +59,21 @@ def infer_columns(
             if count >= 2
         ]
     return max(found, key=lambda pair: pair[0], default=(0, {}))[1]
+
+
+def itemized_column(sample: list[list[Cell]], places: dict[str, int], numeric: list[int]) -> int:
+    """The column of flows, unless that only repeats on each row the day's sum of another column. Then that one."""
+    flow, by_day = places["flow"], groupby(sample, key=lambda cells: cell_at(cells, places["date"]))
+    days = [rows for _, group in by_day if len(rows := list(group)) > 1][: -1 if len(sample) > 100 else None]
+    if not days or any(cell_at(cells, flow) != cell_at(rows[0], flow) for rows in days for cells in rows):
+        return flow
+
+    def adds_up(place: int, mark: str, rows: list[list[Cell]]) -> bool:
+        total = number_or_nan(cell_at(rows[0], flow), mark)
+        return total != 0 and abs(sum(number_or_nan(cell_at(cells, place), mark) for cells in rows) - total) < 0.005
+
+    fitting = (p for p in numeric for mark in ".," if all(adds_up(p, mark, rows) for rows in days))
+    return next((place for place in fitting if place not in places.values()), flow)
 
 
 def _by_sums(balances: Floats, columns: dict[int, Floats]) -> Iterator[tuple[int, dict[str, int]]]:

@@ -9,13 +9,14 @@ from ...files.cells import Cell, Row, cell_at, cell_text, quoted
 from ...files.dates import is_date, is_written_date
 from ...files.numbers import is_negative, is_number
 from ..options import HistoryOptions
-from .column_inference import infer_columns, running_order
+from .column_inference import infer_columns, itemized_column, running_order
 from .titles import (
     ROLES,
     best_named,
     folded,
     hinted_roles,
     means_something_else,
+    names_booking_date,
     names_value_date,
     role_of,
     roles_named,
@@ -102,6 +103,8 @@ def find_columns(rows: list[Row], options: HistoryOptions, path: str) -> Columns
     for role in (*amounts, "minimum", "scheduled"):
         if found.get(role):
             places[role] = _only(found[role], role, header, path)
+    if amounts == ("flow",) and "flow" not in asked:
+        places["flow"] = itemized_column(sample, places, numeric_columns(sample))
     if len(set(places.values())) < len(places):
         raise InputError(f"{path}: one column is named for two purposes. Name a different column for each.")
     extras = {role: found[role][0] for role in _AUXILIARY if found.get(role)}
@@ -188,6 +191,7 @@ def _date_columns(named: list[int], body: list[list[Cell]], header: list[Cell], 
         return [max(places, key=lambda place: sum(cell_at(cells, place) != "" for cells in body))]
     # Rows and balances run in the order of booking, so the booking dates are those that the rows are in the order of.
     booking = [place for place in places if not names_value_date(cell_at(header, place))] or places
+    booking = [place for place in booking if names_booking_date(cell_at(header, place))] or booking
     varying = [place for place in booking if len({cell_at(cells, place) for cells in sample} - {""}) > 1]
     return booking if len(booking) == 1 else [p for p in varying if _in_order(body, p, options)][:1] or booking
 
@@ -203,8 +207,9 @@ def _without_time(cell: Cell) -> Cell:
 def _dated_columns(sample: list[list[Cell]]) -> list[int]:
     """The columns that hold mostly dates. Bare numbers count only if no column has dates written out."""
     for test in (is_written_date, is_date):
-        places = range(max(map(len, sample)))
-        if found := [p for p in places if 2 * sum(test(cell_at(cells, p)) for cells in sample) > len(sample)]:
+        rows = [cells for cells in sample if any(map(test, cells))]
+        rows, places = rows if 4 * len(rows) >= len(sample) else sample, range(max(map(len, sample)))
+        if found := [p for p in places if 2 * sum(test(cell_at(cells, p)) for cells in rows) > len(rows)]:
             return found
     return []
 

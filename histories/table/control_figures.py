@@ -25,18 +25,28 @@ def check_control_figures(statement: Statement, sheet: Sheet, records: Records, 
         )
     checking = whole and not statement.reconciled
     rows = [row for row in records.others if row[0] in records.doubts or (checking and _is_total(row, sheet))]
+    if rows and not whole:  # What stands below the rows of another account is that account's.
+        lines, kept = [line for line, _ in records.rows], {line for line, _ in sheet.records}
+        rows = [row for row in rows if lines[max(bisect_left(lines, row[0]) - 1, 0)] in kept]
     stated, missed = {round(abs(balance.amount), 2) for balance in statement.balances} if rows else set(), []
-    for (line, cells), terms in zip(rows, _terms(rows, statement, sheet), strict=True):
+    summing = max(counts := list(_terms(rows, statement, sheet)), default=0)
+    for (line, cells), terms in zip(rows, counts, strict=True):
         labelled = any(isinstance(cell, str) and cell[:1].isalpha() for cell in cells)
         balance = {round(figure, 2) for figure in _amounts(cells, sheet)} <= stated
-        if line in records.doubts and terms < (2 if labelled else 3) and not balance:
+        if balance or (statement.reconciled and not _has_balance(cells, sheet)):
+            continue
+        if line in records.doubts and not (terms > 2 or (labelled and terms and summing > 1)):
             raise records.doubts[line]
-        missed += [(line, cells)] * (not terms and not balance)
+        missed += [(line, cells)] * (not terms)
     if missed:
         sheet.notes.report_break(
             f"The total of {money(max(_amounts(missed[0][1], sheet)))} is not the sum of the rows, at "
             f"{listed([line for line, _ in missed])}. Rows may be missing. The flows were used."
         )
+
+
+def _has_balance(cells: list[Cell], sheet: Sheet) -> bool:
+    return "balance" in sheet.columns.places and sheet.columns.cell(cells, "balance") != ""
 
 
 def _is_total(row: Row, sheet: Sheet) -> bool:

@@ -1,76 +1,25 @@
 """Plausibility checks for a table that has no balances to reconcile with."""
 
-from collections import Counter, defaultdict
+import re
+from collections import Counter
 
 import numpy as np
 
 from ...errors import InputError
-from ...files.cells import Cell, cell_at, cell_text
+from ...files.cells import cell_at, cell_text
 from ...support.arrays import Floats
+from ..accounts import several_accounts
 from ..notes import listed, named
+from .accounts import POOLING
 from .columns import MAX_TITLE_ROWS, numeric_columns
 from .directions import SignedAmounts, direction_remedy, names_direction
-from .running_balances import Mask
 from .sheet import Sheet
-from .titles import folded, hinted_roles, is_total, is_unbooked, role_of
+from .titles import hinted_roles, is_total, role_of
 
+_IBAN = re.compile(r"[A-Z]{2}\d\d[A-Z\d ]{11,38}")
+_ACCOUNT_NUMBER = re.compile(r"(?:\D*\d){7}.*")
+_MOST_ACCOUNTS = 10
 _SHORT = 24
-_MOST_STATES = 5
-_LONGEST_HOLD = 7
-
-
-def unbooked_rows(sheet: Sheet, amounts: Floats) -> Mask:
-    """The rows that moved no money, as a column of a few states shows. Such a word elsewhere only gets a warning."""
-    unbooked = np.zeros(len(sheet.records), dtype=bool)
-    columns = {place: sheet.column(place) for place in sheet.textual}
-    for place, column in columns.items():
-        if memos := _memos(sheet, column, amounts):
-            said = f"{named(column[row] for row in memos)} in {sheet.columns.title(place)}"
-            sheet.notes.warn(f"Left out as memos that move no money, having {said}: {listed(sheet.lines(memos))}.")
-            unbooked[memos] = True
-            return unbooked  # That column tells what moved, whatever a state says.
-    for place, column in columns.items():
-        words = {cell for cell in set(column) if is_unbooked(cell)}
-        rows = [row for row, cell in enumerate(column) if cell in words]
-        said = f"{named(column[row] for row in rows)} in {sheet.columns.title(place)}: {listed(sheet.lines(rows))}"
-        is_state = place == sheet.columns.places.get("state") or len(set(column)) < min(_MOST_STATES, len(column))
-        if rows and len(rows) < len(column) and is_state:
-            unbooked[rows] = True
-            sheet.notes.warn(f"Left out as not booked, having {said}.")
-        elif rows:
-            sheet.notes.warn(f"Counted, though they have {said}. If they moved no money, leave them out with --skip.")
-    return unbooked
-
-
-def _memos(sheet: Sheet, column: list[Cell], amounts: Floats) -> list[int]:
-    """The rows of a third value, in a column whose other two go with the signs, if each announces a later row.
-
-    A card's authorisation is such a memo: the payment follows within days, with the same amount and the same party.
-    """
-    if not 1 < len(values := set(column)) <= 3:
-        return []
-    rows = {value: [row for row, cell in enumerate(column) if cell == value] for value in values}
-    announcing = []
-    for value in values:
-        sides = [set(np.sign(amounts[rows[other]]).tolist()) - {0} for other in values - {value}]
-        if sorted(map(sorted, sides)) not in ([[-1], [1]], [[-1]], [[1]]):
-            continue
-        if folded(str(value)) == "memo":
-            return rows[value]
-        others = defaultdict(list)
-        for row in (row for other in values - {value} for row in rows[other]) if len(values) == 3 else ():
-            others[amounts[row]].append(row)
-        if all(any(_announces(sheet, row, later) for later in others[amounts[row]][:99]) for row in rows[value]):
-            announcing.append(rows[value])
-    # Where every payment has its memo, either kind can stand for the other.
-    return min(announcing, default=[])
-
-
-def _announces(sheet: Sheet, row: int, later: int) -> bool:
-    if not 0 <= (sheet.dates[later] - sheet.dates[row]).days <= _LONGEST_HOLD:
-        return False
-    cells = [sheet.records[each][1] for each in (row, later)]
-    return any(cell_at(cells[0], place) == cell_at(cells[1], place) != "" for place in sheet.descriptive)
 
 
 def check_plausibility(sheet: Sheet, found: SignedAmounts, amounts: Floats, mostly_proved: bool) -> None:
@@ -82,6 +31,7 @@ def check_plausibility(sheet: Sheet, found: SignedAmounts, amounts: Floats, most
     if mostly_proved:
         return
     _check_accounts(sheet, amounts)
+    _refuse_account_numbers(sheet)
     pairs = [
         place for place in sheet.unused if _has_two_values(sheet, place) and sheet.columns.title(place) != found.source
     ]
@@ -125,8 +75,21 @@ def _check_accounts(sheet: Sheet, amounts: Floats) -> None:
         sheet.notes.warn(
             "The amounts cancel every day. If these are both sides of a journal, keep the bank's rows only."
         )
-    elif listing and not cancel:
+    elif listing and not cancel and not sheet.pooled:
         sheet.notes.warn(f"{listing}, and all were summed. If they are several accounts, choose one with --account.")
+
+
+def _refuse_account_numbers(sheet: Sheet) -> None:
+    """The holder's own number is on every row, and has few values. Those of other parties are many, or missing."""
+    for place in sheet.unused if not sheet.pooled else ():
+        form = _ACCOUNT_NUMBER if place == sheet.columns.places.get("account") else _IBAN
+        if not form.fullmatch(cell_text(cell_at(sheet.records[0][1], place))):
+            continue
+        values = list(dict.fromkeys(map(cell_text, sheet.column(place))))
+        if all(map(form.fullmatch, values)) and len(values) <= min(_MOST_ACCOUNTS, max(1, len(sheet.records) / 2)):
+            if len(values) > 1:
+                raise several_accounts(sheet.notes.path, values, f" in {sheet.columns.title(place)}", POOLING)
+            return
 
 
 def _check_one_sign(sheet: Sheet, pairs: list[int]) -> None:

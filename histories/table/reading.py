@@ -28,7 +28,7 @@ from .currencies import currencies_of, currency_column, refuse_mixed_signs, titl
 from .layouts import with_date_column, with_own_leg
 from .reconciliation import reconcile
 from .records import carries_balance, find_records, section_headings
-from .running_balances import booking_orders
+from .running_balances import booking_dates, booking_orders
 from .sheet import Sheet
 from .titles import is_unbooked
 
@@ -59,13 +59,14 @@ def _statement(grid: Grid, columns: Columns, options: HistoryOptions, notes: Not
     notes.add(_origin(grid, columns))
     found = find_records(grid, columns, notes)
     headings = dict(zip((line for line, _ in found.rows), section_headings(found, columns), strict=True))
-    records = found.rows if options.account is None else rows_of_account(found, columns, options.account, notes)
+    wanted = None if (pooled := options.account == "all") else options.account
+    records = found.rows if wanted is None else rows_of_account(found, columns, wanted, notes)
     records = _without_pending_sections(records, headings, notes)
     mark = _mark(records, columns, grid, options, notes)
     cells = [(line, _counted_from_1900(columns.cell(cells, "date"), grid)) for line, cells in records + found.closed]
     remedy = "Give --date-order day-first, month-first or year-first."
     dates, order = dates_and_order(cells, notes.path, options.date_order, remedy)
-    sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.marking))
+    sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.marking), pooled)
     refuse_mixed_signs(sheet)
     currencies = currencies_of(records, currency_column(records, columns)) or [titled_currency(columns)]
     statement = _of_one_account(sheet, options, currencies, [headings[line] for line, _ in records])
@@ -92,7 +93,7 @@ def _without_pending_sections(records: list[Row], headings: dict[int, str], note
 
 def _of_one_account(sheet: Sheet, options: HistoryOptions, currencies: list[str], headings: list[str]) -> Statement:
     """Rows in several currencies or sections are of one account only if one running balance shows it."""
-    unless_proved, if_broken = several_sections(sheet, headings)
+    unless_proved, if_broken = (None, None) if sheet.pooled else several_sections(sheet, headings)
     if len(currencies) > 1:
         line = next(line for line, cells in sheet.records if currencies[1] in (str(cell).upper() for cell in cells))
         cause = f"the currency changes. There are amounts in {named(currencies)}. Choose one with --account."
@@ -130,10 +131,18 @@ def _from_amounts(
     )
     statement = Statement(sheet.notes, kind="transactions" if sheet.textual else "flows", reconciled=result.reconciled)
     amounts, counted = result.amounts.tolist(), result.counted.tolist()
-    for row, balance in zip(result.chain.rows.tolist(), result.chain.balances.tolist(), strict=True):
-        (line, cells), day = sheet.records[row], sheet.dates[row]
+    dates = [sheet.dates[row] for row in result.chain.rows.tolist()]
+    if result.reconciled and "date" not in sheet.columns.asked and (booked := booking_dates(dates)) != dates:
+        sheet.notes.warn(
+            "Rows that are dated out of the order of the balances were moved to the days of their booking."
+        )
+        dates = booked
+    for row, balance, day in zip(result.chain.rows.tolist(), result.chain.balances.tolist(), dates, strict=True):
+        line, cells = sheet.records[row]
         if counted[row]:
-            statement.entries.append(Entry(day, amounts[row], cells, line, sheet.notes.path))
+            statement.entries.append(
+                Entry(day, amounts[row], cells, line, sheet.notes.path, reference=sheet.references[row])
+            )
         if not math.isnan(balance):
             statement.balances.append(Balance(len(statement.entries), balance, line, day))
     if shared := sorted(day for day, rows in Counter(entry.date for entry in statement.entries).items() if rows > 1):

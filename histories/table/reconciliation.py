@@ -12,17 +12,18 @@ from ...errors import InputError
 from ...files.cells import cell_at, cell_text
 from ...support.arrays import Floats
 from ..accounts import several_accounts
-from ..notes import listed, money, named
+from ..notes import listed, money
 from ..statement import Balance, same, tolerance_of, unexplained
 from .accounts import interleaved
 from .amounts import EITHER_WAY, named_fees
 from .directions import SignedAmounts
 from .interpretations import MOST_COLUMNS, Fee, Interpretation, Signs, best_interpretation, possible_fees
-from .plausibility import check_plausibility, unbooked_rows
+from .plausibility import check_plausibility
 from .running_balances import Mask, RunningBalance, booking_orders, running_balances
 from .sheet import Sheet
 from .summaries import find_summaries, note_totals, outer_summaries, refuse_called_totals
-from .titles import is_unbooked, means_something_else, role_of, words_of
+from .titles import means_something_else, role_of, words_of
+from .unbooked import unbooked_by_balances, unbooked_by_state
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ def reconcile(sheet: Sheet, found: SignedAmounts, carried: Floats, balance_only:
         )
     if proved:
         balance_only = balance_only | outer_summaries(sheet, reading)
-    unbooked = _with_untested(sheet, reading, balance_only) if proved else unbooked_rows(sheet, reading.amounts)
+    unbooked = (
+        unbooked_by_balances(sheet, reading, balance_only) if proved else unbooked_by_state(sheet, reading.amounts)
+    )
     refuse_called_totals(sheet, ~unbooked & ~balance_only, reading)
     if not check.verdict:
         check_plausibility(
@@ -273,32 +276,3 @@ def _likeliest_flag(sheet: Sheet, reading: Interpretation) -> str:
     if "charges" in sheet.columns.places and not reading.fees:
         return "--fee-column to count the fees, "
     return "--direction-column to give the amounts signs, " if reading.amounts.min() >= 0 else ""
-
-
-def _with_untested(sheet: Sheet, reading: Interpretation, balance_only: Mask) -> Mask:
-    """The rows not booked: those that the balances show, and beyond the balances those in the same state."""
-    unbooked, chain = reading.trial.unbooked.copy(), reading.chain
-    outer = [*chain.rows[: chain.stated[0]].tolist(), *chain.rows[chain.stated[-1] + 1 :].tolist()]
-    outer = [row for row in outer if reading.amounts[row] and not balance_only[row]]
-    booked = np.setdiff1d(np.flatnonzero(~unbooked), outer).tolist() if outer or unbooked.any() else []
-    states = []
-    for place in sheet.textual if booked else ():
-        column = sheet.column(place)
-        usual = {column[row] for row in booked}
-        seen = {column[row] for row in np.flatnonzero(unbooked).tolist()} if len(usual) <= 3 else set()
-        titled = place == sheet.columns.places.get("state") and len(usual) == 1
-        for row in outer:
-            unbooked[row] |= column[row] not in usual and (titled or column[row] in seen or is_unbooked(column[row]))
-        states += [
-            column[row] for row in np.flatnonzero(unbooked).tolist() if len(usual) == 1 and column[row] not in usual
-        ]
-    if unbooked.any():
-        lines, marked = sheet.lines(np.flatnonzero(unbooked).tolist()), f", marked {named(states)}" if states else ""
-        total = money(reading.amounts[unbooked].sum())
-        sheet.notes.warn(f"Left out as not booked, since they move no balance: {listed(lines)}{marked}, for {total}.")
-    if late := [row for row in chain.rows[chain.stated[-1] + 1 :].tolist() if not (unbooked[row] or balance_only[row])]:
-        sheet.notes.warn(
-            f"Counted, though no balance follows to prove them: {listed(sheet.lines(late))}. "
-            "If they are only pending, leave them out with --skip."
-        )
-    return unbooked

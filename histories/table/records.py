@@ -85,10 +85,13 @@ def section_headings(found: Records, columns: Columns) -> list[str]:
     """For each row of data, the text that stands over its block of rows, less what stands over every block."""
     lines = [line for line, _ in found.rows]
     over: dict[int, list[str]] = defaultdict(list)
-    for line, cells in found.others:
+    # A title above the header is a heading only if each section has its own header.
+    repeated = any(cells == columns.header for _, cells in found.others)
+    for line, cells in found.others[0 if repeated else max(columns.start - 1, 0) :]:
         figures = any(is_number(cell) and not cell_text(cell).isdecimal() for cell in cells)
         summary = line in found.doubts or any(map(_SUMMARY.match, _labels(cells, columns)))
-        if line < lines[-1] and not (figures or summary or len(roles_named(cells)) > 1):
+        units = all(cell == "" or place in columns.places.values() for place, cell in enumerate(cells)) and not cells[0]
+        if line < lines[-1] and not (figures or summary or units or len(roles_named(cells)) > 1):
             over[bisect_left(lines, line)].append(" ".join(cell_text(cell) for cell in cells if cell != ""))
     over[0] = over[0][-max((len(texts) for row, texts in over.items() if row), default=1) :]
     common = set.intersection(*map(set, over.values())) if len(over) > 1 else set()
@@ -135,6 +138,8 @@ def _dates_filled_down(body: list[Row], columns: Columns, notes: Notes) -> list[
     written = [when for when in written if is_date(when)] if filled else []
     if len(filled) < max(3, len(written) / 2) or len(set(written)) < len(written):
         return body
+    if len(written) > 1 and all(columns.cell(cells, "date") == "" for line, cells in body if line >= filled[0]):
+        return body  # They all stand below the table.
     notes.warn(f"An entry with no date was given the date above it: {listed(filled)}.")
     return rows
 
@@ -179,7 +184,7 @@ def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes,
         if any(folded(str(cell_at(cells, p))) != folded(str(cell_at(columns.header, p))) for p in used):
             raise notes.error(line, "a second table with other columns begins here. Keep one table in the file.")
         return None
-    undated = notes.error(line, f"{quoted(when)} is not a date. Write it like 2024-01-31, or delete the row.")
+    undated = notes.error(line, f"{quoted(when)} is not a date. Write it like 2024-01-31, or --skip the row.")
     if re.fullmatch(r"\d+([-/.])\w+\1\d+(?:[ T][\d:.]+)?", text):
         raise undated
     first = cell_text(next(cell for cell in cells if cell != ""))

@@ -1,5 +1,6 @@
 """A table's running balance: its rows in the order of booking, with the ledger balance after each."""
 
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -99,6 +100,30 @@ def booking_orders(dates: list[date]) -> list[Rows]:
     forward = places if rises >= falls else places[::-1]
     found = [rows[np.argsort(days[rows], kind="stable")] for rows in (forward, forward[::-1])] + [forward]
     return list({rows.tobytes(): rows for rows in found}.values())
+
+
+def booking_dates(dates: list[date]) -> list[date]:
+    """The dates of rows in the order of booking, where some are value dates that run ahead or behind.
+
+    The longest subsequence that never falls is kept. A back-valued row takes the next of those dates, so that the day
+    before keeps its closing balance, and a row valued ahead takes the last.
+    """
+    if dates == sorted(dates):
+        return dates
+    ends: list[date] = []
+    lengths = []
+    for day in dates:
+        lengths.append(length := bisect_right(ends, day))
+        ends[length : length + 1] = [day]
+    kept, length = dict[int, date](), len(ends) - 1
+    for row in reversed(range(len(dates))):
+        if lengths[row] == length:
+            kept[row], length = dates[row], length - 1
+    places, booked = sorted(kept), list[date]()
+    for row, day in enumerate(dates):
+        following = kept[places[min(bisect_left(places, row), len(places) - 1)]]
+        booked.append(booked[-1] if booked and day > following else following)
+    return booked
 
 
 def running_balances(

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...files.cells import Cell, Row, cell_at
+from ...files.cells import Cell, Row, cell_at, cell_text
 from ...files.dates import is_date
 from ...files.numbers import is_dash, is_number, number_or_nan, parse_numbers
 from ...support.arrays import Floats
@@ -20,6 +20,7 @@ from .columns import MAX_TITLE_ROWS, Columns
 from .records import is_called_total
 
 _MOST_STATES = 6
+_REFERENCE = re.compile(r"(?=.*\d)\w[\w-]{5,63}")
 _SIDED = re.compile(r"(.*\d) ?\(?(CR|DR|DB|OD|C|D|H|S)\)?\.?", re.I)
 
 
@@ -34,6 +35,8 @@ class Sheet:
     notes: Notes
     filtered: bool = False
     """Whether the user said which rows are own transfers or to be skipped."""
+    pooled: bool = False
+    """Whether the user said that all rows are of one account."""
 
     def cells(self, role: str) -> list[tuple[int, Cell]]:
         return [(line, self.columns.cell(cells, role)) for line, cells in self.records]
@@ -63,6 +66,16 @@ class Sheet:
     def descriptive(self) -> list[int]:
         """The columns of words that are not the same on nearly all rows, as a currency or a state is."""
         return [p for p in self.textual if 4 * Counter(self.column(p)).most_common(1)[0][1] <= 3 * len(self.records)]
+
+    @cached_property
+    def references(self) -> list[str]:
+        """Each row's identifier, from the first column that has a different code on every row, or else ""."""
+        for place in self.unused:
+            if _REFERENCE.fullmatch(cell_text(cell_at(self.records[0][1], place))):
+                codes = list(map(cell_text, self.column(place)))
+                if len(set(codes)) == len(codes) and all(map(_REFERENCE.fullmatch, codes)) and not is_date(codes[0]):
+                    return codes
+        return [""] * len(self.records)
 
     @cached_property
     def called_totals(self) -> frozenset[int]:

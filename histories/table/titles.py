@@ -65,7 +65,8 @@ _OTHER_MEANING = re.compile(
 )
 """Words that make a column something other than a day's own amount, even in brackets."""
 _UNBOOKED = re.compile(
-    r"pending|reverted|declined|denied|failed|rejected|cancell?ed|void(?:ed)?|pendiente|(?:umsatz )?vorgemerkt", re.I
+    r"pending|memo|reverted|declined|denied|failed|rejected|cancell?ed|void(?:ed)?|pendiente|(?:umsatz )?vorgemerkt",
+    re.I,
 )
 
 
@@ -141,3 +142,8 @@ def means_something_else(title: Cell) -> bool:
 def names_value_date(title: Cell) -> bool:
     """Whether a column of dates has those from which interest runs, and not those of booking."""
     return bool(re.search(r"\bval|wert|rente|interest", folded(str(title))))
+
+
+def names_booking_date(title: Cell) -> bool:
+    """Whether a column of dates has those of booking, and not those on which payments were ordered."""
+    return bool(re.search(r"\b(?:post|book|buch|complet|finish|settle|contab)", folded(str(title))))

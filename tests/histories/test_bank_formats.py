@@ -148,3 +148,62 @@ def test_a_far_cell_in_an_ods_sheet_is_refused_before_it_fills_the_memory(tmp_pa
         book.writestr("content.xml", f"<table:table>{far}</table:table-row></table:table>")
     with pytest.raises(InputError, match="limit of 20,000,000 cells"):
         read_history(tmp_path / "book")
+
+
+def interim(hour, *rows, totals=""):
+    lines = "".join(f":61:250317{row}\n" for row in rows)
+    return f":20:I\n:25:1\n:34F:EUR0,\n:13D:250317{hour}00+0100\n{lines}{totals}-\n"
+
+
+FINAL = ":20:S\n:25:1\n:60F:C250313EUR10,\n:61:250314C{},NTRFA\n:62F:C250314EUR{},\n-\n"
+ENTRY = "<Ntry><Amt Ccy='{}'>{}</Amt><CdtDbtInd>CRDT</CdtDbtInd><BookgDt><Dt>2025-03-14</Dt></BookgDt></Ntry>"
+BALANCE = (
+    "<Bal><Tp><Cd>{}</Cd></Tp><Amt Ccy='EUR'>{}</Amt><CdtDbtInd>CRDT</CdtDbtInd><Dt><Dt>2025-03-14</Dt></Dt></Bal>"
+)
+CREDITS = "<TxsSummry><TtlCdtNtries><Sum>{}</Sum></TtlCdtNtries></TxsSummry>"
+ENDS = BALANCE.format("OPBD", 10) + BALANCE.format("CLBD", 22)
+
+
+def camt(*parts, kind="Stmt"):
+    return f"<Document><BkToCstmrStmt><{kind}>{''.join(parts)}</{kind}></BkToCstmrStmt></Document>"
+
+
+@pytest.mark.parametrize(
+    ("texts", "total", "reconciled"),
+    [
+        ([interim(10, "D5,NTRFA", "C1,NTRFB"), interim(12, "D5,NTRFA", "C1,NTRFB", "C9,NTRFC")], 5, None),
+        ([interim(10, "D5,NTRFA", "C1,NTRFB"), interim(12, "D5,NTRFA", "C9,NTRFC")], 0, None),
+        ([interim(10, "D5,NTRFA"), interim(12)], -5, None),
+        ([interim(10, totals=":90D:2EUR7,\n"), interim(12, totals=":90D:1EUR3,\n")], -10, None),
+        ([interim(10, "D5,NTRFA", "ED4,NTRFB", totals=":90D:2EUR9,\n")], -5, None),
+        ([interim(10, "D5,NTRFA", totals=":90D:1EUR3,\n")], -5, False),
+        ([FINAL.format(5, 15) + FINAL.format(7, 17)], 7, True),
+        ([FINAL.format(5, 15), interim(10, "C2,NTRFB").replace(":61:250317", ":61:250314")], 7, None),
+        ([FINAL.format(5, 15), interim(10, "C5,NTRFA").replace(":61:250317", ":61:250314")], 5, True),
+        ([camt(ENDS, CREDITS.format(12), ENTRY.format("EUR", 5))], 12, True),
+        ([camt(ENDS, CREDITS.format(99), ENTRY.format("EUR", 12))], 12, True),
+        ([camt(ENDS, ENTRY.format("EUR", 5), ENTRY.format("USD", 7))], 12, True),
+        ([camt(ENTRY.format("EUR", 9), kind="Rpt"), camt(ENDS, ENTRY.format("EUR", 12))], 12, True),
+        ([camt(ENTRY.format("EUR", 9), kind="Ntfctn"), camt(ENDS, ENTRY.format("EUR", 12))], 12, True),
+        ([BAI2.replace("16,165,90000", "16,890,").replace("16,455,50000", "16,890,")], 400, True),
+        ([OFX, OFX.replace("<FITID>2", "<FITID>3<CORRECTFITID>2<CORRECTACTION>DELETE")], 900, None),
+    ],
+)
+def test_later_reports_and_stated_totals(tmp_path, texts, total, reconciled):
+    for count, text in enumerate(texts):
+        (tmp_path / f"{count}.dat").write_text(text)
+    history = read_history(tmp_path)
+    assert (history.total, history.reconciled) == (total, reconciled)
+
+
+def test_a_camt_statement_in_two_currencies_is_two_accounts(read):
+    text = camt(ENDS, ENTRY.format("EUR", 12), ENTRY.format("USD", 7))
+    with pytest.raises(InputError, match="'EUR', 'USD'.*--account"):
+        read(text)
+    assert [read(text, account=currency).total for currency in ("EUR", "USD")] == [12, 7]
+
+
+def test_a_number_is_the_account_of_the_iban_that_ends_in_it(tmp_path):
+    (tmp_path / "a.sta").write_text(FINAL.format(5, 15).replace(":25:1", ":25:DE00100200300004567890"))
+    (tmp_path / "b.sta").write_text(interim(10, "C2,NTRFB").replace(":25:1", ":25:4567890"))
+    assert [read_history(tmp_path, HistoryOptions(account=name)).total for name in (None, "4567890", "7890")] == [7] * 3

@@ -1,5 +1,6 @@
 """Layouts that invite a wrong sum: summaries, mixed accounts, superseded reports, partial details and signs."""
 
+import tomllib
 from datetime import date
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from pegsc.flows import HistoryOptions, read_history
 
 pytestmark = pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
 FAULTS = Path(__file__).with_name("faults")
+EXPORTS = tomllib.loads(Path(__file__).with_name("exports.toml").read_text("utf-8"))
 WISE = {"flow_column": "Source amount (after fees)"}
 RESERVE = {"own_transfers": ["RESERVE FUND"]}
 
@@ -97,3 +99,16 @@ def test_a_back_valued_entry_leaves_the_earlier_close_alone():
 def test_refusals(name, options, message):
     with pytest.raises(InputError, match=message):
         read_history(FAULTS / name, HistoryOptions(**options))
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_exports_give_the_same_days(name, tmp_path):
+    case, path = EXPORTS[name], tmp_path / "export.csv"
+    path.write_text(case["text"], "utf-8")
+    if "refusal" in case:
+        with pytest.raises(InputError, match=case["refusal"]):
+            read_history(path)
+    history = read_history(path, HistoryOptions(**case.get("options", {})))
+    assert ([day.day for day in history.dates], history.flows.tolist()) == ([17, 18, 19], [3000, -900.5, -20.25])
+    assert history.reconciled is (True if "closing" in case else None)
+    assert history.closing_balance == case.get("closing")

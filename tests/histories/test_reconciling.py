@@ -1,5 +1,6 @@
 """Readings that balances settle, and the signs of a wrong one where there are none."""
 
+import re
 import warnings
 from datetime import date, timedelta
 
@@ -249,3 +250,31 @@ def test_an_encoding_can_be_named(tmp_path):
     assert read_history(path, HistoryOptions(encoding="cp1250")).entries[0].text == "Opłata"
     with pytest.raises(InputError, match="not utf-8 text"):
         read_history(path, HistoryOptions(encoding="utf-8"))
+
+
+def test_a_back_valued_row_leaves_the_earlier_closes_alone(read):
+    history = read("date,x,amount,balance|3,a,9,19|4,b,-5,14|4,c,1,15|3,Fee,-2,13|5,d,7,20|6,e,1,21")
+    assert (history.balances.tolist(), history.reconciled) == ([19, 15, 20, 21], True)
+
+
+def test_a_tables_references_tell_equal_rows_apart_and_moved_ones_together(read):
+    header = "date,id,x,amount"
+    assert read(f"{header}|3,700001,a,9|4,700002,b,-5", f"{header}|4,700003,b,-5|5,700004,c,1").total == 0
+    assert read(f"{header}|4,700001,a,9|4,700002,b,-5", f"{header}|4,700001,a,9|5,700002,b,-6|5,700003,c,1").total == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("date,x,amount\n2025-03-03,a,5\n2025-03-04,b,-2\nTotal,,30", "total of 30.00 is not the sum.*line 4"),
+        ("Opening balance,10\ndate,x,amount\n2025-03-03,a,5\nClosing balance,40", "25.00 is unexplained, at line 4"),
+        ("date,x,amount|3,a,5|3,b,6|3,z,11|4,a,1|4,b,2|4,z,3|5,a,8|5,b,9|5,z,17|6,c,-4|6,z,70", "total.*line 12"),
+    ],
+)
+def test_a_stated_figure_that_the_rows_miss_is_a_break(read, text, cause):
+    history = read(text)
+    assert history.reconciled is False and re.search(cause, history.discrepancy)
+
+
+def test_rows_after_the_last_balance_are_not_called_reconciled(read):
+    assert read("date,x,amount,balance|3,a,5,10|4,b,-2,8|5,c,7,").reconciled is None
