@@ -8,6 +8,7 @@ from ..histories.options import HistoryOptions
 from ..histories.schedule import Payment, Schedule
 from ..histories.schedule_file import read_schedule
 from ..support.lazy import on_first_use
+from . import outlook  # noqa: F401  (it registers flow models as processes)
 from .fitting import fit
 from .forecasting import Forecast, forecast
 from .minimum import MinimumRule

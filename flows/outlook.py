@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 from ..errors import InputError
 from ..histories.history import History
+from ..scenario_trees.generation.processes import LinearProcess, linear_process
 from ..scenario_trees.outlook import Outlook
 from ..support.arrays import frozen
 from .model import FlowModel
+from .results import Fit
 from .state import FlowState, after_history, at_rest
 
 
@@ -75,3 +78,14 @@ def after_day_one(model: FlowModel, first: float | None, history: History | None
             "Remove start, or give day 1's flow as the history's last row in place of first."
         )
     return state.advance(first)
+
+
+@linear_process.register
+def _process_at_rest(source: FlowModel, stages: int, first: Any = None) -> LinearProcess:
+    """A flow model is one of the processes that `grow_tree` takes."""
+    return linear_process(outlook(source, stages, first=first), stages)
+
+
+@linear_process.register
+def _process_after_history(source: Fit, stages: int, first: Any = None) -> LinearProcess:
+    return linear_process(outlook(source.model, stages, first=first, history=source.history), stages)
