@@ -15,6 +15,7 @@ from ...models import Problem
 from ...models.program import StochasticProgram
 from ...models.scaling import Units, in_units
 from ...support.arrays import Floats
+from ..ph.options import HedgingOptions
 from .outcome import Outcome, Progress, relative_gap
 from .solver_choice import SolverChoice
 
@@ -36,6 +37,7 @@ class Settings:
     solver: SolverChoice = field(default_factory=SolverChoice)
     start: tuple[Floats, Floats] | None = field(default=None, compare=False)
     """For `compact`, a solution that may be optimal, in the problem's own units, and how far each value may be off."""
+    hedging: HedgingOptions = field(default_factory=HedgingOptions)
 
     @property
     def seconds(self) -> float:
