@@ -33,10 +33,8 @@ class Summaries(NamedTuple):
     balances: list[int]
     totals: list[int]
     missed: list[int]
-
-    @property
-    def size(self) -> int:
-        return len(self.balances) + len(self.totals)
+    score: int = 0
+    """The summaries that add up, less those that do not."""
 
 
 def label_of(cells: Iterable[Cell]) -> str:
@@ -60,18 +58,18 @@ def summary_rows(
     counts, repeats = Counter(labels), Counter(units)
     seeds = [label for label, count in counts.most_common(_MOST_LABELS) if count > 2]
     first = [labels[order[0]]] * may_open
-    best = Summaries([], [], [])
+    found = []
     for seed in dict.fromkeys([None] if called_balances else [*first, *seeds, None]):
         banned: set[str] = set()
         for _ in range(_MOST_LABELS):
             scan = _Scan(labels, counts, order, set(called_balances), set(called_totals))
             scan.run(units, seed, banned)
             if (doubted := scan.first_doubt(units, repeats)) is None:
-                best = max(best, scan.summaries(), key=lambda each: each.size)
+                found.append(scan.summaries())
             if doubted is None or doubted == seed:
                 break
             banned.add(doubted)
-    return best
+    return max(found, key=lambda each: each.score, default=Summaries([], [], []))
 
 
 @dataclass
@@ -124,7 +122,10 @@ class _Scan:
                 return
 
     def summaries(self) -> Summaries:
-        return Summaries(list(self.balances), list(self.totals), [row for row in self.totals if not self.totals[row]])
+        checked = [*list(self.balances.values())[1:], *self.totals.values()]
+        score = bool(self.balances) + sum(1 if terms else -1 for terms in checked)
+        missed = [row for row, terms in self.totals.items() if not terms]
+        return Summaries(list(self.balances), list(self.totals), missed, score)
 
     def first_doubt(self, units: list[float], repeats: Counter[float]) -> str | None:
         """The label of the first row that was taken for a summary on too little evidence."""

@@ -170,7 +170,7 @@ def _against_rows(
         if proved := [row for row in summaries.balances if not balance_only[row]]:
             order, balances[proved] = rows, amounts[proved]
             sheet.notes.add(f"Balances and no flows, as the amounts between show: {listed(sheet.lines(proved))}.")
-        if len(proved) == 2 == summaries.size:
+        if len(proved) == 2 == len(summaries.balances + summaries.totals):
             first, last = (sheet.records[row][0] for row in proved)
             sheet.notes.warn(
                 f"Line {first} was taken for an opening balance. If it is a flow, and line {last} a total, "

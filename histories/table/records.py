@@ -33,6 +33,7 @@ _ONLY_SUMMARY = re.compile(rf"(?:{_TOTAL}|{_CARRIED})\b.*|.* {_TOTAL}|{_STATISTI
 _NOTE = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)|\*|//|.*[^\W\d] ?:|(?:notes?|notas?|source|fuente|page|p.gina)\b", re.I)
 _DATED_TOTAL = re.compile(_TOTAL + _PERIOD)
 _DATED_CARRIED = re.compile(_CARRIED + _PERIOD)
+_PAGE = re.compile(r"\w+ \d+ \w{1,4} \d+$|page\b")
 _WORDS = re.compile(r"[^\W\d]\D*")
 _FOOTER = re.compile(r"[^\W\d]\D*(?: \d+[-/.]\d+[-/.]\d+\W*)?")
 _CLOSED = re.compile(r"\b(?:holiday|closed|weekend|feriado|festivo|cerrado|inhabil)\b")
@@ -84,22 +85,30 @@ def find_records(grid: Grid, columns: Columns, notes: Notes) -> Records:
 def section_headings(found: Records, columns: Columns) -> list[str]:
     """For each row of data, the text that stands over its block of rows, less what stands over every block."""
     lines = [line for line, _ in found.rows]
-    over: dict[int, list[str]] = defaultdict(list)
+    over: dict[int, list[tuple[int, str]]] = defaultdict(list)
+    headers = {bisect_left(lines, line) for line, cells in found.others if cells == columns.header}
+    for line, cells in found.others:
+        if line < lines[-1] and line not in found.doubts and _is_heading(cells, columns):
+            over[bisect_left(lines, line)].append((line, " ".join(cell_text(cell) for cell in cells if cell != "")))
+    if not (later := over.keys() - {0}):
+        return [""] * len(lines)
     # A title above the header is a heading only if each section has its own header.
-    repeated = any(cells == columns.header for _, cells in found.others)
-    for line, cells in found.others[0 if repeated else max(columns.start - 1, 0) :]:
-        figures = any(is_number(cell) and not cell_text(cell).isdecimal() for cell in cells)
-        summary = line in found.doubts or any(map(_SUMMARY.match, _labels(cells, columns)))
-        units = all(cell == "" or place in columns.places.values() for place, cell in enumerate(cells)) and not cells[0]
-        if line < lines[-1] and not (figures or summary or units or len(roles_named(cells)) > 1):
-            over[bisect_left(lines, line)].append(" ".join(cell_text(cell) for cell in cells if cell != ""))
-    over[0] = over[0][-max((len(texts) for row, texts in over.items() if row), default=1) :]
-    common = set.intersection(*map(set, over.values())) if len(over) > 1 else set()
+    titles = {line for line, _ in found.others[: max(columns.start - 1, 0)]} if not later <= headers else set()
+    over[0] = [each for each in over[0] if each[0] not in titles][-max(len(over[row]) for row in later) :]
+    common = set.intersection(*({text for _, text in texts} for texts in over.values()))
     headings, heading = [], ""
     for row in range(len(lines)):
-        heading = " ".join(text for text in over[row] if text not in common) if row in over else heading
+        heading = " ".join(text for _, text in over[row] if text not in common) if row in over else heading
         headings.append(heading)
     return headings
+
+
+def _is_heading(cells: list[Cell], columns: Columns) -> bool:
+    """Whether an undated row is no total, header, page number or row of units."""
+    figures = any(is_number(cell) and not cell_text(cell).isdecimal() for cell in cells)
+    summary = any(_SUMMARY.match(label) or _PAGE.match(label) for label in _labels(cells, columns))
+    units = all(cell == "" for place, cell in enumerate(cells) if not place or place not in columns.places.values())
+    return not (figures or summary or units or len(roles_named(cells)) > 1)
 
 
 def carries_balance(cells: list[Cell], columns: Columns) -> bool:

@@ -25,7 +25,7 @@ def find_summaries(sheet: Sheet, amounts: Floats, balances: list[int]) -> tuple[
         first, last = (_shape(sheet.records[row][1]) for row in (rows[0], rows[-1]))
         may_open = rows[-1] not in sheet.called_totals and (first == last or first != shapes.most_common(1)[0][0])
         found.append((rows, summary_rows(labels, amounts, rows.tolist(), balances, sheet.called_totals, may_open)))
-    return max(found, key=lambda pair: pair[1].size)
+    return max(found, key=lambda pair: pair[1].score)
 
 
 def _shape(cells: list[Cell]) -> tuple[bool, ...]:

@@ -260,7 +260,7 @@ def test_a_back_valued_row_leaves_the_earlier_closes_alone(read):
 def test_a_tables_references_tell_equal_rows_apart_and_moved_ones_together(read):
     header = "date,id,x,amount"
     assert read(f"{header}|3,700001,a,9|4,700002,b,-5", f"{header}|4,700003,b,-5|5,700004,c,1").total == 0
-    assert read(f"{header}|4,700001,a,9|4,700002,b,-5", f"{header}|4,700001,a,9|5,700002,b,-6|5,700003,c,1").total == 2
+    assert read(f"{header}|4,700001,a,9|4,700002,b,-5", f"{header}|4,700001,a,9|5,700002,b,-6|5,700003,c,1").total == 4
 
 
 @pytest.mark.parametrize(
