@@ -37,16 +37,21 @@ def format_by_name(path: Path) -> str | None:
     return next((format for format, reader in READERS.items() if name.endswith(reader.suffixes)), None)
 
 
-def read_problem(source: PathLike, keep_probabilities: bool = False) -> Problem | None:
-    """The problem in a solver's file, or in a folder of SMPS files. None if it is neither, by name or by content."""
-    path = Path(source)
+def format_of(path: Path) -> str | None:
+    """The format of a solver's file, by its name or else by its content. A folder is taken to hold SMPS files."""
     format = "smps" if os.path.isdir(path) else format_by_name(path)
     if format is None and os.path.isfile(path) and path.suffix.lower() != ".toml":
         text = opening(path)
-        format = next((format for format, reader in READERS.items() if re.search(reader.signature, text)), None)
-        if format is None and suffix_of(path) in _NOT_READ:
-            known = ", ".join(name.upper() for name in ("mps", *READERS))
-            raise InputError(f"{source}: a {suffix_of(path)} file is not read. Give one of {known}, plain or gzipped.")
+        return next((format for format, reader in READERS.items() if re.search(reader.signature, text)), None)
+    return format
+
+
+def read_problem(source: PathLike, keep_probabilities: bool = False) -> Problem | None:
+    """The problem in a solver's file, or in a folder of SMPS files. None if it is neither."""
+    format = format_of(path := Path(source))
+    if format is None and os.path.isfile(path) and suffix_of(path) in _NOT_READ:
+        known = ", ".join(name.upper() for name in ("mps", *READERS))
+        raise InputError(f"{source}: a {suffix_of(path)} file is not read. Give one of {known}, plain or gzipped.")
     if format == "smps":
         return read_smps(source, keep_probabilities=keep_probabilities)
     return None if format is None else READERS[format].read(source)

@@ -65,12 +65,14 @@ def _read(name: str, files: list[Path], probabilities: Probabilities, fixed: boo
         message = f"{files[2]}: the file has no outcomes, so the core is the only scenario."
         warnings.warn(message, PegscWarning, stacklevel=1)
     if sections and sections[0].keyword == "SCENARIOS":
-        random, levels = scenario_levels(sections, core, periods, probabilities)
+        random, levels, labels = scenario_levels(sections, core, periods, probabilities)
         signed = [
             replace(level, values=level.values * [_factor(core, address) for address in stage])
             for level, stage in zip(levels, random, strict=True)
         ]
-        return ProgramProblem(_program(name, core, periods, random, probabilities, signed))
+        problem = ProgramProblem(_program(name, core, periods, random, probabilities, signed))
+        problem.source_labels = labels
+        return problem
     random, distributions = independent_distributions(sections, core, periods, probabilities)
     for stage, addresses in zip(distributions, random, strict=True):
         factors = (_factor(core, address) for address in addresses)

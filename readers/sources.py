@@ -6,6 +6,7 @@ import math
 import os
 import re
 import zlib
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ MEMORY_VARIABLE = "PEGSC_MEMORY_GB"
 
 _BYTES_AT_ONCE = 1 << 22
 _GZIP_MARK = b"\x1f\x8b"
+_FACTOR = r"\d*\.?\d+(?:e[-+]?\d+)?"
 _SCALE = re.compile(r"^[*c\\] Multiply the optimum by (\S+) to get", re.M)
 
 
@@ -112,3 +114,13 @@ def stated_scale(path: Path) -> float | None:
     except ValueError:
         return None
     return scale if scale and math.isfinite(scale) else None
+
+
+def stated_factors(path: Path) -> tuple[float, dict[str, float]]:
+    """The factor from a file's variables to the problem's that pegsc wrote it from, and the names with another."""
+    with gzip.open(path) if is_zipped(path) else path.open("rb") as file:
+        comments = takewhile(lambda line: line[:1] in b"*c\\" or not line.strip(), file)
+        header = " ".join(line[1:].strip().decode("latin-1") for line in comments)
+    usual = re.search(rf"Multiply a (?:variable|flow) by ({_FACTOR}) to get", header)
+    lists = re.findall(rf"Multiply these variables by ({_FACTOR}) instead: (.*?)(?= Multiply these | Tree: |$)", header)
+    return float(usual[1]) if usual else 1.0, {name: float(factor) for factor, names in lists for name in names.split()}

@@ -32,8 +32,11 @@ class _Scenario:
 
 def scenario_levels(
     sections: list[Section], core: CoreFile, periods: Periods, probabilities: Probabilities
-) -> tuple[list[list[Address]], list[Level]]:
-    """For each stage, the numbers that differ among its nodes, and the expanded level of those nodes."""
+) -> tuple[list[list[Address]], list[Level], list[list[str]]]:
+    """For each stage, the numbers that differ among its nodes, the expanded level of those, and their names.
+
+    Only the last stage's nodes have names, which are those of the scenarios.
+    """
     scenarios: dict[str, _Scenario] = {}
     for section in sections:
         _read(section, EntryReader.of(section, core, periods), scenarios)
@@ -57,11 +60,12 @@ def scenario_levels(
                 f"scenario {name!r} makes a second first period. Either all scenarios leave ROOT later, "
                 "or one starts in the first period and all others descend from it."
             )
-    addresses, levels = _levels(used, core)
+    addresses, levels, leaves = _levels(used, core)
+    names = {path[-1]: name for name, path in paths.items() if name is not None}
     if probabilities.keep and stages > 1:
         # The first stage is certain, so what the whole lacks or exceeds shows in the second.
         levels[1] = replace(levels[1], probability=levels[1].probability * weights.sum())
-    return addresses, levels
+    return addresses, levels, [*([""] * len(level) for level in levels[:-1]), [names[leaf] for leaf in leaves]]
 
 
 def _read(section: Section, reader: EntryReader, scenarios: dict[str, _Scenario]) -> None:
@@ -107,7 +111,8 @@ def _path(scenario: _Scenario, inherited: list[_Node], core: CoreFile, periods: 
     return path
 
 
-def _levels(used: list[dict[_Node, None]], core: CoreFile) -> tuple[list[list[Address]], list[Level]]:
+def _levels(used: list[dict[_Node, None]], core: CoreFile) -> tuple[list[list[Address]], list[Level], list[_Node]]:
+    """The addresses and the levels, and the last level's nodes in their order."""
     addresses, levels = [], []
     place: dict[_Node | None, int] = {None: 0}
     for unordered in used:
@@ -119,4 +124,4 @@ def _levels(used: list[dict[_Node, None]], core: CoreFile) -> tuple[list[list[Ad
         addresses.append(own)
         levels.append(Level(table, mass / np.bincount(parent, mass)[parent], parent))
         place.update({node: at for at, node in enumerate(nodes)})
-    return addresses, levels
+    return addresses, levels, nodes

@@ -1,6 +1,6 @@
 """The commands that exchange files with other solvers: write and check."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -102,7 +102,23 @@ def check(
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="For the whole check.", show_default="60 for each solver and file")
     ] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Keep the checked files in this folder.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR|CSV", help="Keep the checked files in this folder, or write a table of the checks."),
+    ] = None,
+    solver: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Ask only this solver. It may be repeated.", show_default="all that are at hand"),
+    ] = None,
+    solvers: Annotated[
+        Path | None, Option(metavar="TOML", help="Add the solvers that this file describes. Its commands are run.")
+    ] = None,
+    solution: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Test this solution, from any solver or a table. With --files, it is one of those."
+        ),
+    ] = None,
     cvar: Cvar = None,
     cvar_weight: CvarWeight = None,
     sample: _Sample = None,
@@ -115,19 +131,25 @@ def check(
     *,
     history_options: "HistoryOptions",
 ) -> None:
-    """Have outside solvers solve a problem's files, or those of a manifest.csv, and compare their optima with ours."""
+    """Compare our optimum with outside solvers', for a problem or a manifest.csv, or test any solver's solution."""
     from ...reports.programs.checks import agreement_text
-    from ...solvers.checking.comparing import compared, planned
+    from ...solvers.checking.comparing import Asked, finished, planned
     from ...solvers.checking.manifests import is_manifest
-    from ...solvers.checking.outside import TimeLimits
+    from ...solvers.outside.solver import TimeLimits
 
     limits = TimeLimits() if time_limit is None else TimeLimits(time_limit, time_limit)
+    if solver and not any(word.startswith("-") for word in source.flags):
+        # A model's own flags start with a dash, so these are further names after one --solver.
+        solver, source = [*solver, *source.flags], replace(source, flags=())
+    names = [name for given in solver or () for name in given.split(",")]
+    asked = Asked(limits, out, files, names, solvers or (), solution, seed or 0)
+    seed = None if solution and sample is None else seed
     part = _part(sample, seed, scenario, history, history_options, start, days, cvar, cvar_weight)
     if is_manifest(source.name) and (source.flags or source.keep_probabilities or not part.whole):
-        raise InputError(f"{source.name}: a manifest's files are checked as listed. Give it only --time-limit.")
+        raise InputError(f"{source.name}: a manifest's files are checked as listed. Leave out what would change them.")
     with interruptible():
-        job = planned(source.name, lambda: part.to_check(source.load()), limits, out, files)
-    agreement = compared(job, limits)
+        job = planned(source.name, lambda: part.to_check(source.load()), asked)
+    agreement = finished(job, asked)
     emit(as_json, asdict(agreement), lambda: agreement_text(agreement))
     if agreement.message:
         raise NoAnswerError(agreement.message)

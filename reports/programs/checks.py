@@ -3,6 +3,7 @@
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
+from ...errors import percent_text
 from ..tables import counted, figure, table
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ def written_text(written: "Written") -> str:
 
 
 def agreement_text(agreement: "Agreement") -> str:
+    if agreement.checks and agreement.checks[0].kind == "solution":
+        return _solution_text(agreement, agreement.checks[0])
     listed = agreement.status == "listed"
     rows = [] if listed else [("pegsc", "", "", agreement.status, figure(agreement.objective, 9), "")]
     for made in agreement.checks:
@@ -40,10 +43,32 @@ def agreement_text(agreement: "Agreement") -> str:
     return f"{text}\n\n{_verdict(agreement)}" if rows else _verdict(agreement)
 
 
+def _solution_text(agreement: "Agreement", made: "Check") -> str:
+    def estimate(value: float | None, error: float | None) -> str:
+        return figure(value, 9) + (f" +- {figure(error, 2)}" if error else "")
+
+    rows = [("feasible", {True: "yes", False: "no", None: "not known"}[agreement.feasible])]
+    if agreement.worst_row:
+        rows.append((f"worst miss, of {agreement.worst_row}", f"{agreement.violation:.3g}"))
+    rows.append(("its objective", estimate(agreement.solution_objective, agreement.solution_error)))
+    found = "the optimum" if agreement.status == "optimal" else f"pegsc's best ({agreement.status})"
+    rows.append((found, estimate(agreement.objective, agreement.objective_error)))
+    if agreement.original_objective not in (None, agreement.objective):
+        rows.append(("  in the original units", figure(agreement.original_objective, 9)))
+    if agreement.solution_gap is not None:
+        rows.append(("worse by", percent_text(agreement.solution_gap) if agreement.solution_gap else "0"))
+    origin = "a table" if made.solver == "table" else f"as {made.solver} writes it"
+    verdict = f"{made.note.capitalize()}." if agreement.agree else "Not confirmed."
+    return "\n\n".join([f"{made.file}, {origin}", table(rows), "\n".join([*agreement.notes, verdict])])
+
+
 def _remarks(made: "Check", listed: bool) -> str:
     word = {True: "agrees", False: "DIFFERS", None: ""}[made.agrees]
     if listed and made.agrees is False and made.expected is not None:
         word += f" from {figure(made.expected, 9)}"
+    word += {"solver": ", and is wrong", "pegsc": ", and pegsc is wrong", "file": ", as the file does", None: ""}[
+        made.wrong
+    ]
     return ": ".join(filter(None, (word, "read back, not an outside check" * (made.kind == "read-back"), made.note)))
 
 

@@ -1,1 +1,1 @@
-"""Outside solvers, and the comparison of their answers with ours."""
+"""Checking a problem's files with outside solvers, and checking any solver's solution."""

@@ -1,7 +1,7 @@
 """The files that are put to the solvers, and the answer that they should give."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +12,19 @@ from ...models import Problem
 from ...models.extensive import stacked, weighted_costs
 from ...models.network import Network
 from ...models.program import StochasticProgram
-from ...readers import dimacs, read_dimacs, read_smps, smps_files
+from ...readers.formats import READERS, format_by_name, format_of, read_problem
 from ...readers.sources import stated_scale, suffix_of, unzipped
 from ...writers import FORMATS, Written
 from ...writers.dimacs import network_of
-from ...writers.programs import as_written
+from ...writers.programs import as_written, program_for
 from ...writers.writing import file_stem
 from ..solution import Solution
+from .results import some
 
 TOLERANCE = 1e-6
 UNVERIFIED = "unverified"
+WIDELY_READ = ("mps", "lp", "dimacs")
+"""Few solvers read the other formats, or read them rightly, so pegsc reads those back."""
 
 _ROUNDING, _NEAR_ZERO = 1e-11, 1e-9
 
@@ -34,6 +37,8 @@ class Target:
     objective: float | None = None
     slack: float = 0.0
     message: str | None = None
+    proven: bool = False
+    """Whether it rests on a proof that was tested, and not on a solver's word."""
 
     @property
     def known(self) -> bool:
@@ -49,14 +54,14 @@ def target_of(ours: Solution) -> Target:
     """Only the costs that the optimal solution pays count towards the slack, so an unpaid penalty cannot widen it."""
     closed = ours.status == "within-gap" and ours.gap is not None and ours.gap <= TOLERANCE / 10
     if (ours.status != "optimal" and not closed) or ours._plan is None or ours.objective is None:
-        return Target(ours.status, message=ours.message)
+        return Target(ours.status, message=ours.message, proven=not ours.word)
     program, values = ours._plan.program, np.concatenate([np.ravel(table) for table in ours._plan.values])
     costs = np.abs(weighted_costs(program))
     slack = _ROUNDING * float(costs @ np.abs(values))
     if abs(ours.objective) <= slack:
         amounts = np.abs(np.concatenate([stacked(program, "rhs"), values]))
         slack += _NEAR_ZERO * _least(costs) * _least(amounts)
-    return Target("optimal", ours.objective, slack)
+    return Target("optimal", ours.objective, slack, proven=not ours.word)
 
 
 def _least(sizes: np.ndarray) -> float:
@@ -79,6 +84,8 @@ class Subject:
     network: Network | None = None
     name: str = ""
     read_back: bool = False
+    earlier: bool = False
+    """Whether the files were written before this check, and so may no longer hold what the target is of."""
     rescaled: bool = False
     """Whether the target is that of rescaled probabilities, which solvers take as written."""
     complaint: str = ""
@@ -87,42 +94,58 @@ class Subject:
 
 def newly_written(problem: Problem, written: Written, source: str, target: Target, scale: float = 1.0) -> Subject:
     """Files that were just written. `scale` takes the problem's objective on to the target's."""
-    program = problem.independent_program() if written.format == "smps-indep" else problem.tree_program()
-    network = problem.network() if written.format == "dimacs" else None
-    smps = written.format.startswith("smps")
-    program = as_written(program, written.format) if smps else program
-    scale *= written.objective_scale
+    format, program = written.format, program_for(problem, written.format)
     return Subject(
-        written.format, source, written.files[:3], scale, target, program, network, written.files[-1].name, smps
+        format,
+        source,
+        written.files[:3],
+        scale * written.objective_scale,
+        target,
+        as_written(program, format) if format.startswith("smps") else program,
+        problem.network() if format == "dimacs" else None,
+        written.files[-1].name,
+        read_back=format not in WIDELY_READ,
     )
 
 
-def original(problem: Problem, target: Target, scale: float = 1.0, read_back: bool = False) -> Subject:
+def original(problem: Problem, target: Target, scale: float = 1.0) -> Subject:
     """The very files that a problem was read from."""
     program, files = problem.program(), problem.originals
-    format = "mps" if len(files) == 1 else "smps-indep" if program.levels[0].parent is None else "smps"
-    network = network_of(problem)
-    rescaled = problem.rescaled_probabilities
-    format = "dimacs" if network else format
-    return Subject(format, "original", files, scale, target, program, network, problem.name, read_back, rescaled)
+    format = "smps-indep" if program.levels[0].parent is None else "smps"
+    format = format if len(files) > 1 else _format_of_one(files[0])
+    subject = Subject(format, "original", files, scale, target, program, network_of(problem), problem.name)
+    return replace(subject, rescaled=problem.rescaled_probabilities)
+
+
+def _format_of_one(file: Path) -> str:
+    return "mps" if (format := format_of(file)) in ("smps", None) else str(format)
 
 
 def on_disk(file: Path, target: Target, scale: float | None = None) -> tuple[Subject, Problem | None]:
     """Files written earlier, as they now stand, and their problem if it can be read. Their header has the scale."""
-    is_network = suffix_of(file) in dimacs.SUFFIXES
     try:
-        problem = read_dimacs(file) if is_network else read_smps(file, keep_probabilities=True)
+        problem = problem_in(file)
         if scale is None and problem.original_scale is None:
             message = f"{file}: no header states its scale, so its optimum is compared as it is."
             warnings.warn(message, PegscWarning, stacklevel=2)
-        return original(problem, target, scale or problem.original_scale or 1.0, read_back=True), problem
+        subject = original(problem, target, scale or problem.original_scale or 1.0)
     except InputError as error:
-        format = "dimacs" if is_network else "mps" if suffix_of(file) == ".mps" else "smps"
+        problem, format = None, "smps" if is_of_smps_set(file) else _format_of_one(file)
         files = () if format == "smps" or not file.is_file() else (file,)
         scale = scale or stated_scale(file) or 1.0
-        return Subject(
-            format, "original", files, scale, target, None, None, str(file), True, complaint=str(error)
-        ), None
+        subject = Subject(format, "original", files, scale, target, None, None, str(file), complaint=str(error))
+    return replace(subject, read_back=True, earlier=True), problem
+
+
+def problem_in(file: Path) -> Problem:
+    """The problem of a solver's file, with its probabilities as they are written, as other solvers take them."""
+    if (problem := read_problem(file, keep_probabilities=True)) is None:
+        raise InputError(f"{file}: this is in none of the formats that are read.")
+    return problem
+
+
+def is_of_smps_set(file: Path) -> bool:
+    return format_by_name(file) == "smps" and suffix_of(file) != ".mps"
 
 
 def written_earlier(problem: Problem, folder: PathLike) -> list[Path]:
@@ -133,15 +156,18 @@ def written_earlier(problem: Problem, folder: PathLike) -> list[Path]:
         raise InputError(f"{folder}: there is no such folder to read. Name the one that `write` was given.") from None
     sets: dict[tuple[str, str], Path] = {}
     for file in files:
-        if (suffix := suffix_of(file)) in (*smps_files.SUFFIXES, *dimacs.SUFFIXES):
-            key = unzipped(file).stem, suffix if suffix in (".mps", *dimacs.SUFFIXES) else ".smps"
+        if format := format_by_name(file):
+            name = unzipped(file).name
+            suffix = next(suffix for suffix in READERS[format].suffixes if name.lower().endswith(suffix))
+            key = name[: -len(suffix)], ".smps" if is_of_smps_set(file) else suffix
             if suffix == ".smps" or key not in sets:
                 sets[key] = file
     if not sets:
-        raise InputError(f"{folder}: it holds no SMPS, MPS or DIMACS file. Name the folder that `write` was given.")
+        raise InputError(f"{folder}: it holds no SMPS, MPS, LP or DIMACS file. Name the folder that `write` was given.")
     stems = {file_stem(problem, format) for format in FORMATS}
     own = [file for (stem, _), file in sets.items() if stem in stems]
     if own and (others := [file.name for file in sets.values() if file not in own]):
-        names = ", ".join(others[:3]) + ", ..." * (len(others) > 3)
-        warnings.warn(f"{folder}: not named after the problem, and not checked: {names}.", PegscWarning, stacklevel=2)
+        warnings.warn(
+            f"{folder}: not named after the problem, and not checked: {some(others)}.", PegscWarning, stacklevel=2
+        )
     return own or list(sets.values())

@@ -8,24 +8,28 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ...models.extensive import LinearProgram, by_stage, extensive_form, stacked, weighted_costs
+from ...models.extensive import LinearProgram, by_stage, copies, extensive_form, stacked, weighted_costs
 from ...models.program import StochasticProgram
 from ..runtime import highs
 from ..runtime.outcome import Outcome
 from ..runtime.task import Task, Unverified
 from ..verifying.integers import Unfinished, solve_verified
 from ..verifying.linear import PRIMAL_SIMPLEX, Answer
+from .crash_bases import MANY_STAGES, basis_at, basis_of_path, is_long_path
 
 INTERIOR_POINT = "interior point"
-_SMALL_NODE, _MANY_ROWS, _MANY_STAGES = 30, 10_000, 2_000
-_WINDOW, _LOOK_AHEAD = 400, 60
+_SMALL_NODE, _MANY_ROWS = 30, 10_000
 
 
 def solve(task: Task) -> Outcome:
     program = task.scaled
     lp, until = extensive_form(program), task.settings.until
+    if not task.settings.solver.is_default:
+        from .other_solvers import solve_outside
+
+        return solve_outside(task, lp)
     options: dict[str, Any] = {"solver": "ipm"} if algorithm(task.program) == INTERIOR_POINT else {}
-    if basis := _starting_basis(program, lp, until):
+    if basis := _given_basis(task, lp) or basis_of_path(program, lp, until):
         options = {"basis": basis, "simplex_strategy": PRIMAL_SIMPLEX}
     try:
         return _outcome(program, solve_verified(lp, until, task.gap, **options))
@@ -42,52 +46,20 @@ def algorithm(program: StochasticProgram) -> str:
     core, last = program.core, program.stages - 1
     if core.integer.any():
         return "branch and bound"
-    if program.stages >= _MANY_STAGES:
-        return "simplex" if _is_long_path(program) else INTERIOR_POINT
+    if program.stages >= MANY_STAGES:
+        return "simplex" if is_long_path(program) else INTERIOR_POINT
     rows, entries = len(core.rows[core.stage_rows(last)]), program.sizes[core.span["matrix"]][core.stage_entries(last)]
     many_small = rows <= _SMALL_NODE and rows * program.scenarios >= _MANY_ROWS
     return INTERIOR_POINT if many_small and 3 * np.sum(entries != 1) >= len(entries) else "simplex"
 
 
-def _is_long_path(program: StochasticProgram) -> bool:
-    return program.scenarios == 1 and program.stages >= _MANY_STAGES and not program.core.integer.any()
-
-
-def _starting_basis(program: StochasticProgram, lp: LinearProgram, until: float | None) -> highspy.HighsBasis | None:
-    """For one long scenario, a crash basis that is nearly optimal, from solving a rolling window of stages.
-
-    From a cold start both the number of pivots and the cost of each grow with the stages.
-    """
-    if not _is_long_path(program):
+def _given_basis(task: Task, lp: LinearProgram) -> highspy.HighsBasis | None:
+    if task.settings.start is None:
         return None
-    values, column_status, row_status = np.zeros(len(lp.cost)), [], []
-    for first in range(0, program.stages, _WINDOW):
-        edges = [first, first + _WINDOW, first + _WINDOW + _LOOK_AHEAD]
-        (left, kept, right), (top, held, end) = (
-            stages.searchsorted(edges) for stages in (program.core.column_stage, program.core.row_stage)
-        )
-        entries = slice(lp.row_start[top], lp.row_start[end])
-        own = lp.entry_column[entries] >= left
-        window = LinearProgram(
-            lp.cost[left:right],
-            lp.lower[left:right],
-            lp.upper[left:right],
-            lp.integer[left:right],
-            (lp.rhs - lp.times(values))[top:end],
-            lp.below[top:end],
-            lp.above[top:end],
-            lp.entry_row[entries][own].searchsorted(np.arange(top, end + 1)),
-            lp.entry_column[entries][own] - left,
-            lp.entry_value[entries][own],
-        )
-        if highs.run_until(solver := highs.load(window), until, stopping=False) != highs.Model.kOptimal:
-            return None
-        values[left:kept] = solver.getSolution().col_value[: kept - left]
-        column_status += (found := solver.getBasis()).col_status[: kept - left]
-        row_status += found.row_status[: held - top]
-    basis = highspy.HighsBasis()
-    basis.col_status, basis.row_status, basis.alien, basis.valid = column_status, row_status, True, True
-    return basis
+    core = task.program.core
+    unit = task.units.of_columns(core.columns)[copies(task.program, core.column_stage)]
+    values, rounding = (part / unit for part in task.settings.start)
+    return basis_at(lp, values, rounding, task.settings.until)
 
 
 def _outcome(program: StochasticProgram, answer: Answer) -> Outcome:

@@ -2,7 +2,10 @@
 
 import contextlib
 import os
+import shutil
 import subprocess
+import sys
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -36,6 +39,41 @@ def _end(process: subprocess.Popen[Any]) -> None:
     finally:
         process.kill()
         kill_group(process.pid)
+
+
+class Workspace:
+    """A scratch `folder`, and the processes that work in it. Neither outlasts this process, even if it is killed."""
+
+    def __init__(self, folder: Path, watchdog: subprocess.Popen[bytes] | None) -> None:
+        self.folder, self._watchdog = folder, watchdog
+
+    @contextlib.contextmanager
+    def child(self, command: Sequence[str | Path], **options: Any) -> Iterator[subprocess.Popen[Any]]:
+        with contextlib.ExitStack() as afterwards, child(command, **options) as process:
+            self._tell(f"+{process.pid}")
+            afterwards.callback(self._tell, f"-{process.pid}")
+            yield process
+
+    def _tell(self, line: str) -> None:
+        if self._watchdog and self._watchdog.stdin:
+            with contextlib.suppress(OSError):
+                self._watchdog.stdin.write(f"{line}\n".encode())
+
+
+@contextlib.contextmanager
+def workspace() -> Iterator[Workspace]:
+    with tempfile.TemporaryDirectory(prefix="pegsc-", ignore_cleanup_errors=True) as folder:
+        if not POSIX:
+            yield Workspace(Path(folder), None)
+            return
+        command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("watchdog.py")), folder]
+        quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, start_new_session=True, **quiet) as watchdog:
+            try:
+                yield Workspace(Path(folder), watchdog)
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
+                watchdog.kill()
 
 
 @contextlib.contextmanager

@@ -20,7 +20,7 @@ from pegsc.models import farmer, from_pyomo
 from pegsc.scenario_trees import Node
 from pegsc.solvers import check, load_problem, solve
 from pegsc.solvers.checking import comparing
-from pegsc.solvers.checking.outside import SOLVERS
+from pegsc.solvers.outside.catalogue import SOLVERS
 from pegsc.writers import write
 from pegsc.writers.writing import own_scale
 

@@ -17,7 +17,7 @@ from pegsc.errors import NoAnswerError, PegscWarning
 from pegsc.instances import load_instance
 from pegsc.solvers import check, load_problem, solve
 from pegsc.solvers.checking import comparing
-from pegsc.solvers.checking.outside import SOLVERS
+from pegsc.solvers.outside.catalogue import SOLVERS
 from pegsc.writers import write
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*DIMACS holds only integers")

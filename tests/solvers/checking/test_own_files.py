@@ -17,7 +17,7 @@ from small_smps import FILES, small
 from pegsc.errors import NoAnswerError
 from pegsc.solvers import check, load_problem, solve
 from pegsc.solvers.checking import comparing, running
-from pegsc.solvers.checking.outside import SOLVERS, Verdict
+from pegsc.solvers.outside.catalogue import SOLVERS, Verdict
 from pegsc.solvers.checking.subjects import target_of
 from pegsc.writers import smps, write
 

@@ -14,7 +14,7 @@ from pegsc.models import CashTerms, from_pyomo
 from pegsc.scenario_trees import Node
 from pegsc.solvers import check, load_problem, solve
 from pegsc.solvers.checking import comparing
-from pegsc.solvers.checking.outside import SOLVERS
+from pegsc.solvers.outside.catalogue import SOLVERS
 from pegsc.writers import write
 
 pytestmark = pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")

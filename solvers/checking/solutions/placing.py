@@ -1,0 +1,302 @@
+"""Finding the column and the unit of each value in a solution file."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+
+from ....errors import InputError, suggest
+from ....models import Problem
+from ....models.extensive import by_stage, copies, owners, stacked
+from ....models.problem import TreeSolution
+from ....models.program import StochasticProgram
+from ....models.sampling import ImplicitProblem
+from ....models.scaling import decimal_units
+from ....readers.solutions import SolutionFile
+from ....readers.solutions.tables import MPI_SPPY, TABLE
+from ....readers.sources import stated_factors, stated_scale, suffix_of
+from ....scenario_trees.levels import lineage
+from ....support.arrays import Floats, Indices
+from ....writers.cards import file_names
+from ....writers.programs import node_names
+from ..results import some
+
+_MOST_TO_SUGGEST = 20_000
+_SCIP_COPY = re.compile(r"(.+)_(\d+)_(\d+)")
+"""SCIP names a column of an SMPS problem by its stage and its outcome there."""
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A solution in a program's own units. NaN stands for a value that is left open.
+
+    The values are those of the extensive form, or of the first stage alone, when the program may be too large to
+    list. `rounding` is how far each may be off, and `spread` how far the scenarios that share a node differ on it.
+    The file's own objective times one of the `scales` is the program's.
+    """
+
+    program: StochasticProgram
+    values: Floats
+    rounding: Floats
+    scales: tuple[float, ...] = (1.0,)
+    notes: tuple[str, ...] = ()
+    spread: Floats | float = 0.0
+
+    @property
+    def has_later_stages(self) -> bool:
+        return len(self.values) > self.program.core.stage_columns(0).stop
+
+    @property
+    def complete(self) -> bool:
+        return (self.has_later_stages or self.program.stages == 1) and not np.isnan(self.values).any()
+
+
+def placements(problem: Problem, given: SolutionFile, files: Sequence[Path] = ()) -> Iterator[Placement]:
+    """The ways to read a solution, the likelier first. They differ in their units.
+
+    A solution of `files` is in the units that their headers state. Without them, it is in the problem's own, or in
+    those that `write` gives it.
+    """
+    placed = _Placer(problem, given).placement()
+    program, core = placed.program, placed.program.core
+    columns = copies(program, core.column_stage) if placed.has_later_stages else np.arange(len(placed.values))
+
+    def in_units(factors: Floats, scale: float, note: tuple[str, ...] = ()) -> Placement:
+        parts = {name: getattr(placed, name) * factors[columns] for name in ("values", "rounding", "spread")}
+        return replace(placed, scales=(scale,), notes=(*placed.notes, *note), **parts)
+
+    for file in files:
+        usual, own = stated_factors(file)
+        names = file_names(core, "lp" if suffix_of(file) == ".lp" else "mps")[0]
+        yield in_units(np.array([own.get(name, usual) for name in names]), stated_scale(file) or 1.0)
+    if files:
+        return
+    units, of_our_files = decimal_units(program), given.writer not in (TABLE, MPI_SPPY) and not problem.originals
+    factors, scale = units.of_columns(core.columns), program.sign * units.objective
+    if (factors == 1).all():
+        yield replace(placed, scales=(scale, program.sign) if of_our_files else (1.0, scale))
+        return
+    # A first stage alone is often feasible in any units, so only its writer can tell which it has.
+    if placed.complete or not of_our_files:
+        yield placed
+    if of_our_files or (placed.complete and not (problem.originals and given.writer == TABLE)):
+        yield in_units(factors, scale, ("Its values were read in the units that `write` gives this problem.",))
+
+
+class _Placer:
+    """Puts a file's values in their places, by whichever names it has for them."""
+
+    def __init__(self, problem: Problem, given: SolutionFile) -> None:
+        self.problem, self.given, self.notes = problem, given, list[str]()
+        if isinstance(problem, ImplicitProblem):
+            self.program = problem.outline()
+        else:
+            self.program = problem.tree_program() if problem.expandable() else problem.program()
+        self.core, self.width = self.program.core, self.program.core.stage_columns(0).stop
+
+    @cached_property
+    def namings(self) -> list[Sequence[str]]:
+        """The core's columns as MPS files, LP files and the problem itself name them."""
+        return list(dict.fromkeys([file_names(self.core)[0], file_names(self.core, "lp")[0], self.core.columns]))
+
+    @cached_property
+    def decisions(self) -> dict[str, int]:
+        """The column of each key of `first_stage`, found by giving each column its own number as its value."""
+        keyed = self.problem.first_stage({name: at + 0.5 for at, name in enumerate(self.core.columns[: self.width])})
+        return {key: int(number) for key, number in keyed.items() if number % 1 == 0.5 and number < self.width}
+
+    @cached_property
+    def column_at(self) -> dict[str, int]:
+        """The core's column for any of its names."""
+        return self.decisions | {name: at for names in self.namings for at, name in enumerate(names)}
+
+    def placement(self) -> Placement:
+        given = self.given
+        if given.names is None:
+            return self._by_position()
+        if given.nodes is not None:
+            return self._filled(self._places_by_node(given.names, given.nodes))
+        at_root = {f"{name}_0": at for names in self.namings for at, name in enumerate(names[: self.width])}
+        first = at_root | {name: at for name, at in self.column_at.items() if at < self.width}
+        # A solver names a whole solution of one scenario as the core does, and the first stage of a tree with its node.
+        whole = given.sparse and (
+            self.program.scenarios == 1 or any(name not in self.column_at for name in given.names)
+        )
+        if not whole and all(name in first for name in given.names):
+            return self._filled(np.array([first[name] for name in given.names], dtype=np.intp), first_only=True)
+        if given.writer == "SCIP" and self.program.scenarios > 1 and self._is_from_smps(given.names):
+            return self._from_scip(given.names, first)
+        if not self.problem.expandable():
+            raise self._unknown(next((name for name in given.names if name not in first), given.names[0]), first)
+        return self._filled(self._places_by_name(given.names, first))
+
+    def _by_position(self) -> Placement:
+        count, path = len(self.given.values), self.given.path
+        if self.given.writer == MPI_SPPY:
+            places, first_only = np.array(list(self.decisions.values()), dtype=np.intp), True
+        else:
+            self._require_tree()
+            places, first_only = np.arange(len(copies(self.program, self.core.column_stage))), False
+            # The constant of a file's objective is our last column.
+            constant = count == len(places) - 1 and self.core.columns[-1].startswith("CONSTANT")
+            places = places[:count] if constant else places
+        if count != len(places):
+            raise InputError(f"{path}: it has {count:,} values, and {self.problem.name} has {len(places):,} columns.")
+        return self._filled(places, first_only)
+
+    def _places_by_name(self, names: Sequence[str], first: Mapping[str, int]) -> Indices:
+        known = dict(first)
+        for naming in self.namings:
+            listed = node_names(self.program, naming, self.core.column_stage)
+            if listed == list(names):
+                return np.arange(len(listed))
+            known |= {name: at for at, name in enumerate(listed) if name not in known or name in first}
+            if -1 not in (places := [known.get(name, -1) for name in names]):
+                return np.array(places, dtype=np.intp)
+        name = names[places.index(-1)]
+        if name in self.column_at:
+            cause = f"{name!r} belongs to a later stage, which has a value at each node"
+            raise InputError(f"{self.given.path}: {cause}. Add a column `node`, or give only the first stage.")
+        raise self._unknown(name, known)
+
+    def _is_from_smps(self, names: Sequence[str]) -> bool:
+        at_root = {f"{name}_0" for naming in self.namings for name in naming[: self.width]}
+        copied = (_SCIP_COPY.fullmatch(name) for name in names if name not in self.column_at)
+        return at_root.isdisjoint(names) and any(found and found[1] in self.column_at for found in copied)
+
+    def _from_scip(self, names: Sequence[str], first: Mapping[str, int]) -> Placement:
+        """Its names tell the nodes apart only in two stages, and in a known order only if the file lists them."""
+        found = [None if name in first else _SCIP_COPY.fullmatch(name) for name in names]
+        listed = self.problem.expandable() and (not self.problem.originals or self.problem.source_labels)
+        if self.program.stages == 2 and listed and all(it[1] in self.column_at for it in found if it):
+            nodes = [str(1 + int(it[3])) if it else "0" for it in found]
+            return self._filled(
+                self._places_by_node([it[1] if it else name for it, name in zip(found, names, strict=True)], nodes)
+            )
+        self.notes.append("SCIP's names do not tell the later nodes apart, so only its first stage was used.")
+        return self._filled(np.array([first.get(name, -1) for name in names], dtype=np.intp), first_only=True)
+
+    def _places_by_node(self, names: Sequence[str], nodes: Sequence[str]) -> Indices:
+        """A value at a node may be that of a column of an earlier stage, as in a scenario's file."""
+        given, program = self.given, self.program
+        if set(nodes) <= {"0", "ROOT"} and not self.problem.expandable():
+            stages = within = np.zeros(len(nodes), dtype=np.intp)
+        else:
+            self._require_tree()
+            numbers = self._node_numbers(nodes)
+            firsts = np.array([0, *accumulate(program.counts)])
+            stages = firsts.searchsorted(numbers, side="right") - 1
+            within = numbers - firsts[stages]
+        columns = np.array([self.column_at.get(name, -1) for name in names], dtype=np.intp)
+        if given.writer == TABLE and given.partial:
+            titled = self._plan_columns()
+            columns = np.array([titled.get(key, -1) for key in zip(names, stages.tolist(), strict=True)], dtype=np.intp)
+        elif (columns < 0).any():
+            if given.writer != MPI_SPPY:
+                raise self._unknown(names[columns.argmin()], self.column_at)
+            unused = sorted({names[at] for at in np.flatnonzero(columns < 0)})
+            self.notes.append(f"These are no variables of the problem, and were not used: {some(unused)}.")
+        own = np.where(columns < 0, -1, self.core.column_stage[columns])
+        if len(odd := np.flatnonzero((own > stages) | ((own != stages) & (given.writer == TABLE) & (columns >= 0)))):
+            at = odd[0]
+            raise InputError(f"{given.path}: {names[at]!r} is of stage {own[at] + 1}, and node {nodes[at]} is not.")
+        edges = self.core.column_stage.searchsorted(np.arange(program.stages + 1))
+        places, start = np.where(own == 0, columns, -1), self.width
+        for stage in range(1, int(own.max(initial=0)) + 1):
+            width, chosen = edges[stage + 1] - edges[stage], own == stage
+            for later in np.unique(stages[chosen]).tolist():
+                here = chosen & (stages == later)
+                ancestors = lineage(program.levels, later, within[here], stage)[stage]
+                places[here] = start + ancestors * width + columns[here] - edges[stage]
+            start += width * program.counts[stage]
+        return places
+
+    def _node_numbers(self, nodes: Sequence[str]) -> Indices:
+        """Nodes go by their own names, by those of the source, or by their numbers from 0 stage by stage."""
+        labels, program = set(nodes), self.program
+        for stages in filter(None, (self.problem.node_names(), self.problem.source_labels)):
+            known = {str(label): at for at, label in enumerate(label for stage in stages for label in stage)}
+            if self.given.writer != "SCIP" and labels <= (known := {"ROOT": 0} | known).keys():
+                return np.array([known[node] for node in nodes], dtype=np.intp)
+        known = {label: int(label) for label in labels if label.isdecimal() and int(label) < program.nodes} | {
+            "ROOT": 0
+        }
+        if unknown := sorted(labels - known.keys()):
+            raise InputError(f"{self.given.path}: {self.problem.name} has no node or scenario {unknown[0][:80]!r}.")
+        return np.array([known[node] for node in nodes], dtype=np.intp)
+
+    def _plan_columns(self) -> dict[tuple[str, int], int]:
+        """The core's column under each title of the problem's own table of nodes, at each stage.
+
+        They are found as the `decisions` are, by numbers that no figure of the problem's own is likely to equal.
+        """
+        program, mark = self.program, np.pi / 10
+        tables = by_stage(program, copies(program, self.core.column_stage) + mark)
+        header, rows = self.problem.plan_table(TreeSolution(program, tables))
+        marks = {at + mark: at for at in range(len(self.core.columns))}
+        cells = {(title, marks[cell]) for row in rows for title, cell in zip(header, row, strict=True) if cell in marks}
+        found = {(title, int(self.core.column_stage[at])): at for title, at in cells if title != "value"}
+        if {title for title, _ in found}.isdisjoint(self.given.names or ()):
+            raise InputError(f"{self.given.path}: the table has no column `value`, nor is it a plan of this problem.")
+        return found
+
+    def _filled(self, places: Indices, first_only: bool = False) -> Placement:
+        """The values in their places. One whose place is -1 is not used."""
+        given, program, used = self.given, self.program, places >= 0
+        first_only |= not given.sparse and places.max(initial=0) < self.width
+        lower, upper = (
+            program.numbers(kind, 0)[0] if first_only else stacked(program, kind) for kind in ("lower", "upper")
+        )
+        places, count = places[used], len(lower)
+        values, highest, rounding = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
+        values[places] = highest[places] = given.values[used]
+        rounding[places] = given.rounding()[used]
+        if len(places) > np.count_nonzero(~np.isnan(values)):
+            np.minimum.at(values, places, given.values[used])
+            np.maximum.at(highest, places, given.values[used])
+        spread = np.nan_to_num(highest - values)
+        if spread.any() and given.writer != MPI_SPPY:
+            raise InputError(f"{given.path}: {self._name(int(spread.argmax()))} has two values. Keep one.")
+        # No file lists the column that holds an objective's constant.
+        fixed = (lower == upper) & ~(given.sparse & ~self._constants(count))
+        values = np.where(np.isnan(values), np.where(fixed, lower, 0.0 if given.sparse else np.nan), values)
+        needed: Iterable[int] = self.decisions.values() if first_only or given.partial else range(count)
+        lacking = [at for at in needed if np.isnan(values[at])] if np.isnan(values).any() else []
+        # CPLEX can be told to write the integers alone.
+        if lacking and not (given.partial and given.writer == "CPLEX"):
+            more = f" or {len(lacking) - 1:,} more" * (len(lacking) > 1)
+            remedy = "Add it, even if it is 0" + ", or give only the first stage" * (not first_only)
+            raise InputError(f"{given.path}: it has no value for {self._name(lacking[0])}{more}. {remedy}.")
+        return Placement(program, values, rounding, (1.0,), tuple(self.notes), spread)
+
+    def _constants(self, count: int) -> np.ndarray:
+        marked = np.array([name.startswith("CONSTANT") for name in self.core.columns])
+        return marked[:count] if count <= self.width else marked[copies(self.program, self.core.column_stage)]
+
+    def _name(self, place: int) -> str:
+        keys = {at: key for key, at in self.decisions.items()}
+        return repr(keys[place]) if place in keys else place_name(self.problem, self.program, "column", place)
+
+    def _require_tree(self) -> None:
+        if not self.problem.expandable():
+            raise InputError(f"{self.given.path}: {self.problem.name} cannot be listed. Give only its first stage.")
+
+    def _unknown(self, name: str, known: Mapping[str, int]) -> InputError:
+        hint = suggest(name, known) if len(known) <= _MOST_TO_SUGGEST else "Check that it solves this problem."
+        stage = "" if self.problem.expandable() else " in its first stage"
+        return InputError(f"{self.given.path}: {self.problem.name} has no variable {name[:80]!r}{stage}. {hint}")
+
+
+def place_name(problem: Problem, program: StochasticProgram, kind: str, place: int) -> str:
+    """A `row` or a `column` of the extensive form, by its name and, after the first stage of a tree, its node."""
+    core = program.core
+    names, stage_of = (core.rows, core.row_stage) if kind == "row" else (core.columns, core.column_stage)
+    if program.scenarios == 1 or place < stage_of.searchsorted(1):
+        return names[place]
+    node, own = int(owners(program, stage_of)[place]), problem.node_names()
+    label = [name for stage in own for name in stage][node] if own else node
+    return f"{names[copies(program, stage_of)[place]]} at node {label}"
