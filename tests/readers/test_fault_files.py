@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from pegsc.solvers.checking import comparing
+from pegsc.solvers.outside import catalogue
 
 FAULTS = Path(__file__).with_name("faults")
 
@@ -30,7 +30,9 @@ def test_a_file_gives_its_optimum(words, optimum, warning, pegsc):
 
 
 def test_every_solver_finds_the_optimum_beside_huge_penalties(pegsc, monkeypatch):
-    monkeypatch.setattr(comparing, "SOLVERS", [solver for solver in comparing.SOLVERS if solver.name != "mpi-sppy"])
+    monkeypatch.setattr(
+        catalogue, "usual", lambda: [solver for solver in catalogue.FREE if solver.name in ("SCIP", "GLPK")]
+    )
     found = pegsc("check", FAULTS / "big.cor", "--json").json
     answers = [made["objective"] for made in found["checks"] if made["status"] != "not checked"]
     assert found["agree"] and answers == approx([102.5] * len(answers))

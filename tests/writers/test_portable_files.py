@@ -19,7 +19,7 @@ from pegsc.errors import InputError, PegscWarning
 from pegsc.models import farmer, from_pyomo
 from pegsc.scenario_trees import Node
 from pegsc.solvers import check, load_problem, solve
-from pegsc.solvers.checking import comparing
+from pegsc.solvers.outside import catalogue
 from pegsc.solvers.outside.catalogue import SOLVERS
 from pegsc.writers import write
 from pegsc.writers.writing import own_scale
@@ -70,7 +70,7 @@ def test_mpi_sppys_reader_takes_indexed_names_and_random_bounds(monkeypatch):
     m.need = pyo.Constraint([1], rule=lambda m, _: m.now["a b", 1.5] + m.b.later >= m.demand)
     m.cost = pyo.Objective(expr=m.now["a b", 1.5] + 3 * m.b.later + m.objective + 10)
     tree = [[Node("low", None, 0.5, {"demand": 2}), Node("high", None, 0.5, {"demand": 6})]]
-    monkeypatch.setattr(comparing, "SOLVERS", [solver for solver in SOLVERS if "smps" in solver.formats])
+    monkeypatch.setattr(catalogue, "usual", lambda: [solver for solver in SOLVERS if "smps" in solver.formats])
     checks = check(from_pyomo(m, [[m.now, m.objective], m.b], tree)).checks
     found = {made.solver: made.objective for made in checks if made.format == "smps"}
     assert found == approx(dict.fromkeys(("SCIP", "mpi-sppy", "pegsc"), 3 + 1.5 * (0.5 + 3) + 11))
@@ -80,7 +80,7 @@ def test_names_and_sides_that_mislead_a_reader_are_avoided(tmp_path, monkeypatch
     pytest.importorskip("mip")
     stoch = "STOCH\nBLOCKS DISCRETE\n BL B TWO .5\n RHS NEED 0\n NOW NEED 2\n BL B TWO .5\n RHS NEED 6\n NOW NEED 1\n"
     edits = (" L  CAP", " G  CAP"), ("CAP                 10", "CAP 0"), ("NOW", "RIGHTS"), ("NEED", "load")
-    monkeypatch.setattr(comparing, "SOLVERS", [solver for solver in SOLVERS if "smps" in solver.formats])
+    monkeypatch.setattr(catalogue, "usual", lambda: [solver for solver in SOLVERS if "smps" in solver.formats])
     checks = check(small(tmp_path, *edits, sto=stoch)).checks
     assert [made.objective for made in checks if made.format == "smps"] == approx([6] * 3)
 

@@ -17,6 +17,7 @@ from pegsc.errors import NoAnswerError, PegscWarning
 from pegsc.instances import load_instance
 from pegsc.solvers import check, load_problem, solve
 from pegsc.solvers.checking import comparing
+from pegsc.solvers.outside import catalogue
 from pegsc.solvers.outside.catalogue import SOLVERS
 from pegsc.writers import write
 
@@ -27,8 +28,10 @@ BY_NAME = {solver.name: solver for solver in SOLVERS}
 
 @pytest.fixture(autouse=True)
 def quick_solvers(monkeypatch):
-    """mpi-sppy takes seconds to start, and has tests of its own."""
-    monkeypatch.setattr(comparing, "SOLVERS", [solver for solver in SOLVERS if solver.name != "mpi-sppy"])
+    """The others take longer to start, and have tests of their own. So has the LP format."""
+    quick = [BY_NAME[name] for name in ("SCIP", "GLPK", "glpsol", "clp", "dimacs-solver")]
+    quick = [replace(solver, formats=tuple(set(solver.formats) - {"lp"})) for solver in quick]
+    monkeypatch.setattr(catalogue, "usual", lambda: quick)
 
 
 def confirmed(agreement):
@@ -48,7 +51,7 @@ def test_scip_confirms_the_grown_tree_and_is_kept_from_deep_scenarios(pegsc):
 def test_each_solver_confirms_the_thirty_days(name, monkeypatch):
     if absence := BY_NAME[name].absence:
         pytest.skip(absence)
-    monkeypatch.setattr(comparing, "SOLVERS", [BY_NAME[name]])
+    monkeypatch.setattr(catalogue, "usual", lambda: [BY_NAME[name]])
     outside = [made for made in check("thirty-days").checks if made.solver == name and made.format != "smps"]
     assert outside and all(made.objective == approx(0.4737163, rel=1e-6) for made in outside)
 
@@ -125,13 +128,13 @@ def test_a_spoiled_file_fails_the_check(name, format, suffix, pattern, spoiled, 
     "change, note",
     [
         ({"module": "absent_solver"}, "not installed"),
-        ({"module": None, "name": "absent-solver"}, "not installed"),
+        ({"module": None, "program": "absent-solver"}, "not installed"),
         ({"command": lambda *_: [sys.executable, "-c", "import time; time.sleep(60)"]}, "no answer within"),
         ({"command": lambda *_: [sys.executable, "-c", "import os; os.kill(os.getpid(), 9)"]}, "crashed"),
     ],
 )
 def test_with_no_outside_answer_agree_is_not_true(change, note, pegsc, monkeypatch):
-    monkeypatch.setattr(comparing, "SOLVERS", [replace(BY_NAME["GLPK"], **change)])
+    monkeypatch.setattr(catalogue, "usual", lambda: [replace(BY_NAME["GLPK"], formats=("mps",), **change)])
     done = pegsc("check", "six-day", "--json", "--time-limit", 0.2 if "within" in note else 60)
     assert (done.status, done.json["agree"]) == (1, None)
     (outside,) = (made for made in done.json["checks"] if made["kind"] == "outside")

@@ -17,13 +17,17 @@ from small_smps import FILES, small
 from pegsc.errors import NoAnswerError
 from pegsc.solvers import check, load_problem, solve
 from pegsc.solvers.checking import comparing, running
-from pegsc.solvers.outside.catalogue import SOLVERS, Verdict
 from pegsc.solvers.checking.subjects import target_of
+from pegsc.solvers.outside import catalogue
+from pegsc.solvers.outside.catalogue import SOLVERS
+from pegsc.solvers.outside.solver import TimeLimits, Verdict
+from pegsc.solvers.runtime.processes import workspace
 from pegsc.writers import smps, write
 
 pytestmark = pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
 
-BY_NAME = {solver.name: solver for solver in SOLVERS}
+# The LP format has tests of its own.
+BY_NAME = {solver.name: replace(solver, formats=tuple(set(solver.formats) - {"lp"})) for solver in SOLVERS}
 
 
 @pytest.fixture
@@ -32,7 +36,7 @@ def using(monkeypatch):
         chosen = [BY_NAME.get(solver, solver) for solver in solvers]
         for absence in filter(None, (solver.absence for solver in chosen)):
             pytest.skip(absence)
-        monkeypatch.setattr(comparing, "SOLVERS", chosen)
+        monkeypatch.setattr(catalogue, "usual", lambda: chosen)
 
     return use
 
@@ -102,9 +106,9 @@ def test_a_solver_gets_the_very_bytes(packed, tmp_path, using):
     content, seen = FILES["cor"].replace("\n", "\r\n").encode() + b"* a\xf1o\r\n", []
     (file := tmp_path / f"-odd name.mps{'.gz' * packed}").write_bytes(gzip.compress(content) if packed else content)
 
-    def command(given, answer):
-        seen.append(given.read_bytes())
-        return BY_NAME["glpsol"].command(given, answer)
+    def command(run):
+        seen.append(run.file.read_bytes())
+        return BY_NAME["glpsol"].command(run)
 
     using(replace(BY_NAME["glpsol"], command=command))
     agreement = check(file)
@@ -128,7 +132,8 @@ def test_scip_checks_only_the_smps_that_it_reads(stoch, note, tmp_path, using):
     using("SCIP")
     problem = load_problem(small(tmp_path, sto=f"STOCH SMALL\n{stoch}\nENDATA\n"))
     subject = comparing.original(problem, target_of(solve(problem)))
-    ((made,),) = running.run_checks([subject], comparing.SOLVERS, tmp_path / "copies", comparing.TimeLimits())
+    with workspace() as space:
+        ((made,),) = running.run_checks([subject], running.Panel(catalogue.usual()), space, TimeLimits())
     assert made.agrees is (None if note else True) and note in made.note
 
 
@@ -233,7 +238,7 @@ def test_the_time_limit_is_shared_and_a_solver_that_hangs_holds_up_no_other(usin
         started.append(True)
         return [sys.executable, "-c", "import time; time.sleep(600)"]
 
-    quick = replace(BY_NAME["GLPK"], command=lambda *_: ["true"], parse=lambda *_: Verdict("optimal", -108390))
+    quick = replace(BY_NAME["GLPK"], command=lambda *_: ["true"], verdict=lambda *_: Verdict("optimal", -108390))
     using(replace(BY_NAME["SCIP"], command=hang), quick)
     agreement = check("farmer", overall_limit=1.5)
     assert [made.note for made in agreement.checks if made.solver == "SCIP"] == ["no answer within 1.5 s"] * 3
@@ -261,18 +266,25 @@ def test_a_termination_while_writing_keeps_the_old_files_and_leaves_no_others(pe
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals and a shell")
-def test_a_termination_ends_the_solvers_and_removes_the_scratch_files(tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("words", ["check five-days --solver glpsol", "solve farmer --solver glpk"])
+def test_a_termination_ends_the_solvers_and_removes_the_scratch_files(words, ending, tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
     (fake := tmp_path / "glpsol").write_text(
         f"#!/bin/sh\nsleep 600 &\necho $! > {tmp_path}/new\nmv {tmp_path}/new {tmp_path}/pid\nwait\n"
     )
     fake.chmod(0o755)
     environment = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}", "TMPDIR": str(scratch)}
-    with subprocess.Popen([sys.executable, "-m", "pegsc.cli", "check", "five-days"], env=environment) as process:
+    with subprocess.Popen([sys.executable, "-m", "pegsc.cli", *words.split()], env=environment) as process:
         while not (tmp_path / "pid").exists() and process.poll() is None:
             time.sleep(0.02)
         assert list(scratch.iterdir())
-        process.send_signal(signal.SIGTERM)
+        process.send_signal(getattr(signal, ending))
         assert process.wait(60) != 0
-    state = subprocess.run(["ps", "-o", "stat=", "-p", (tmp_path / "pid").read_text().strip()], capture_output=True)
-    assert state.stdout.strip()[:1] in (b"", b"Z") and not list(scratch.iterdir())
+
+    def tidy():
+        state = subprocess.run(["ps", "-o", "stat=", "-p", (tmp_path / "pid").read_text().strip()], capture_output=True)
+        return state.stdout.strip()[:1] in (b"", b"Z") and not list(scratch.iterdir())
+
+    assert any(tidy() or time.sleep(0.05) for _ in range(400))

@@ -13,7 +13,7 @@ from pegsc.instances import Instance
 from pegsc.models import CashTerms, from_pyomo
 from pegsc.scenario_trees import Node
 from pegsc.solvers import check, load_problem, solve
-from pegsc.solvers.checking import comparing
+from pegsc.solvers.outside import catalogue
 from pegsc.solvers.outside.catalogue import SOLVERS
 from pegsc.writers import write
 
@@ -34,7 +34,7 @@ def glpk_alone(monkeypatch):
     (glpk,) = (solver for solver in SOLVERS if solver.name == "GLPK")
     if glpk.absence:
         pytest.skip(glpk.absence)
-    monkeypatch.setattr(comparing, "SOLVERS", [glpk])
+    monkeypatch.setattr(catalogue, "usual", lambda: [glpk])
 
 
 @pytest.mark.parametrize("unit", [1, 1e8])
@@ -43,7 +43,7 @@ def test_each_term_is_confirmed_in_millions_and_in_cents(name, unit):
     agreement = check(terms_in_unit(load_problem(name), unit))
     found = {made.format: made.objective for made in agreement.checks if made.kind == "outside"}
     formats = ["mps", "dimacs"] if name in ("thirty-days-yearly", "thirty-days-scheduled") else ["mps"]
-    assert agreement.agree and found == approx(dict.fromkeys(formats, OPTIMA[name] * unit), rel=1e-6)
+    assert agreement.agree and found == approx(dict.fromkeys([*formats, "lp"], OPTIMA[name] * unit), rel=1e-6)
 
 
 def test_deposits_without_compounding_are_a_network(pegsc):
