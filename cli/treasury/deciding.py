@@ -1,8 +1,9 @@
 """The command decide."""
 
+import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,6 +13,7 @@ import typer
 from ...errors import InputError, PegscWarning
 from ..options import ISO, days_of
 from ..output import Json, Seed, emit, progress, remark
+from .drafting import Unreconciled
 from .history_options import history_flag, with_history_options
 from .policy_options import (
     DAILY_PANEL,
@@ -33,6 +35,10 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
+def _what_if(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"{text} May be repeated.", rich_help_panel="What if")
+
+
 @app.command(rich_help_panel=DAILY_PANEL)
 @with_history_options
 def decide(
@@ -44,7 +50,15 @@ def decide(
         typer.Option(metavar="DATE", help="The day to decide, or now. Default: the statement's last day."),
     ] = None,
     report: Annotated[Path | None, typer.Option(metavar="HTML", help="Write the order and outlook as a page.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="PNG", help="Draw thirteen weeks of cash.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="PNG", help="Draw the outlook.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="XLSX", help="Write the weeks by category as a table.")] = None,
+    weeks: Annotated[
+        int | None, typer.Option(help="The weeks of the outlook and the funding need, up to 79.", show_default="13")
+    ] = None,
+    late: Annotated[list[str] | None, _what_if("NAME=DAYS", "A stream comes so many business days later.")] = None,
+    scale: Annotated[list[str] | None, _what_if("NAME=FACTOR", "A stream is so many times as large.")] = None,
+    add: Annotated[list[str] | None, _what_if("DATE=AMOUNT", "One more receipt or, if negative, payment.")] = None,
+    unreconciled: Unreconciled = False,
     policy: OnePolicy = "guarded",
     param: Params = None,
     model: Model = None,
@@ -59,18 +73,21 @@ def decide(
     *,
     history_options: "HistoryOptions",
 ) -> None:
-    """Give today's transfer, its reason, and the balances to expect."""
+    """Give today's order, its reason, and the weeks ahead."""
     from ... import policies
     from ...reports.morning.text import decision_data, decision_text
 
-    day, holidays = _day(today), days_of(holiday)
+    holidays, changes = days_of(holiday), _changes(late or (), scale or (), add or ())
     with _noting_warnings() as warned:
-        instance, rows = inputs(source, history, history_options, reads=[policy, model], writes=[report], plot=plot)
-        _refuse_the_journal(instance.journal, report, plot)
+        instance, rows = inputs(
+            source, history, history_options, reads=[policy, model], writes=[report, out], plot=plot
+        )
+        _refuse_the_journal(instance.journal, report, plot, out)
         with progress() as show:
             result = policies.decide(
                 instance, one_policy(policy, param), rows, model,
-                risk=risk, days=days, holidays=holidays, seed=seed, progress=show, today=day, record=record,
+                risk=risk, days=days, holidays=holidays, seed=seed, progress=show, today=today, record=record,
+                weeks=weeks, unreconciled=unreconciled, **changes,
             )  # fmt: skip
     with _noting_the_record(result):
         written = write_problems([result.problem()], smps) if smps else []
@@ -78,6 +95,10 @@ def decide(
             from ...reports.morning.plots import plot_outlook
 
             plot_outlook(result, plot)
+        if out:
+            from ...reports.morning.workbook import write_weeks
+
+            write_weeks(result, out)
         if report:
             from ...reports.morning.page import write_page
 
@@ -85,15 +106,34 @@ def decide(
     emit(as_json, decision_data(result) | {"files": written}, lambda: decision_text(result))
 
 
-def _day(text: str | None) -> date | None:
-    from ...policies.tasks.morning import dating
+def _changes(late: Sequence[str], scale: Sequence[str], add: Sequence[str]) -> dict[str, Any]:
+    """The what-if's arguments. Amounts that are added on one date are summed."""
 
-    if text is None:
-        return None
-    try:
-        return dating.date_now() if text.lower() in ("now", "today") else datetime.strptime(text, ISO[0]).date()
-    except ValueError:
-        raise InputError(f"--today cannot be {text!r}. Give a date such as 2025-06-30, or now.") from None
+    def share(text: str) -> float:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+
+    def amount(text: str) -> float:
+        return float(text.replace(",", "") if re.fullmatch(r"[+-]?\d{1,3}(,\d{3})+(\.\d*)?", text) else text)
+
+    changes: dict[str, Any] = {"add": {}}
+    for key, texts, read, example in (("late", late, int, "Megamart=10"), ("scale", scale, share, "Receipts=0.8")):
+        changes[key] = dict(pairs := [_pair(f"--{key}", text, str, read, example) for text in texts])
+        if len(changes[key]) < len(pairs):
+            raise InputError(f"--{key} names one stream twice. Keep one.")
+    for text in add:
+        day, size = _pair("--add", text, date.fromisoformat, amount, "2025-09-30=-250000")
+        changes["add"][day] = changes["add"].get(day, 0.0) + size
+    return changes
+
+
+def _pair(
+    flag: str, text: str, key: Callable[[str], Any], value: Callable[[str], float], example: str
+) -> tuple[Any, float]:
+    name, _, number = (part.strip() for part in text.rpartition("="))
+    with suppress(ValueError):
+        if name:
+            return key(name), value(number)
+    raise InputError(f"{flag} cannot be {text!r}. Write it as in {flag} {example}.")
 
 
 def _refuse_the_journal(journal: Path | None, *outputs: Path | None) -> None:
@@ -104,12 +144,12 @@ def _refuse_the_journal(journal: Path | None, *outputs: Path | None) -> None:
 
 
 @contextmanager
-def _noting_warnings() -> Iterator[list[str]]:
+def _noting_warnings() -> Iterator[list[Warning]]:
     """Keep the warnings that are shown, for the page to repeat."""
-    noted, show = list[str](), warnings.showwarning
+    noted, show = list[Warning](), warnings.showwarning
 
     def note(message: Warning | str, *where: Any, **named: Any) -> None:
-        noted.extend([str(message)] * isinstance(message, PegscWarning))
+        noted.extend([message] if isinstance(message, PegscWarning) else [])
         show(message, *where, **named)
 
     warnings.showwarning = note

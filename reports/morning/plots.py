@@ -1,5 +1,6 @@
-"""Thirteen weeks of cash, and the last weeks' forecasts against what happened."""
+"""The cash ahead, and the last weeks' forecasts against what happened."""
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +20,7 @@ from ..figures import BLUE, GREEN, GREY, ORANGE, RED, plot_file
 from ..tables import printable
 from .wording import Wording, short_date
 
-_PAST_DAYS = 20
+_PAST_DAYS, _MOST_MARKS = 20, 45
 _INK = "#1d2733"
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 _NARROW = 6
@@ -36,38 +37,46 @@ def any_script() -> Iterator[None]:
 
 def plot_outlook(decision: Decision, path: PathLike) -> None:
     """Draw the outlook to a file, under today's order."""
-    if not decision.weeks:
+    if not decision.days_ahead:
         raise InputError(f"{path}: there is no forecast to draw. Give a longer history, or --model.")
     with any_script(), plot_file(path, 9, 5.8) as figure:
-        figure.suptitle(f"{decision.date}: {Wording(decision).headline}", x=0.01, ha="left", fontweight="bold")
+        words = Wording(decision)
+        title = ", ".join(filter(None, (printable(words.terms.firm[:40]), str(decision.date))))
+        figure.suptitle(f"{title}: {words.headline}", x=0.01, ha="left", fontweight="bold")
         draw_outlook(figure, decision)
 
 
 def draw_outlook(figure: Figure, decision: Decision) -> None:
     """Days are drawn by row, with today at 0, so that weekends leave no gaps."""
     terms, narrow = decision.morning.instance.terms, figure.get_figwidth() < _NARROW
-    account, both = figure.subplots(2, sharex=True, height_ratios=(5, 2))
-    cash, low, high, minimum = np.array([(day.cash, day.low, day.high, day.minimum) for day in decision.weeks]).T
+    account, both = figure.subplots(2, sharex=True, height_ratios=(5, 3))
+    cash, low, high, minimum = np.array([(day.cash, day.low, day.high, day.minimum) for day in decision.days_ahead]).T
     past = _past_balances(decision)
     rows = np.arange(1 - len(past), 1) - decision.morning.behind
     account.plot([*rows, 0], [*past, cash[0]], color=_INK, linewidth=1.3, label="statement")
-    _draw_range(account, cash, low, high, minimum, BLUE)
+    _draw_range(account, cash, low, high, minimum - terms.overdraft, BLUE)
     _draw_payments(account, decision, cash, named=2 if narrow else 4)
     if decision.danger:
-        row = decision.weeks.index(decision.danger)
+        row = decision.days_ahead.index(decision.danger)
         account.axvline(row, color=RED, linewidth=1, linestyle=":", label=f"danger: {short_date(decision.danger.date)}")
     account.set_title(f"{terms.cash_name[:1].upper()}{terms.cash_name[1:30]}, with no further transfer", fontsize=11)
-    figure.legend(loc="outside lower center", ncols=2 if narrow else 6, fontsize=9, columnspacing=1.2)
     assert decision.ahead is not None
-    total = decision.ahead.total
-    _draw_range(both, total, total + low - cash, total + high - cash, minimum, GREEN)
-    both.set_title("Both accounts together", fontsize=11)
+    funds, other = decision.ahead.funds, decision.what_if and decision.what_if.ahead
+    if other:
+        account.plot([day.cash for day in other.days], color=_INK, linewidth=1.2, linestyle="-.", label="what if")
+    figure.legend(loc="outside lower center", ncols=2 if narrow else 4 if other else 7, fontsize=9, columnspacing=1.2)
+    _draw_range(both, funds, funds + low - cash, funds + high - cash, minimum, GREEN)
+    if other:
+        both.plot(other.funds, color=_INK, linewidth=1.2, linestyle="-.")
+    both.set_title(Wording(decision).funds.capitalize(), fontsize=11)
     for axes in (account, both):
         axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.set_ylabel(printable(terms.currency[:12]), color=GREY)
         _short_amounts(axes)
-    ticks = range(-_PAST_DAYS, len(cash), 20 if narrow else 10)
-    days = decision.morning.days
-    both.set_xticks(ticks, [short_date(days.after(decision.date, row)) if row else "today" for row in ticks])
+    step = 5 * math.ceil((len(cash) + _PAST_DAYS) / (23 if narrow else 45))
+    ticks, days = range(-(_PAST_DAYS // step) * step, len(cash), step), decision.morning.days
+    label = short_date if len(cash) < 200 else "{:%b %y}".format
+    both.set_xticks(ticks, [label(days.after(decision.date, row)) if row else "today" for row in ticks])
     both.set_xlim(min(rows[0], -1), len(cash) - 1)
 
 
@@ -92,7 +101,7 @@ def _past_balances(decision: Decision) -> Floats:
     history = decision.morning.history[-_PAST_DAYS:]
     if history.balances is not None:
         return history.balances
-    moved = np.cumsum(history.flows + (0.0 if history.transfers is None else history.transfers))
+    moved = np.cumsum(history.movements)
     return decision.morning.position.cash + moved - moved[-1]
 
 
@@ -104,10 +113,12 @@ def _draw_range(axes: Axes, expected: Floats, low: Floats, high: Floats, minimum
 
 
 def _draw_payments(axes: Axes, decision: Decision, cash: Floats, named: int) -> None:
-    """Mark each known payment, and name the first of each of the largest."""
-    rows = {day.date: row for row, day in enumerate(decision.weeks)}
+    """Mark the larger payments, and name the first of each of the largest."""
+    rows = {day.date: row for row, day in enumerate(decision.days_ahead)}
     due = [(rows[one.date], one) for one in decision.payments if one.date in rows]
-    for paid, marker, colour, label in ((True, "v", ORANGE, "known payment"), (False, "^", GREEN, "known receipt")):
+    if len(due) > _MOST_MARKS:
+        due = sorted(due, key=lambda pair: -abs(pair[1].amount))[:_MOST_MARKS]
+    for paid, marker, colour, label in ((True, "v", ORANGE, "payment"), (False, "^", GREEN, "receipt")):
         if days := [row for row, one in due if (one.amount < 0) == paid]:
             axes.plot(days, cash[days], marker, color=colour, mec="white", markersize=8, label=label, zorder=4)
     sizes = {one.name: abs(one.amount) for _, one in sorted(due, key=lambda pair: abs(pair[1].amount))}

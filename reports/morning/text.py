@@ -3,35 +3,53 @@
 from dataclasses import asdict
 
 from ...policies import Decision
-from ...policies.tasks.morning.accounts.matching import Transfer
+from ...policies.tasks.morning.accounts.matching import KINDS
 from ..policies.data import Data, fields
 from ..policies.text import paragraphs, percent, prose, title
 from ..tables import column, counted, printable, table
 from .wording import Wording
 
+_MOST_ROWS = 20
+
 
 def decision_data(decision: Decision) -> Data:
-    def transfers(listed: tuple[Transfer, ...]) -> list[Data]:
-        return [asdict(transfer) for transfer in listed]
+    def listed(name: str) -> Data:
+        return {name: [asdict(each) for each in getattr(decision, name)]}
 
-    return (
-        fields(decision, "date", "invest", "withdraw", "place", "fees", "lands", "reason")
-        | fields(decision, "cash", "abroad", "minimum")
-        | {"under_way": transfers(decision.under_way), "overdue": transfers(decision.overdue)}
-        | {"ladder": [asdict(deposit) for deposit in decision.ladder], "recorded": decision.recorded}
-        | {"policy": decision.policy.name, "parameters": decision.policy.parameters}
-        | fields(decision, "risk", "shortfall_chance", "unavoidable_risk", "error_ratio")
+    def funding(name: str) -> Data:
+        return {name: (found := getattr(decision, name)) and asdict(found)}
+
+    columns = "date", "amount", "name", "category", "spread", "late_chance", "due_date", "waiting", "overdue"
+    data = (
+        fields(decision, "date", *KINDS, "place", "fees", "lands", "reason", "cash", "abroad", "debt", "minimum")
+        | listed("under_way") | listed("overdue") | listed("ladder")
+        | {"recorded": decision.recorded, "policy": decision.policy.name, "parameters": decision.policy.parameters}
+        | fields(decision, "risk", "shortfall_chance", "unavoidable_risk", "error_ratio", "funding_need")
+        | funding("funding") | funding("year_funding")
         | {"model": decision.model and decision.model.kind, "danger": decision.danger and decision.danger.date}
-        | {"outlook": [asdict(day) for day in decision.outlook]}
-        | {"payments": [fields(due, "date", "amount", "name") for due in decision.payments]}
-    )
+        | listed("outlook") | listed("weeks")
+        | {"payments": [fields(item, *columns) for item in decision.payments], "notes": decision.notes}
+    )  # fmt: skip
+    if decision.changes:
+        return {"changes": asdict(decision.changes)} | data
+    return data | {"what_if": decision.what_if and decision_data(decision.what_if)}
 
 
 def decision_text(decision: Decision) -> str:
     words = Wording(decision)
     order = "\n".join(map(printable, [f"{decision.date}: {words.headline}", *words.steps, *words.journal_note]))
     return paragraphs(
-        order, prose(decision.reason, words.close), *_lists(words), _outlook(words), policy_sentence(decision)
+        order,
+        prose(decision.reason, words.close),
+        *_lists(words),
+        prose(*decision.notes),
+        _outlook(words),
+        _what_if(words),
+        "\n".join(
+            filter(
+                None, map(prose, [words.forecast if decision.outlook else "", words.found, policy_sentence(decision)])
+            )
+        ),
     )
 
 
@@ -52,11 +70,29 @@ def _lists(words: Wording) -> list[str]:
         "Overdue, and not counted on": [words.transfer(transfer) for transfer in decision.overdue],
         "Under way": [words.transfer(transfer) for transfer in decision.under_way],
         "Deposits": [("placed", words.money(one.amount), f"back on {one.matures}") for one in decision.ladder],
-        "Known payments of the next ten business days": [
-            (due.name[:60], words.money(due.amount), f"on {due.date}") for due in decision.payments if due.date <= soon
+        "Due, and not on the statement": [words.payment(item) for item in decision.waiting],
+        "Due in the next ten business days": [
+            words.payment(item) for item in decision.payments if item.date <= soon and not item.waiting
         ],
     }
+    lists = {name: _shortened(rows) for name, rows in lists.items()}
     return [f"{name}:\n{table([('', *row) for row in rows], align='<<><')}" for name, rows in lists.items() if rows]
+
+
+def _shortened(rows: list[tuple[str, str, str]]) -> list[tuple[str, str, str]]:
+    rest = [(f"and {len(rows) - _MOST_ROWS:,} more", "", "")] * (len(rows) > _MOST_ROWS)
+    return [(name[:60], amount, state) for name, amount, state in rows[:_MOST_ROWS]] + rest
+
+
+def _what_if(words: Wording) -> str:
+    if (case := words.decision.what_if) is None:
+        return ""
+    other = Wording(case)
+    rows = [
+        ("", name, base, changed)
+        for (name, base), changed in zip(words.figures.items(), other.figures.values(), strict=True)
+    ]
+    return f"{prose(other.supposition)}\n{table(rows, ('', '', 'base case', 'what if'), align='<<>>')}"
 
 
 def _outlook(words: Wording) -> str:
@@ -67,5 +103,5 @@ def _outlook(words: Wording) -> str:
     cells = column((getattr(day, name) for name in names for day in days), 5)
     rows = [(day.date, *cells[at :: len(days)], percent(day.shortfall_chance)) for at, day in enumerate(days)]
     header = ("day", "flow", terms.cash_name, "5% low", "95% high", "minimum", terms.abroad_name, "shortfall")
-    sentences = "\n".join(map(prose, [*words.chances, " ".join(words.danger), words.forecast]))
+    sentences = "\n".join(map(prose, [*words.chances, " ".join(words.danger), *words.funding]))
     return f"Expected if no further transfer is ordered:\n{table(rows, header)}\n\n{sentences}"

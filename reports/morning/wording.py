@@ -3,12 +3,16 @@
 import datetime
 from dataclasses import dataclass
 
+from ...histories.streams.pending import Item
 from ...models import CashTerms
+from ...models.cash.credit import Credit
 from ...policies import Decision
-from ...policies.tasks.morning.accounts.matching import Transfer
+from ...policies.tasks.morning.accounts.matching import KINDS, Transfer
+from ...policies.tasks.morning.funding import Funding
 from ..policies.text import percent
 from ..tables import counted
 
+_OFTEN_LATE = 0.1
 _ENOUGH_DAYS = 200
 """A model fitted to fewer days has seen too few bad ones."""
 
@@ -38,10 +42,28 @@ class Wording:
         morning = self.decision.morning
         return f"{amount:z,.0f}" if abs(morning.history.flows).max() >= 1000 else f"{amount:z,.2f}"
 
+    def ahead(self, day: datetime.date) -> str:
+        """A coming date, with its year if that is another."""
+        return long_date(day) + f" {day.year}" * (day.year != self.decision.date.year)
+
+    @property
+    def horizon(self) -> str:
+        return counted(self.decision.horizon, "week")
+
+    @property
+    def credit(self) -> str:
+        """What the advice calls the credit, with its article."""
+        name = self.terms.credit.name if self.terms.credit else Credit.name
+        return name if name != Credit.name else "the overdraft" if self.terms.overdraft else "the credit line"
+
+    @property
+    def funds(self) -> str:
+        return "the accounts and the unused credit" if self.terms.credit else "both accounts together"
+
     @property
     def headline(self) -> str:
         decision = self.decision
-        orders = [f"{verb} {self.money(size)}" for verb in ("invest", "withdraw") if (size := getattr(decision, verb))]
+        orders = [f"{verb} {self.money(size)}" for verb in KINDS if (size := getattr(decision, verb))]
         if placed := sum(decision.place.values()):
             orders.append(f"place {self.money(placed)} on deposit")
         return " and ".join(orders) or ("nothing more" if decision.morning.given else "no transfer")
@@ -50,13 +72,20 @@ class Wording:
     def steps(self) -> list[str]:
         """What to do at the bank."""
         decision, cash, abroad = self.decision, self.terms.cash_name, self.terms.abroad_name
-        lands = "today" if decision.lands in (None, decision.date) else f"on {long_date(decision.lands)}"
-        routes = ((decision.invest, cash, abroad), (decision.withdraw, abroad, cash))
-        steps = [
-            f"Send {self.money(size)} from {one} to {other}. It lands {lands}." for size, one, other in routes if size
-        ]
-        if decision.fees:
-            steps[-1] += f" The fee is {self.money(decision.fees)}."
+        ways = {
+            "invest": ("Send", cash, abroad),
+            "withdraw": ("Send", abroad, cash),
+            "draw": ("Draw", self.credit, cash),
+            "repay": ("Repay", cash, self.credit),
+        }
+        steps = []
+        for kind, (verb, source, target) in ways.items():
+            if size := getattr(decision, kind):
+                day = decision.morning.days.after(decision.date, self.terms.delays[kind])
+                lands = "today" if day == decision.date else f"on {long_date(day)}"
+                steps.append(f"{verb} {self.money(size)} from {source} to {target}. It lands {lands}.")
+            if kind == "withdraw" and decision.fees:
+                steps[-1] += f" The fee is {self.money(decision.fees)}."
         for term, size in decision.place.items():
             if size:
                 back = long_date(decision.morning.days.after(decision.date, term))
@@ -81,7 +110,29 @@ class Wording:
             ("should close with about", self.about) if decision.morning.behind else ("closes with", self.money)
         )
         abroad = f"{self.money(decision.abroad)} {name if name == 'abroad' else f'in {name}'}"
-        return f"The day {verb} {money(decision.cash)} in {self.terms.cash_name} and {abroad}."
+        close = f"The day {verb} {money(decision.cash)} in {self.terms.cash_name} and {abroad}"
+        if not decision.morning.behind and any(
+            item.date == decision.date and item.amount < 0 for item in decision.waiting
+        ):
+            close += ", before what is still to be posted"
+        debt = money(decision.debt) if self.terms.overdraft else self.money(decision.debt)
+        return f"{close}." + f" The debt on {self.credit} is {debt}." * bool(self.terms.credit or decision.debt)
+
+    def payment(self, item: Item) -> tuple[str, str, str]:
+        """Its name, its amount, and when it is due with what is unsure about it."""
+        amount = f"about {self.about(item.amount)}" if round(item.spread) else self.money(item.amount)
+        if item.waiting:
+            fate = (
+                "cash is held for it"
+                if item.amount < 0
+                else "not counted on"
+                if item.overdue
+                else "may come later still"
+            )
+            return item.name, amount, f"due on {item.due_date}{', overdue' * item.overdue}; {fate}"
+        doubts = [f"give or take {self.about(item.spread)}"] * bool(round(item.spread))
+        doubts += [f"late {item.late_chance:.0%} of the time"] * (item.late_chance >= _OFTEN_LATE)
+        return item.name, amount, ", ".join([f"on {item.date}", *doubts])
 
     def transfer(self, transfer: Transfer) -> tuple[str, str, str]:
         """Its direction, its amount and its state."""
@@ -93,10 +144,11 @@ class Wording:
     @property
     def chances(self) -> list[str]:
         decision = self.decision
+        called = "called back and drawn" if self.terms.line else "called back"
         within = f"{counted(decision.days, 'day')} is {percent(decision.unavoidable_risk)}"
         return [
             f"The chance of a shortfall by the day that a transfer lands is {percent(decision.shortfall_chance)}.",
-            f"Even with everything called back, the chance of one within {within}.",
+            f"Even with everything {called}, the chance of one within {within}.",
         ]
 
     @property
@@ -104,22 +156,91 @@ class Wording:
         """The first day of danger, and what can be done about it."""
         decision, limit = self.decision, f"{100 * self.decision.danger_limit:g}%"
         if (day := decision.danger) is None:
-            return [f"With no further transfer, no day in thirteen weeks has over a {limit} chance of a shortfall."]
+            return [f"With no further transfer, no day in {self.horizon} has over a {limit} chance of a shortfall."]
         found = (
-            f"The first day of danger is {long_date(day.date)}: with no further transfer, "
+            f"The first day of danger is {self.ahead(day.date)}: with no further transfer, "
             f"the chance of a shortfall then is {percent(day.shortfall_chance)}."
         )
-        order_by, dry = decision.morning.days.after(day.date, -self.terms.delay), decision.running_dry
+        if self.terms.overdraft and decision.abroad <= 0:
+            return [found, f"The limit of {self.credit} would be passed."]
+        # Savings are spent before the line is drawn.
+        borrowing = decision.funding and decision.funding.borrowing
+        borrows = self.terms.line and (decision.abroad <= 0 or (borrowing and borrowing.first <= day.date))
+        kind, noun = ("draw", "draw") if borrows else ("withdraw", "withdrawal")
+        order_by, dry = decision.morning.days.after(day.date, -self.terms.delays[kind]), decision.running_dry
         if order_by < decision.date:
-            remedy = "No withdrawal can land by then."
-        elif dry and dry.date <= day.date:
-            remedy = f"There is too little in {self.terms.abroad_name} to cover it."
-        else:
-            when = "today" if order_by == decision.date else f"by {long_date(order_by)}"
-            remedy = f"A withdrawal ordered {when} lands in time."
-        if dry and dry.date > day.date:
-            return [found, remedy, f"By {long_date(dry.date)}, both accounts together may not be enough."]
-        return [found, remedy]
+            return [found, f"No {noun} can land by then."]
+        if dry and dry.date <= day.date:
+            sources = self.terms.abroad_name + f" and {self.credit}" * bool(self.terms.line)
+            return [found, f"There is too little in {sources} to cover it."]
+        when = "today" if order_by == decision.date else f"by {self.ahead(order_by)}"
+        return [found, f"A {noun} ordered {when} lands in time."]
+
+    @property
+    def funding_need(self) -> str:
+        """How much will be lacking and when, if anything will."""
+        funding = self.decision.funding
+        return self._lack(funding, f"Within {self.horizon}") if funding and funding.need else ""
+
+    @property
+    def funding(self) -> list[str]:
+        """When to borrow and repay, and the funding need within the outlook and after it."""
+        decision, funding, year = self.decision, self.decision.funding, self.decision.year_funding
+        if funding is None:
+            return []
+        sure = f"{100 * (1 - decision.danger_limit):g}%"
+        enough = f"For {self.horizon}, {self.funds} are enough with a chance of at least {sure}."
+        found = [self._borrowing(funding), self.funding_need or enough]
+        if year and year.worst and year.worst > funding.until and year.need > 1.25 * funding.need:
+            found.append(f"{self._lack(year, 'Within a year')} To see it, give --weeks 52.")
+        return list(filter(None, found))
+
+    def _lack(self, funding: Funding, within: str) -> str:
+        assert funding.first and funding.worst
+        first = "today" if funding.first == self.decision.date else self.ahead(funding.first)
+        return (
+            f"{within}, the funding need is {self.about(funding.need)}: {self.funds} may fall short from {first}, and "
+            f"most around {self.ahead(funding.worst)}. The chance that they do is {percent(funding.chance)}, and that "
+            f"they lack more than the need {100 * self.decision.danger_limit:g}%."
+        )
+
+    def _borrowing(self, funding: Funding) -> str:
+        if (plan := funding.borrowing) is None:
+            return f"On the expected flows, {self.credit} is not needed in these weeks." * bool(self.terms.credit)
+        first = "is needed now" if plan.first == self.decision.date else f"is needed from {self.ahead(plan.first)}"
+        peak = "today" if plan.peak_date == self.decision.date else f"on {self.ahead(plan.peak_date)}"
+        most = self.about(plan.peak)
+        end = f"can be repaid by {self.ahead(plan.repaid)}" if plan.repaid else "is not repaid within these weeks"
+        return f"On the expected flows, {self.credit} {first}. The debt peaks at about {most} {peak}, and {end}."
+
+    @property
+    def supposition(self) -> str:
+        return f"What if {', and '.join(self.decision.changes)}?"
+
+    @property
+    def figures(self) -> dict[str, str]:
+        """What a what-if is compared by."""
+        decision, found = self.decision, {"today's order": self.headline}
+        if not (decision.ahead and (funding := decision.funding)):
+            return found
+        funds = decision.ahead.funds
+        return found | {
+            "first day of danger": str(decision.danger.date) if decision.danger else "none",
+            f"net flow in {self.horizon}": self.about(sum(week.net for week in decision.weeks)),
+            "lowest expected funds": f"{self.about(funds.min())} on {decision.days_ahead[int(funds.argmin())].date}",
+            "chance that they fall short": percent(funding.chance),
+            "funding need": f"{self.about(funding.need)} from {funding.first}" if funding.need else "none",
+        }
+
+    @property
+    def found(self) -> str:
+        """Which streams are in use that the schedule does not list."""
+        if not (names := list(dict.fromkeys(line.title for line in self.decision.morning.found))):
+            return ""
+        return (
+            f"These streams were found in the statement, and are allowed for: {', '.join(names)}. "
+            "To overrule one, give it a line in the schedule, or name it under reviewed_streams."
+        )
 
     @property
     def forecast(self) -> str:

@@ -1,178 +1,205 @@
-"""What a statement's rows suggest: which are the user's own transfers, and which payments come again and again."""
+"""The streams in a statement: large payments and receipts that share a text and keep to a calendar."""
 
+import heapq
+import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
-from itertools import permutations
 from statistics import median
 
-from ....files.text import unaccented
-from ....histories.calendar import Calendar
+import numpy as np
+
 from ....histories.entries import Entry, searchable
 from ....histories.history import History
-from ....histories.schedule import Payment
+from ....histories.schedule import Payment, Schedule
+from ....instances import Instance
+from .calendars import Calendars, naming_cost
+from .texts import Group, groups_of
 
-_RECENT_DAYS = 560
-_MOST_PAYMENTS = 15
-_SERIES = {"weekly": (2, 4), "fortnightly": (1, 3), "monthly": (2, 2), "quarterly": (1, 2), "yearly": (4, 2)}
-"""For each repeat: the most series that one text may have, and the fewest rows of each. A payroll may have two."""
-_KEPT, _EXPLAINED = 0.75, 0.85
-"""The share of a series' dates that must have a row, and the share of a text's rows that its series must explain."""
-
-_MONTHS = "jan(?:uary?)?|feb(?:ruary?)?|mar(?:ch)?|apr(?:il)?|ma[iy]|jun[ei]?|jul[iy]?|aug(?:ust)?"
-_MONTHS += "|sep(?:t|tember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?"
-_CHANGING = re.compile(rf"\w*\d\w*|\b(?:{_MONTHS})\b", re.I)
-_OWN = re.compile(
-    r"saving|sweep|money market|\bmm[afd]a?\b|brokerage|(?:own|deposit|investment|reserve) acc|internal tra?ns|"
-    r"tagesgeld|festgeld|sparkonto|umbuchung|ubertrag|traspaso|ahorro|cuenta propia|epargne|livret|virement interne|"
-    r"poupanca|aplicacao|resgate|giroconto|spaarrekening|eigen rekening"
-)
-_OTHER_WAY = {
-    case(one): case(other) for one, other in permutations(("to", "from")) for case in (str, str.upper, str.title)
+_RECENT_DAYS = 800
+_MOST_STREAMS = 40
+_EVIDENCE = {-1: 3.0, 1: 5.5}
+"""The nats that a payment's calendar must save, and a receipt's: cash is spent on the strength of a receipt."""
+_EXPLAINED = 0.7
+"""The share of a text's money that its calendar must explain."""
+_DAILY = 0.9
+"""The share of business days on which a daily stream has a row."""
+_LARGE = 10
+_CATEGORIES = {
+    "Tax": r"\b(tax(es)?|vat|irs|hmrc|paye|eftps|iva|tva|ust|gst|btw)\b|steuer|finanzamt|impuesto|impot|urssaf",
+    "Payroll": r"payroll|salar|\bwages?\b|pension|\blohne?\b|gehalt|gehalter|nomina\b|sueldo|\bpaie\b|stipendi",
+    "Debt service": r"\bloan|mortgage|\bdebt\b|\bbond\b|darlehen|tilgung|prestamo|hipoteca|emprunt|lening",
+    "Rent": r"\b(rent|lease|leasing|miete|loyer|huur)\b|alquiler|affitto|aluguel",
+    "Suppliers": r"supplier|vendor|\bap (run|batch)|payables|creditors|lieferant|proveedor|fournisseur|fornitor",
 }
-_WAY = re.compile(rf"\b(?:{'|'.join(_OTHER_WAY)})\b")
-_NOT_OWN = re.compile(r"interest|\bfees?\b|charge|zins|interes|juros")
 
 
 @dataclass(frozen=True)
-class Group:
-    """The rows that share a text, and that no other row has."""
+class _Stream:
+    """A text's lines, the rows that they explain, and a `merit` by which overlapping texts are ranked."""
 
-    text: str
-    rows: tuple[Entry, ...]
-
-    @property
-    def total(self) -> float:
-        return sum(abs(row.amount) for row in self.rows)
+    group: Group
+    lines: list[Payment]
+    explained: frozenset[int]
+    merit: float
 
 
-def own_transfer_groups(history: History) -> list[Group]:
-    """Large rows that name a savings account, or that go both ways in round amounts where few other rows are round."""
-    rows, typical = [row for row in history.entries if not row.own], _typical_flow(history)
-    groups = [group for group in _groups(rows) if median(abs(row.amount) for row in group.rows) >= typical]
-    groups = [group for group in groups if not _NOT_OWN.search(searchable([group.text]))]
-    named = [group for group in groups if _OWN.search(searchable([group.text]))]
-    rounded = [group for group in groups if _round_share(group.rows) >= 0.8 and not _series(group, history)]
-    both_ways = len({row.amount > 0 for group in rounded for row in group.rows}) == 2
-    several = sum(len(group.rows) for group in rounded) >= 3
-    return _apart(named or (rounded if both_ways and several and _round_share(rows) < 0.3 else []), rows)
+def with_found_streams(instance: Instance, history: History) -> Instance:
+    """The instance whose schedule also has the streams that none of its lines matches, unless `[flows]` forbids it.
+
+    On its `reviewed_streams` the schedule has the last word, so that a line which was deleted stays out.
+    """
+    if not instance.find_streams or instance.history_options.scheduled_column not in (None, "none"):
+        return instance
+    schedule = instance.schedule or Schedule((), history.source)
+    reviewed = instance.reviewed_streams if instance.schedule else ()
+    # An invoice or a single receipt stands for one date of its party's stream, and leaves the later ones to be found.
+    whole = [line for line in schedule.payments if not line.invoice and (line.repeat or (line.amount or 0.0) <= 0)]
+    found = recurring_payments(history, [*reviewed, *(line.match for line in whole if line.match)])
+    typed = [line for line in schedule.payments if not (line.match or line.invoice)]
+    doubled = {line.match for line in found if any(_is_typed_as(line, other, history) for other in typed)}
+    if not (new := [replace(line, amount=None) for line in found if line.match not in doubled]):
+        return instance
+    return replace(instance, schedule=replace(schedule, payments=(*schedule.payments, *new)))
 
 
-def own_texts(groups: Sequence[Group], history: History) -> list[str]:
-    """The groups' texts. One such as "to savings" brings its twin for the way back, if no row has that yet."""
-    texts = [group.text for group in groups]
-    twins = (_WAY.sub(lambda word: _OTHER_WAY[word[0]], text, 1) for text in texts)
-    return texts + [twin for twin in twins if not any(row.matches(twin) for row in history.entries)]
+def _is_typed_as(found: Payment, typed: Payment, history: History) -> bool:
+    """Whether a line of the user's that has no `match` is much the same amount at much the same time."""
+    if found.repeat == "daily" or not 0.5 <= (typed.amount or 0.0) / (found.amount or 1.0) <= 2:
+        return False
+    first, last = history.dates[-1], history.calendar.after(history.dates[-1], 260)[-1]
+    days, own = (list(line.due_between(first, last)) for line in (found, typed))
+    near = sum(any(abs((day - other).days) <= 4 for other in days) for day in own)
+    return bool(own) and near >= 0.75 * len(own)
 
 
-def recurring_payments(history: History, own: Sequence[Group] = ()) -> list[Payment]:
-    """The payments and receipts that keep to a calendar and are large enough to matter, each with its `match`."""
-    recent, taken = history[-_RECENT_DAYS:], {id(row) for group in own for row in group.rows}
-    rows = [row for row in recent.entries if not row.own and id(row) not in taken]
-    least = _typical_flow(history) / 4
-    found = {
-        group.text: (group, series)
-        for group in _groups(rows)
-        if len(group.rows) > 1 and max(abs(row.amount) for row in group.rows) >= least
-        if (series := _series(group, recent))
-    }
-    groups = _apart([group for group, _ in found.values()], rows)[:_MOST_PAYMENTS]
-    return [payment for group in groups for payment in found[group.text][1]]
+def recurring_payments(history: History, known: Sequence[str] = ()) -> list[Payment]:
+    """A line for each series that is large enough to matter, with its typical amount, largest first.
 
-
-def _typical_flow(history: History) -> float:
-    return median([abs(flow) for flow in history.flows.tolist() if flow] or [0.0])
-
-
-def _round_share(rows: Sequence[Entry]) -> float:
-    return sum(row.amount % 100 == 0 for row in rows) / max(len(rows), 1)
-
-
-def _groups(rows: Sequence[Entry]) -> list[Group]:
-    """The rows by each stretch of their words that lies between numbers and months, which change from row to row."""
-    members: dict[str, list[Entry]] = defaultdict(list)
-    spelling = {}
-    for row in rows:
-        parts = (re.sub(r"^\W+|\W+$", "", part)[:60].strip() for word in row.words for part in _CHANGING.split(word))
-        for key, text in {unaccented(part).casefold(): part for part in parts if _is_telling(part)}.items():
-            members[key].append(row)
-            spelling[key] = text
-    return [Group(spelling[key], tuple(found)) for key, found in members.items()]
-
-
-def _is_telling(text: str) -> bool:
-    return text.isprintable() and len(text) >= (3 if text.isascii() else 2)
-
-
-def _apart(groups: Sequence[Group], rows: Sequence[Entry]) -> list[Group]:
-    """The largest groups that have no row in common, and whose text would match no row outside them."""
-    texts, kept, taken = [(id(row), searchable(row.cells)) for row in rows] if groups else [], [], set[int]()
-    for group in sorted(groups, key=lambda group: (group.total, len(group.text)), reverse=True)[: 5 * _MOST_PAYMENTS]:
-        members, wanted = set(map(id, group.rows)), searchable([group.text])
-        if not members & taken and all(row in members for row, text in texts if wanted in text):
-            kept.append(group)
-            taken |= members
-    return kept
-
-
-def _series(group: Group, history: History) -> list[Payment]:
-    """Repeating payments that explain a group's rows, or none."""
-    amounts: dict[date, float] = defaultdict(float)
-    for row in group.rows:
-        amounts[row.date] += row.amount
-    if len({amount > 0 for amount in amounts.values()}) > 1 or len(amounts) > 0.45 * len(history):
+    Rows with a `known` text are passed over. A row that two texts match belongs to the longer, as in a schedule.
+    """
+    recent, least = history[-_RECENT_DAYS:], noise_level(history) / 2
+    rows = [row for row in recent.entries if row.is_flow and row.amount]
+    if not rows or len(recent) < 10:
         return []
-    calendar = _as_worked(history)
-    for slip in (0, 1):
-        for repeat, (most, fewest) in _SERIES.items():
-            left, found = dict(amounts), list[Payment]()
-            while len(found) < most and (best := _best(left, repeat, fewest + slip, slip, calendar, history.dates[-1])):
-                found.append(replace(best[0], name=group.text, match=group.text))
-                left = {day: amount for day, amount in left.items() if day not in best[1]}
-            if found and len(left) <= (1 - _EXPLAINED) * len(amounts):
-                return sorted(found, key=lambda payment: payment.date)
-    return []
+    groups, search = groups_of(rows, least / 4), _Search(recent, least)
+    search.pass_over(known, rows)
+    # Words that many streams share can pass for a daily stream, and a month's name for a yearly one.
+    search.take([group for group in groups if len(group.rows) > 4], daily=False)
+    search.take(groups, daily=True)
+    search.take(groups, daily=False)
+    streams = sorted(search.streams, key=lambda stream: stream.group.total, reverse=True)[:_MOST_STREAMS]
+    return [line for stream in streams for line in stream.lines]
 
 
-def _as_worked(history: History) -> Calendar:
-    """The calendar in which the days that the history passes over are holidays."""
-    calendar = history.calendar
-    return calendar.closed_on(set(calendar.between(history.dates[0], history.dates[-1])) - set(history.dates))
+def large_and_irregular(history: History, known: Iterable[str], most: int = 5) -> list[Entry]:
+    """The last year's largest rows that have no `known` text, if they are far beyond what else a day brings."""
+    keys, least = [searchable([text]) for text in known], _LARGE * noise_level(history)
+    rows = [row for row in history[-260:].entries if row.is_flow and row.words and abs(row.amount) > least]
+    rows = [row for row in rows if not any(key in searchable(row.cells) for key in keys)]
+    return sorted(rows, key=lambda row: abs(row.amount), reverse=True)[:most]
 
 
-def _best(
-    amounts: dict[date, float], repeat: str, fewest: int, slip: int, calendar: Calendar, last: date
-) -> tuple[Payment, list[date]] | None:
-    """The series of one kind that meets the most rows, and their dates. A row may `slip` a business day either way."""
-    best, merit = None, (0, 0)
-    for payment in _candidates(list(amounts), repeat):
-        first, met, missed, exact = min(amounts) - timedelta(4), {}, 0, 0
-        for day in payment.begun_by(first).due_between(first, last):
-            beside = [*calendar.before(day, 1), *calendar.after(day, 1)] if slip or not calendar.is_open(day) else []
-            if paid := next((near for near in (day, *beside) if near in amounts), None):
-                met[paid], exact = day, exact + (paid == day)
+def noise_level(history: History) -> float:
+    """The size of an ordinary day's surprise: the lesser of the median flow and a robust standard deviation."""
+    flows = history.flows[-_RECENT_DAYS:]
+    if not (flows := flows[flows != 0]).size:
+        return 0.0
+    return float(min(np.median(abs(flows)), 1.48 * np.median(abs(flows - np.median(flows))) or np.inf))
+
+
+class _Search:
+    """Takes texts greedily, those that explain the most days for each line first. Rows go by their `id`."""
+
+    def __init__(self, history: History, least: float) -> None:
+        self.streams: list[_Stream] = []
+        self._history, self._least, self._calendars = history, least, Calendars(history)
+        self._owner: dict[int, str] = {}
+        self._explained: set[int] = set()
+        self._fitted: dict[tuple[str, int, bool], _Stream | None] = {}
+
+    def pass_over(self, known: Sequence[str], rows: Sequence[Entry]) -> None:
+        texts = [(id(row), searchable(row.cells)) for row in rows] if known else []
+        for key in {searchable([text]) for text in known}:
+            self._own(key, held := [row for row, cells in texts if key in cells])
+            self._explained.update(held)
+
+    def take(self, groups: Sequence[Group], daily: bool) -> None:
+        """Lazily: a text is fitted only once the most that it could save is more than any other is known to."""
+        queue = [(-self._bound(group, daily), -len(group.text), at) for at, group in enumerate(groups)]
+        rejected: list[int] = []
+        heapq.heapify(queue)
+        while queue:
+            priority, length, at = heapq.heappop(queue)
+            if (stream := self._stream(groups[at], daily)) is None:
+                rejected.append(at)
+            elif stream.merit < -priority:
+                heapq.heappush(queue, (-stream.merit, length, at))
             else:
-                missed += min(amounts) <= day < last - timedelta(4)
-        sizes = [amounts[paid] for paid in met][-3:]
-        if len(met) < fewest or len(met) < _KEPT * (len(met) + missed) or (len(met) - missed, exact) <= merit:
-            continue
-        if not _still_paid(payment, max(met.values()), last) or max(map(abs, sizes)) > 2 * min(map(abs, sizes)):
-            continue
-        whole = [day for day in met.values() if repeat in ("weekly", "fortnightly") or day.day == payment.date.day]
-        anchor = max(met.values() if payment.repeat == "month-end" else whole or [payment.date])
-        best, merit = (replace(payment, date=anchor, amount=median(sizes)), list(met)), (len(met) - missed, exact)
-    return best
+                self.streams.append(stream)
+                self._own(stream.group.key, map(id, stream.group.rows))
+                self._explained |= stream.explained
+                # Without this stream's rows, a text that stands within its text may keep to a calendar too.
+                for other in [other for other in rejected if groups[other].key in stream.group.key]:
+                    rejected.remove(other)
+                    heapq.heappush(queue, (-self._bound(groups[other], daily), -len(groups[other].text), other))
+
+    def _bound(self, group: Group, daily: bool) -> float:
+        return math.inf if daily else naming_cost(len({row.date for row in group.rows}), 2 * len(self._history))
+
+    def _own(self, key: str, rows: Iterable[int]) -> None:
+        self._owner.update({row: key for row in rows if len(key) > len(self._owner.get(row, ""))})
+
+    def _stream(self, group: Group, daily: bool) -> _Stream | None:
+        """What a text makes of the rows that no longer text has. It may not take rows that are explained already."""
+        rows = tuple(row for row in group.rows if len(self._owner.get(id(row), "")) < len(group.key))
+        if len(rows) < 2 or sum(id(row) in self._explained for row in rows) > 0.1 * len(rows):
+            return None
+        if (key := (group.key, len(rows), daily)) not in self._fitted:
+            group, amounts = replace(group, rows=rows), defaultdict[int, float](float)
+            for row in rows:
+                amounts[self._history.row(row.date)] += row.amount
+            self._fitted[key] = (self._daily if daily else self._periodic)(group, amounts)
+        return self._fitted[key]
+
+    def _daily(self, group: Group, amounts: dict[int, float]) -> _Stream | None:
+        typical, days = median(amounts.values()), min(len(self._history), 120)
+        lately = sum(amounts.get(len(self._history) - back, 0.0) * typical > 0 for back in range(1, days + 1))
+        if lately < _DAILY * days or abs(typical) < self._least:
+            return None
+        line = _named(Payment(self._history.dates[max(amounts)], typical, repeat="daily"), group)
+        return _Stream(group, [line], frozenset(map(id, group.rows)), -len(group.rows))
+
+    def _periodic(self, group: Group, amounts: dict[int, float]) -> _Stream | None:
+        sign = 1 if sum(amounts.values()) > 0 else -1
+        small = min(self._least, max(map(abs, amounts.values())) / 10)
+        large = {row for row, amount in amounts.items() if amount * sign >= max(small, 1e-9)}
+        if not 2 <= len(large) < _DAILY * len(self._history) or sign * median(map(amounts.get, large)) < self._least:
+            return None
+        series, saving = self._calendars.explain(large)
+        days = {row for one in series for row in one.rows}
+        if sum(abs(amounts[row]) for row in days) < _EXPLAINED * sum(map(abs, amounts.values())):
+            return None
+        sizes = [[amounts[row] for row in one.rows] for one in series]
+        if saving + min(sum(map(_likeness, sizes)), 4.0) < _EVIDENCE[sign]:
+            return None
+        lines = [
+            _named(replace(one.payment, amount=median(each[-12:])), group)
+            for one, each in zip(series, sizes, strict=True)
+            if not one.stopped
+        ]
+        explained = frozenset(id(row) for row in group.rows if self._history.row(row.date) in days)
+        return _Stream(group, sorted(lines, key=lambda line: line.date), explained, saving / len(series))
 
 
-def _still_paid(payment: Payment, latest: date, last: date) -> bool:
-    return not any(payment.begun_by(latest).due_between(latest + timedelta(1), last - timedelta(5)))
+def _likeness(amounts: Sequence[float]) -> float:
+    """The nats by which amounts are more alike than those of unrelated rows, whose logarithms spread by about 0.5."""
+    spread = float(np.log(np.abs(amounts)).std(ddof=1))
+    return (len(amounts) - 1) * max(math.log(0.5 / max(spread, 0.03)) - 0.5, 0.0)
 
 
-def _candidates(days: Sequence[date], repeat: str) -> Iterator[Payment]:
-    """Series that could lie behind the latest rows, which may have moved off a weekend."""
-    anchors = dict.fromkeys(day + timedelta(move) for move in (0, 1, -1, 2, -2, 3, -3) for day in days[-4:])
-    if repeat == "monthly" and days:
-        yield Payment(days[-1], 0.0, repeat="month-end")
-    yield from (Payment(anchor, 0.0, repeat=repeat) for anchor in anchors)
+def _named(line: Payment, group: Group) -> Payment:
+    usual = (name for name, words in _CATEGORIES.items() if re.search(words, group.key))
+    category = "Receipts" if (line.amount or 0.0) > 0 else next(usual, "Other payments")
+    return replace(line, name=group.text, match=group.text, category=category)

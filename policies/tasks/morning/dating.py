@@ -9,6 +9,7 @@ from ....histories.history import History
 from ....models import CashTerms
 from .accounts.journal import Journal
 from .accounts.matching import LATEST, BusinessDays
+from .alerts import warn
 
 MOST_DAYS_BEHIND = 30
 """The business days by which a statement may end before today."""
@@ -16,6 +17,20 @@ MOST_DAYS_BEHIND = 30
 
 def date_now() -> datetime.date:
     return datetime.date.today()
+
+
+def day_asked(today: datetime.date | str | None, calendar: Calendar) -> datetime.date | None:
+    """The day that a flag or a key names. While the bank is closed, `now` is the next day on which it is open."""
+    if isinstance(today, datetime.date):
+        return datetime.date(today.year, today.month, today.day)
+    if today is None:
+        return None
+    if today.lower() in ("now", "today"):
+        return calendar.after(date_now() - datetime.timedelta(1), 1)[0]
+    try:
+        return datetime.datetime.strptime(today, "%Y-%m-%d").date()
+    except ValueError:
+        raise InputError(f"--today cannot be {today!r}. Give a date such as 2025-06-30, or now.") from None
 
 
 def until(history: History, today: datetime.date | None) -> History:
@@ -53,7 +68,7 @@ def day_to_decide(
         cause = f"{journal.path}, line {order.line}: the order is of {order.date}, later than {day}"
         if today or order.date > furthest or not calendar.is_open(order.date):
             raise InputError(f"{cause}, which is taken for today. Correct its date, or give a newer statement.")
-        warnings.warn(f"{cause}, when the statement ends. So that is taken for today.", PegscWarning, stacklevel=3)
+        warn(f"{cause}, when the statement ends. So that is taken for today.")
         return order.date
     if routine and today is None:
         warn_unless_current(history, day, calendar)
@@ -74,7 +89,7 @@ def warn_unless_current(history: History, day: datetime.date, calendar: Calendar
         remedy = "Download a newer statement" + f", or give {flag}" * within
     advised = "that day" if day == last else day
     message = f"{history.source}: it ends on {last}, so the advice is for {advised} and not for {latest}."
-    warnings.warn(f"{message} {remedy}.", PegscWarning, stacklevel=4)
+    warn(f"{message} {remedy}.")
 
 
 def business_days(history: History, calendar: Calendar, terms: CashTerms, journal: Journal | None) -> BusinessDays:
@@ -85,7 +100,7 @@ def business_days(history: History, calendar: Calendar, terms: CashTerms, journa
     first, last = history.dates[0], history.dates[-1]
     orders = journal.orders if journal else ()
     named = [first, last, terms.as_of or last, *(day for order in orders for day in (order.date, order.matures) if day)]
-    reach = terms.delay + LATEST + MOST_DAYS_BEHIND
+    reach = max(terms.delays.values()) + LATEST + MOST_DAYS_BEHIND
     longest = max([len(terms.maturing), *(deposit.days for deposit in terms.deposits)])
     one = datetime.timedelta(1)
     before = calendar.between(calendar.before(min(named), reach)[0], first - one)

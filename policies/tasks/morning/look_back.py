@@ -1,17 +1,22 @@
-"""The last weeks' forecasts against what happened."""
+"""The last weeks' forecasts, made from what was known at the time, against what happened."""
 
 import datetime
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
 from ....errors import InputError, PegscWarning
-from ....flows import FlowModel, History
+from ....flows import FlowModel, History, Schedule
 from ....flows.fitting import FEWEST_ROWS, fit_model
-from ...ledger.tracking import tracker_before
+from ....histories.schedule import announced
+from ....histories.streams.pending import Pending
+from ..discovery.recurring import with_found_streams
+from ..inputs import periods_within
+from .morning import Morning
 from .outlook import forecast_errors
+from .weeks import OTHER
 
 WEEKS = 8
 _PATHS = 4000
@@ -20,7 +25,10 @@ _FEWEST_EARLIER = 20
 
 @dataclass(frozen=True)
 class PastWeek:
-    """A week's net flow, and the forecast made the week before, whose range holds nine times in ten."""
+    """A week's net flow, and the forecast made at the close of the week before, whose range holds nine times in ten.
+
+    `misses` has what each stream brought over its forecast, largest first. They add up to the week's miss.
+    """
 
     first: datetime.date
     last: datetime.date
@@ -28,33 +36,72 @@ class PastWeek:
     low: float
     high: float
     actual: float
+    misses: dict[str, float] = field(default_factory=dict, hash=False)
 
     @property
     def within(self) -> bool:
         return self.low <= self.actual <= self.high
 
 
-def past_weeks(history: History, model: FlowModel, *, refit: bool) -> tuple[PastWeek, ...]:
-    """The last weeks, known payments counted as they were paid. With `refit`, the model has seen none of them."""
-    weeks = list(map(history.calendar.week, history.dates))
-    starts = [row for row in range(_FEWEST_EARLIER, len(history)) if weeks[row] != weeks[row - 1]][-WEEKS:]
-    if not starts:
+def look_back(morning: Morning, model: FlowModel) -> tuple[PastWeek, ...]:
+    """The streams that this morning found are looked for again without the weeks in question."""
+    history, instance = morning.history, morning.instance
+    if morning.found and instance.schedule and (starts := _starts(history)):
+        listed = instance.schedule.payments[: -len(morning.found)]
+        instance = replace(instance, schedule=replace(instance.schedule, payments=listed) if listed else None)
+        history = replace(history, scheduled=announced(history) if announced(history).any() else None, matched=None)
+        instance = with_found_streams(instance, history[: starts[0]])
+    return past_weeks(history, model, instance.schedule, refit=morning.fitted)
+
+
+def past_weeks(
+    history: History, model: FlowModel, schedule: Schedule | None = None, *, refit: bool
+) -> tuple[PastWeek, ...]:
+    """Each week's streams are learnt from the rows before it. With `refit`, the model has seen none of the weeks."""
+    if not (starts := _starts(history)):
         return ()
-    with warnings.catch_warnings(action="ignore", category=PegscWarning):  # Today's model has had its say.
+    with warnings.catch_warnings(action="ignore", category=PegscWarning):  # Today's decision has given them.
         if refit:
-            kind = model.kind if starts[0] >= FEWEST_ROWS[model.kind] else "normal"
+            earlier, kind = history[: starts[0]], model.kind if starts[0] >= FEWEST_ROWS[model.kind] else "normal"
             try:
-                model = fit_model(history[: starts[0]], kind)
+                fitted = fit_model(schedule.marked(earlier) if schedule else earlier, kind)
             except InputError:
                 return ()
-        tracker = tracker_before(model, history).follow(history[: starts[0]])
-    random, found = np.random.default_rng(0), []
-    for start, stop in pairwise([*starts, len(history)]):
-        week = history[start:stop]
-        known = 0.0 if week.scheduled is None else week.scheduled.sum()
-        expected = float(tracker.state.forecast(len(week), week.dates).mean.sum() + known)
-        errors = forecast_errors(tracker.state, week.dates, _PATHS, starts[0] * refit, random).sum(axis=0)
-        low, high = (expected + tracker.error_ratio * np.quantile(errors, (0.05, 0.95))).tolist()
-        found.append(PastWeek(week.dates[0], week.dates[-1], expected, low, high, week.total))
-        tracker = tracker.follow(week)
-    return tuple(found)
+            model = fitted.with_holidays(model.calendar.named)
+        random = np.random.default_rng(0)
+        bounds = list(pairwise([*starts, len(history)]))
+        streams = schedule.streams(history) if schedule else None
+        paid = [streams.paid(start, stop) if streams else {} for start, stop in bounds]
+        return tuple(
+            _week(history[:start], history[start:stop], actual, model, schedule, starts[0] * refit, random)
+            for (start, stop), actual in zip(bounds, paid, strict=True)
+        )
+
+
+def _starts(history: History) -> list[int]:
+    weeks = list(map(history.calendar.week, history.dates))
+    return [row for row in range(_FEWEST_EARLIER, len(history)) if weeks[row] != weeks[row - 1]][-WEEKS:]
+
+
+def _week(
+    past: History,
+    week: History,
+    paid: dict[str, float],
+    model: FlowModel,
+    schedule: Schedule | None,
+    fitted_rows: int,
+    random: np.random.Generator,
+) -> PastWeek:
+    period = periods_within(past, model, [len(past)], len(week), schedule)[0]
+    assert period.tracker is not None
+    state, pending = period.tracker.state, period.streams.pending(week.dates) if period.streams else Pending(week.dates)
+    expected = float(state.forecast(len(week), week.dates).mean.sum() + pending.expected.sum() + announced(week).sum())
+    errors = period.tracker.error_ratio * forecast_errors(state, week.dates, _PATHS, fitted_rows, random)
+    low, high = (expected + np.quantile((errors + pending.errors(random, _PATHS)).sum(axis=0), (0.05, 0.95))).tolist()
+    # A line with no match has no rows of its own to hold it against.
+    told = {item.name for item in pending.items if not item.payment.match}
+    forecasts = {name: float(flows.sum()) for name, flows in pending.by("name").items()}
+    misses = {name: paid.get(name, 0.0) - forecasts.get(name, 0.0) for name in paid | forecasts if name not in told}
+    misses[OTHER] = week.total - expected - sum(misses.values())
+    ranked = dict(sorted(misses.items(), key=lambda pair: -abs(pair[1])))
+    return PastWeek(week.dates[0], week.dates[-1], expected, low, high, week.total, ranked)

@@ -4,22 +4,32 @@ import math
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 
-from ...ledger import Policy, Scenarios, Today, Treasury, play
+import numpy as np
+
+from ....flows import MinimumRule
+from ...ledger import Book, Policy, Scenarios, Today, Treasury, play
+from ...ledger.book import Decider
 from ...rules.baselines import idle
 from .accounts.journal import Order
-from .accounts.matching import Transfer
+from .accounts.matching import KINDS, Transfer
 from .accounts.position import Maturity, Position
+from .alerts import warn
 from .morning import Morning
 
 
 @dataclass(frozen=True)
 class Advice:
-    """Today's transfers, what to `place` for each term, and why."""
+    """What to `send` today by each kind of order, what to `place` for each term, and why."""
 
-    invest: float = 0.0
-    withdraw: float = 0.0
+    send: dict[str, float]
     place: dict[int, float] = field(default_factory=dict)
     reason: str = ""
+
+    def transfers(self, morning: Morning) -> list[Transfer]:
+        day, delays = morning.today, morning.instance.terms.delays
+        return [
+            Transfer(kind, size, day, morning.days.after(day, delays[kind])) for kind, size in self.send.items() if size
+        ]
 
     def orders(self, morning: Morning) -> list[Order]:
         """Its lines in the journal: one, and one more for each further deposit."""
@@ -27,31 +37,32 @@ class Advice:
         lines = [
             Order(day, place=size, matures=morning.days.after(day, term)) for term, size in self.place.items() if size
         ]
-        if self.invest or self.withdraw:
-            lines[:1] = [replace(lines[0] if lines else Order(day), invest=self.invest, withdraw=self.withdraw)]
+        if any(self.send.values()):
+            lines[:1] = [replace(lines[0] if lines else Order(day), **self.send)]  # type: ignore[arg-type]
         return lines
 
     def fees(self, today: Today) -> float:
-        sent = [(kind, size) for kind, size in (("invest", self.invest), ("withdraw", self.withdraw)) if size]
+        sent = [(route.name, self.send[route.name]) for route in today.terms.wires if self.send[route.name]]
         return float(
             sum(today.rates(f"{kind}_fixed_fee", 1)[0] + size * today.rates(f"{kind}_fee", 1)[0] for kind, size in sent)
         )
 
     def carried_out(self, morning: Morning) -> Position:
         """The position once it has been sent."""
-        position, lands = morning.position, morning.days.after(morning.today, morning.instance.terms.delay)
-        for transfer in (
-            Transfer("invest", self.invest, morning.today, lands),
-            Transfer("withdraw", self.withdraw, morning.today, lands),
-        ):
-            position = position.sending(transfer) if transfer.amount else position
+        position = morning.position
+        for transfer in self.transfers(morning):
+            position = position.sending(transfer)
         for order in self.orders(morning):
             position = position.placing(Maturity(order.matures, order.place, order.date)) if order.matures else position
         return position
 
 
+def _first_book(morning: Morning, treasury: Treasury, policy: Decider) -> Book:
+    return play(Scenarios(treasury, morning.history.flows[-1:, None]), policy, keep=True)
+
+
 def first_day(morning: Morning, treasury: Treasury) -> Today:
-    return play(Scenarios(treasury, morning.history.flows[-1:, None]), idle, keep=True).todays[0]
+    return _first_book(morning, treasury, idle).todays[0]
 
 
 def with_longer_delay(morning: Morning) -> Treasury:
@@ -69,48 +80,68 @@ def with_longer_delay(morning: Morning) -> Treasury:
         replace(each, matures=position.date) if each.matures <= morning.today else each for each in position.ladder
     )
     position = replace(position, under_way=tuple(under_way), ladder=tuple(ladder))
-    return morning.treasury(position, morning.instance.terms.delay + morning.behind)
+    return morning.treasury(position, morning.behind)
 
 
 def as_expected(morning: Morning, flow: float) -> Treasury:
     """For a policy with no forecast: today's treasury, if the days since the statement's end bring in `flow`."""
     position = replace(morning.position, date=morning.today, cash=morning.position.cash + flow)
-    return morning.treasury(position, morning.instance.terms.delay)
+    return morning.treasury(position)
 
 
 def advice_of(morning: Morning, policy: Policy, treasury: Treasury) -> tuple[Advice, Today]:
     """The policy's order, and the day as it saw it. A day that the journal has gets no second order."""
     if morning.given:
         nothing = dict.fromkeys((deposit.days for deposit in treasury.terms.deposits), 0.0)
-        return Advice(place=nothing, reason=_already_given(morning)), first_day(morning, treasury)
-    book = play(Scenarios(treasury, morning.history.flows[-1:, None]), policy, keep=True)
+        return Advice(dict.fromkeys(KINDS, 0.0), nothing, _already_given(morning)), first_day(morning, treasury)
+    book = _first_book(morning, treasury, policy)
     today, place = book.todays[0], {term: float(table[0, 0]) for term, table in book.placed.items()}
-    invest, withdraw = float(book.invest[0, 0]) + 0.0, float(book.withdraw[0, 0]) + 0.0
+    send = {kind: float(getattr(book, kind)[0, 0]) + 0.0 for kind in KINDS}
     reasons = [
         policy.rule.reason(today, **policy.parameters) if policy.rule.reason else f"{policy.name} gives no reason."
     ]
     if morning.behind:
-        by_count = today.delay > morning.instance.terms.delay and not today.terms.as_of
+        by_count = today.delay > morning.instance.terms.delays["withdraw"] and not today.terms.as_of
         counted = ", and the days below count from then" * by_count
         reasons.insert(
             0, f"The flows after {morning.history.dates[-1]}, when the statement ends, are forecast{counted}."
         )
-    if withdraw and withdraw >= today.abroad[0]:
+    if (withdraw := send["withdraw"]) and withdraw >= today.abroad[0]:
         name = today.terms.abroad_name
         reasons.append(f"The {morning.money(withdraw)} called back is all that is {'in ' * (name != 'abroad')}{name}.")
-    if invest > (most := _in_hand(morning, today)):
-        invest = most if most >= today.rates("smallest_transfer", 1)[0] else 0.0
-        reasons.append("A withdrawal that is not on the statement yet is not invested.")
-    advice = Advice(invest, withdraw, place, " ".join(reasons))
+    if today.terms.as_of and not isinstance(today.terms.minimum, MinimumRule) and today.minimum[0] < 0:
+        send["invest"] = _without_overdrawing(morning, treasury, policy)
+        reasons.append("The account is not overdrawn in order to invest.")
+    if send["invest"] + send["repay"] > (most := _in_hand(morning, today)):
+        step = today.terms.round_to
+        send["repay"] = _rounded_down(most, step) if send["repay"] > most else send["repay"]
+        left = _rounded_down(min(most - send["repay"], send["invest"]), step)
+        send["invest"] = left if left >= today.rates("smallest_transfer", 1)[0] else 0.0
+        reasons.append("Money that is not on the statement yet is not sent on.")
+    advice = Advice(send, place, " ".join(reasons))
     return _to_the_cent(advice, morning.decimals) if today.terms.as_of else advice, today
 
 
+def _without_overdrawing(morning: Morning, treasury: Treasury, policy: Policy) -> float:
+    """A negative minimum is an overdraft with no price, on which any policy would borrow all it could to invest it."""
+    warn(
+        f"{morning.instance.name}: the minimum is negative, which looks like an overdraft's limit. Set it to 0, and "
+        "give the limit and its rate under [credit], with overdraft = true. Until then its interest is not counted."
+    )
+    floor = tuple(np.maximum(treasury.terms.daily("minimum", 1, np.size(treasury.terms.minimum)), 0.0).tolist())
+    return float(_first_book(morning, treasury.with_terms(minimum=floor), policy).invest[0, 0]) + 0.0
+
+
 def _in_hand(morning: Morning, today: Today) -> float:
-    """The most that can be invested without a withdrawal that should have landed, but does not show."""
+    """The most that can be sent without a withdrawal or a draw that should have landed, but does not show."""
     position = morning.position
-    if any(each.kind == "withdraw" and each.awaited and each.lands <= position.date for each in position.under_way):
+    if any(not each.outgoing and each.awaited and each.lands <= position.date for each in position.under_way):
         return max(position.cash - float(today.minimum[0]), 0.0)
     return math.inf
+
+
+def _rounded_down(amount: float, step: float) -> float:
+    return amount // step * step if step else amount
 
 
 def _to_the_cent(advice: Advice, decimals: int) -> Advice:
@@ -118,13 +149,13 @@ def _to_the_cent(advice: Advice, decimals: int) -> Advice:
     scale = 10**decimals
     cents = pairwise(math.floor(total * scale + 1e-3) for total in accumulate(advice.place.values(), initial=0.0))
     place = {term: (after - before) / scale for term, (before, after) in zip(advice.place, cents, strict=True)}
-    return Advice(round(advice.invest, decimals), round(advice.withdraw, decimals), place, advice.reason)
+    return Advice({kind: round(size, decimals) for kind, size in advice.send.items()}, place, advice.reason)
 
 
 def _already_given(morning: Morning) -> str:
     assert morning.journal is not None
-    sizes = [(verb, getattr(order, verb)) for order in morning.given for verb in ("invest", "withdraw", "place")]
-    orders = " and ".join(f"{verb} {morning.money(size)}" for verb, size in sizes if size) or "no transfer"
+    sizes = [pair for order in morning.given for pair in order.amounts.items()]
+    orders = " and ".join(f"{verb} {morning.money(size)}" for verb, size in sizes) or "no transfer"
     lines = " and ".join(str(order.line) for order in morning.given)
     return (
         f"Today's order is already in the journal: {orders}. "

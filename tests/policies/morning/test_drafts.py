@@ -1,17 +1,14 @@
-import random
 import re
 import tomllib
 from datetime import date
 from pathlib import Path
 
 import pytest
-from make_sample_statement import CALENDAR, statement_text
+from make_sample_statement import statement_text
 from morning_cases import FAULTS, decided, own_folder, write_statement  # noqa: F401
 
-from pegsc.flows import Payment, Schedule, read_history
 from pegsc.instances import load_instance
 from pegsc.policies import draft_instance
-from pegsc.policies.tasks.discovery.recurring import own_transfer_groups, recurring_payments
 from pegsc.policies.tasks.morning.drafting import SAMPLE
 
 TERMS = [
@@ -108,44 +105,3 @@ def test_the_text_of_rows_stays_text():
     draft_instance("statement.csv", "cash.toml", accept=True)
     instance = load_instance("cash.toml")
     assert instance.rule is None and instance.history.transfers.sum() == -5000
-
-
-def company(seed, payments, days, more=()):
-    """A history of daily trade, with the payments on their days."""
-    draw, dates = random.Random(seed), CALENDAR.after(date(2024, 1, 1 + seed), days)
-    rows = [
-        (day, f"{draw.choice(['Shop', 'Café', 'Mill'])} {draw.randrange(999)}", draw.gauss(0, 900)) for day in dates
-    ]
-    for due in Schedule(tuple(payments)).due(dates, CALENDAR):
-        rows.append(
-            (due.date, f"{due.name} {due.date:%b %y} ref{draw.randrange(999)}", due.amount * draw.gauss(1, 0.03))
-        )
-    write_statement([(day, text, round(amount, 2)) for day, text, amount in sorted([*rows, *more])])
-    return read_history("statement.csv")
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_a_planted_payment_is_found_and_foretold(seed):
-    repeat = ["weekly", "fortnightly", "monthly", "month-end", "quarterly", "monthly"][seed % 6]
-    planted = Payment(date(2023, 12, 1 + 2 * seed), 8000 * (-1) ** (seed % 4 > 0), "Löhne GmbH", repeat)
-    history = company(seed, [planted], 300 if repeat == "quarterly" or seed > 5 else 65)
-    (found,) = recurring_payments(history)
-    assert (found.match, found.repeat) == ("Löhne GmbH", repeat) and found.amount == pytest.approx(planted.amount, 0.1)
-    later = CALENDAR.after(history.dates[-1], 130)
-    true, told = ([due.row for due in Schedule((one,)).due(later, CALENDAR)][:2] for one in (planted, found))
-    assert told == pytest.approx(true, abs=2)
-    assert own_transfer_groups(history) == []
-
-
-def test_a_payment_that_has_stopped_is_not_listed():
-    ended = Payment(date(2024, 1, 10), -8000, "Lease", "monthly", until=date(2024, 10, 31))
-    assert recurring_payments(company(0, [ended], 250)) == []
-
-
-def test_round_amounts_that_go_both_ways_look_like_own_transfers_in_any_language():
-    wires = [
-        (date(2024, 1, 9), "振替出金", -9000),
-        (date(2024, 2, 1), "振替入金", 4000),
-        (date(2024, 3, 20), "振替出金", -12000),
-    ]
-    assert {group.text for group in own_transfer_groups(company(0, [], 65, wires))} == {"振替出金", "振替入金"}

@@ -52,7 +52,7 @@ def test_a_journal_as_people_save_it_is_read_and_added_to(text, encoding, new):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("# format = 2\ndate,invest,withdraw", "line 1: format is 2"),
+        ("# format = 3\ndate,invest,withdraw", "line 1: format is 3"),
         ("date,amount\n2025-03-03,5", "line 1: no column is named 'invest'"),
         ("date,invest,withdraw\n2025-03-03,-5,0", "line 2: invest is negative"),
         ("date,invest,withdraw\n,5,0", "line 2: the date is missing"),

@@ -106,7 +106,7 @@ def test_a_wire_lands_after_the_holiday_and_goes_between_the_users_accounts(pegs
 def test_ninety_days_and_a_schedule_give_sensible_advice(pegsc):
     header, *rows = (FAULTS / "company-swept.csv").read_text().splitlines()
     Path("statement.csv").write_text(
-        "\n".join([header, *(row for row in rows if re.search(r",0(3/[12].|[456]/..)/2025", row))])
+        "\n".join([header, *(row for row in rows if re.search(r",0(3/[123].|[456]/..)/2025", row))])
     )
     terms = (
         "--yearly-rate",

@@ -85,7 +85,7 @@ def test_the_page_is_whole_and_inert_on_a_desk_and_on_a_phone(browser):
             assert all(each in text[part] for each in (*HOSTILE[:2], "{{ 7 * 7 }} $\\frac$ &amp;"))
         assert "to <b>Savings</b> $x_$. It lands on Thursday 12 June" in text["order"]
         assert "41,000.00" in text["warnings"] and "Overdue" in text["under-way"] and "300,000.00" in text["ladder"]
-        assert "first day of danger" in text["outlook"] and text["outlook"].count("%\n") >= 13
+        assert "first day of danger" in text["outlook"] and text["outlook"].count("%\t") >= 12
         assert "of 8 weeks" in text["track-record"]
         sources.add(found["source"])
     assert len(sources) == 2
@@ -111,8 +111,8 @@ def test_the_first_day_of_danger_is_that_of_the_normal_law():
     decision = decided(lambda today: (0.0, 0.0))[0]
     # 102,000 of room lasts while 10,000 n + 1.645 * 9,920 sqrt(n) is less, which is for 6 days. 209,000 lasts for 14.
     assert decision.error_ratio == pytest.approx(0.992)
-    assert [decision.weeks.index(day) for day in (decision.danger, decision.running_dry)] == [7, 15]
-    assert len(decision.weeks) == 1 + 13 * 5
+    assert [decision.days_ahead.index(day) for day in (decision.danger, decision.running_dry)] == [7, 15]
+    assert len(decision.days_ahead) == 1 + 13 * 5
 
 
 def test_past_forecasts_know_nothing_of_their_own_weeks():

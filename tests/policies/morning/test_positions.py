@@ -250,23 +250,26 @@ def test_a_today_that_cannot_be_is_refused(pegsc, today, cause):
     assert done.status == 2 and cause in done.err
 
 
-def test_a_known_payment_that_does_not_show_is_called_out():
+def test_a_known_payment_that_does_not_show_is_still_due():
     Path("schedule.csv").write_text("date,amount,name,match\n2025-03-04,-90000,Payroll,wages\n")
     write_instance({"schedule": '"schedule.csv"'})
     write_statement(TRADE)
-    assert "keep 90,000.00 more than advised" in decided()[1]
+    assert [(item.name, item.amount, item.due_date) for item in decided()[0].waiting] == [
+        ("Payroll", -90_000, march(4))
+    ]
     write_statement([*TRADE, (4, "WAGES", -91_000)])
-    assert not decided()[1]
+    decision, warned = decided()
+    assert not (decision.payments or warned)
 
 
-def test_a_known_payment_that_was_paid_early_is_called_out():
+def test_a_known_payment_that_was_paid_early_is_not_counted_again():
     Path("schedule.csv").write_text("date,amount,name,match,repeat\n2025-02-26,-90000,Payroll,wages,weekly\n")
     write_instance({"schedule": '"schedule.csv"'}, as_of=date(2025, 2, 25))
     rows = [(date(2025, 2, day), "WAGES" if day == 26 else "Bill", -3000 * day) for day in (26, 27, 28)] + TRADE
     write_statement(rows)
-    assert not decided()[1]
+    assert decided()[0].payments[0].due_date == march(5)
     write_statement([*rows, (4, "WAGES", -91_000)])
-    assert "counts twice, and 90,000.00 less is needed" in decided()[1]
+    assert decided()[0].payments[0].due_date == march(12)
 
 
 @pytest.mark.parametrize("with_balances", [True, False])

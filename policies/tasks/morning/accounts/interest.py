@@ -1,6 +1,5 @@
 """The interest that has joined the money abroad since `as_of`, under `compound`."""
 
-import datetime
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .....models import CashTerms
+from .....models.cash.transition import replay
 from .matching import Transfer
 from .position import Maturity
 from .records import Records
@@ -36,20 +36,15 @@ def interest_abroad(
     count = records.days.between(records.first, records.last)
     if not records.terms.compound or count <= 0:
         return 0.0
-    moves = [(each.lands if each.kind == "invest" else each.ordered, -each.signed) for each in transfers]
+    wires = [each for each in transfers if not each.financing]
+    moves = [(each.lands if each.kind == "invest" else each.ordered, -each.signed) for each in wires]
     moves += [(each.placed or records.as_of, -each.amount) for each in deposits]
     moves += [(each.matures, each.amount + each.interest) for each in deposits]
     moved = np.zeros(count + 1)
     for day, amount in moves:
         moved[min(max(records.days.between(records.first, day), 0), count)] += amount
-    earned, dates = 0.0, [records.days.after(records.first, day) for day in range(count + 1)]
-    for balance, rate in zip(opening + moved[:-1].cumsum(), _rates(records.terms, dates), strict=True):
-        earned += max(balance + earned, 0.0) * rate
-    return math.floor(earned / records.cent) * records.cent
-
-
-def _rates(terms: CashTerms, dates: Sequence[datetime.date]) -> list[float]:
-    """The rate of each date but the last."""
-    if terms.yearly_rate is None:
-        return terms.daily("interest_rate", 1, len(dates))[: len(dates) - 1].tolist()
-    return (np.diff([day.toordinal() for day in dates]) * terms.yearly_rate / terms.day_count).tolist()
+    dates = [records.days.after(records.first, day) for day in range(count + 1)]
+    rates = {key: getattr(records.terms, key) for key in ("interest_rate", "yearly_rate", "day_count", "compound")}
+    savings = CashTerms(0.0, opening, 0.0, delay=0, **rates)
+    closes = replay(savings.dated(dates, records.days.calendar), np.zeros(count + 1), {"invest": moved})["abroad"]
+    return math.floor((closes[-1] - opening - moved.sum()) / records.cent + 1e-6) * records.cent

@@ -4,11 +4,11 @@ import datetime
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from .....histories.calendar import Calendar
 from .....histories.entries import Entry
 
+KINDS = ("invest", "withdraw", "draw", "repay")
 NEAR = 3
 """The business days either side of when an order is due, within which a row may be that order."""
 LATEST = 20
@@ -17,23 +17,32 @@ LATEST = 20
 
 @dataclass(frozen=True)
 class Transfer:
-    """Money between the two accounts. One that is `awaited` has been ordered, and is not on the statement yet."""
+    """Money into cash or out of it, by one of the KINDS of order. One that is `awaited` is not on the statement yet."""
 
-    kind: Literal["invest", "withdraw"]
+    kind: str
     amount: float
     ordered: datetime.date
     lands: datetime.date
     awaited: bool = False
 
     @property
+    def outgoing(self) -> bool:
+        return self.kind in ("invest", "repay")
+
+    @property
+    def financing(self) -> bool:
+        """Whether it moves the debt, and not the savings."""
+        return self.kind in ("draw", "repay")
+
+    @property
     def due(self) -> datetime.date:
         """The day on which it moves cash, and so should show on the statement."""
-        return self.ordered if self.kind == "invest" else self.lands
+        return self.ordered if self.outgoing else self.lands
 
     @property
     def signed(self) -> float:
         """The amount as the statement shows it."""
-        return -self.amount if self.kind == "invest" else self.amount
+        return -self.amount if self.outgoing else self.amount
 
     def differs_from(self, row: Entry) -> float:
         return abs(row.amount - self.signed)

@@ -1,15 +1,16 @@
 """Which of a statement's rows are the journal's orders, as banks book them and as people send them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .....histories.entries import Entry
 from .....histories.history import History
+from ..alerts import warn
 from .matching import NEAR, Transfer, matched
-from .records import Records, warn
+from .records import Records, marking_key
 
 _NETTED = 0.05
 """The largest share of a transfer that a bank is taken to net as its fee."""
@@ -18,7 +19,7 @@ _ROUNDED = 0.1
 
 
 def with_orders_marked(records: Records) -> History:
-    """The statement, in which a row that no text marks is an own transfer if it is an order to the cent.
+    """The statement, in which a row that no text marks is a transfer if it is an order to the cent.
 
     Trade has round amounts too. So those count only where no text is given at all.
     """
@@ -26,30 +27,41 @@ def with_orders_marked(records: Records) -> History:
     shown = found_rows(orders, own_rows(records), records, quiet=True)
 
     def fits(order: Transfer, row: Entry) -> bool:
-        exact = not row.own and row.date >= order.ordered and order.differs_from(row) <= records.cent / 2
-        return exact and (history.transfers is None or not _is_round(row.amount))
+        exact = row.is_flow and row.date >= order.ordered and order.differs_from(row) <= records.cent / 2
+        unmarked = (history.financing if order.financing else history.transfers) is None
+        return exact and (unmarked or not _is_round(row.amount))
 
     missing = [order for at, order in enumerate(orders) if at not in shown]
-    if not (rows := set(matched(missing, history.entries, records.days, fits, NEAR).values())):
-        return history
-    moved, last = np.zeros(len(history)), history.entries[max(rows)]
+    pairs = matched(missing, history.entries, records.days, fits, NEAR)
+    for financing in (False, True):
+        if rows := {row for at, row in pairs.items() if missing[at].financing == financing}:
+            last, history = history.entries[max(rows)], marked_as(history, rows, financing)
+            warn(
+                f"{history.source}: the row {last.text!r} on {last.date} is taken for an order of the journal by its "
+                f"amount alone. Add its text to {marking_key(financing)} in {records.name}."
+            )
+    return history
+
+
+def marked_as(history: History, rows: Iterable[int], financing: bool) -> History:
+    """The history in which these entries are draws and repayments, or else own transfers."""
+    entries, names = list(history.entries), ("flows", "transfers", "financing")
+    daily = {name: np.array(values) for name in names if (values := getattr(history, name)) is not None}
+    joined = daily.setdefault(names[1 + financing], np.zeros(len(history)))
     for row in rows:
-        moved[history.row(history.entries[row].date)] += history.entries[row].amount
-    warn(
-        f"{history.source}: the row {last.text!r} on {last.date} is taken for an order of the journal by its amount "
-        f"alone. Add its text to [flows] own_transfers in {records.name}."
-    )
-    entries = tuple(entry._replace(own=entry.own or row in rows) for row, entry in enumerate(history.entries))
-    transfers = moved if history.transfers is None else moved + history.transfers
-    return replace(history, flows=history.flows - moved, transfers=transfers, entries=entries)
+        entry, day = entries[row], history.row(entries[row].date)
+        daily[names[entry.own + 2 * entry.financing]][day] -= entry.amount
+        joined[day] += entry.amount
+        entries[row] = entry._replace(own=not financing, financing=financing)
+    return replace(history, entries=tuple(entries), **daily)  # type: ignore[arg-type]
 
 
 def own_rows(records: Records) -> list[Entry]:
-    """The own transfers, less the rows that charge a wire's fee under the wire's own text."""
+    """The own transfers, draws and repayments, less the rows that charge a wire's fee under the wire's own text."""
     history = records.history
     if not history.entries and history.transfers is not None:
         return [Entry(day, float(moved)) for day, moved in zip(history.dates, history.transfers, strict=True) if moved]
-    rows = [entry for entry in history.entries if entry.own and entry.amount]
+    rows = [entry for entry in history.entries if not entry.is_flow and entry.amount]
 
     def is_fee(at: int) -> bool:
         beside = (row for row in rows[max(at - 4, 0) : at + 5] if _NETTED * abs(row.amount) > -rows[at].amount > 0)
@@ -68,21 +80,22 @@ def found_rows(
     """
 
     def netted(order: Transfer, row: Entry) -> bool:
-        return order.differs_from(row) <= min(records.fee(order), _NETTED * order.amount) + records.cent / 2
+        most = min(records.fee(order), _NETTED * order.amount) + records.cent / 2
+        return order.financing == row.financing and order.differs_from(row) <= most
 
     def in_parts(order: Transfer, row: Entry) -> bool:
         return row.date >= order.ordered and netted(order, row)
 
     def rounded(order: Transfer, row: Entry) -> bool:
         near = row.date >= order.ordered and order.differs_from(row) <= _ROUNDED * order.amount
-        return near and _is_rounding(abs(row.amount), order.amount)
+        return near and order.financing == row.financing and _is_rounding(abs(row.amount), order.amount)
 
     found = {at: (orders[at], (row,)) for at, row in matched(orders, rows, records.days, netted).items()}
     made: dict[int, tuple[Transfer, tuple[int, ...]]] = dict(found)
     for fits in (in_parts, rounded):
         left = [at for at in range(len(orders)) if at not in made]
         parts = list(_untaken(rows, {row for _, taken in made.values() for row in taken}, by_day=fits is in_parts))
-        sums = [Entry(rows[part[0]].date, sum(rows[row].amount for row in part)) for part in parts]
+        sums = [rows[part[0]]._replace(amount=sum(rows[row].amount for row in part)) for part in parts]
         for at, part in matched([orders[at] for at in left], sums, records.days, fits, NEAR).items():
             order, row = orders[left[at]], sums[part]
             made[left[at]] = replace(order, amount=abs(row.amount)) if fits is rounded else order, parts[part]
@@ -99,7 +112,7 @@ def _untaken(rows: Sequence[Entry], taken: set[int], *, by_day: bool) -> Iterato
     groups = defaultdict(list)
     for at, row in enumerate(rows):
         if at not in taken:
-            groups[(row.date, row.amount > 0) if by_day else at].append(at)
+            groups[(row.date, row.amount > 0, row.financing) if by_day else at].append(at)
     return map(tuple, groups.values())
 
 

@@ -1,23 +1,23 @@
 """The three records that the position is made from: the instance, the statement and the journal."""
 
 import datetime
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from .....errors import PegscWarning
+from .....errors import InputError
 from .....histories.entries import Entry
 from .....histories.history import History
 from .....models import CashTerms
 from ....ledger.treasury import FEES
+from ..alerts import warn
 from .journal import Order
-from .matching import BusinessDays, Transfer
+from .matching import KINDS, BusinessDays, Transfer
 from .position import decimals_of
 
-_NOUNS = {"invest": "investment", "withdraw": "withdrawal"}
+_NOUNS = {"invest": "investment", "withdraw": "withdrawal", "draw": "draw", "repay": "repayment"}
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,16 @@ class Records:
     def transfers(self) -> list[Transfer]:
         """The journal's transfers, each with the day on which it lands."""
         return [
-            Transfer(kind, amount, order.date, self.days.after(order.date, self.terms.delay), awaited=True)  # type: ignore[arg-type]
+            Transfer(kind, amount, order.date, self.days.after(order.date, self.terms.delays[kind]), awaited=True)
             for order in self.orders
-            for kind, amount in (("invest", order.invest), ("withdraw", order.withdraw))
-            if amount
+            for kind in KINDS
+            if (amount := getattr(order, kind))
         ]
 
     def fee(self, transfer: Transfer) -> float:
         """The most that the bank charges for a transfer."""
+        if transfer.financing:
+            return 0.0
         return self._fees[f"{transfer.kind}_fixed_fee"] + self._fees[f"{transfer.kind}_fee"] * transfer.amount
 
     @cached_property
@@ -69,9 +71,10 @@ class Records:
 
     def as_transfer(self, row: Entry) -> Transfer:
         """The transfer that would show as this row."""
+        out, back = KINDS[2:] if row.financing else KINDS[:2]
         if row.amount < 0:
-            return Transfer("invest", -row.amount, row.date, self.days.after(row.date, self.terms.delay))
-        return Transfer("withdraw", row.amount, self.days.after(row.date, -self.terms.delay), row.date)
+            return Transfer(out, -row.amount, row.date, self.days.after(row.date, self.terms.delays.get(out, 0)))
+        return Transfer(back, row.amount, self.days.after(row.date, -self.terms.delays.get(back, 0)), row.date)
 
     @cached_property
     def decimals(self) -> int:
@@ -88,5 +91,19 @@ class Records:
         return f"the {_NOUNS[transfer.kind]} of {self.money(transfer.amount)} ordered on {transfer.ordered}"
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, PegscWarning, stacklevel=2)
+def marking_key(financing: bool) -> str:
+    """The key of the instance whose texts mark such transfers."""
+    return "[credit] transfers" if financing else "[flows] own_transfers"
+
+
+def require_reconciled(history: History, unreconciled: bool) -> None:
+    """Where the rows do not explain the bank's own balances, a wrong reading is likelier than a wrong bank."""
+    if history.reconciled is not False:
+        return
+    cause = f"{history.source}: it does not reconcile. {history.discrepancy or ''}".strip()
+    if not unreconciled:
+        raise InputError(
+            f"{cause} See how it is read with `pegsc history`. If that is right, go on with --unreconciled, or with "
+            "unreconciled = true under [flows]."
+        )
+    warn(f"{cause} The advice rests on rows that may be wrong or missing.")

@@ -6,11 +6,12 @@ from itertools import accumulate
 
 from .....errors import InputError
 from .....histories.entries import Entry
+from ..alerts import warn
 from .interest import interest_abroad, with_interest
 from .matching import LATEST, NEAR, Transfer
 from .position import Maturity, Position, opening_lists
 from .reconciling import found_rows, own_rows
-from .records import Records, warn
+from .records import Records, marking_key
 
 GRACE = 2
 """For so many business days after it was due, an order that does not show is late. Then it is overdue."""
@@ -26,7 +27,7 @@ def rolled_forward(records: Records) -> Position:
     opening = records.terms.opening_abroad + sum(each.amount for each in earlier if each.kind == "withdraw")
     opening += sum(each.amount for each in deposits if each.placed is None or each.placed < records.as_of)
     interest = interest_abroad(opening, [*made, *awaited], deposits, records)
-    position = Position(records.last, cash, opening + interest, overdue=tuple(overdue))
+    position = Position(records.last, cash, opening + interest, overdue=tuple(overdue), debt=records.terms.opening_debt)
     for transfer in made:
         position = _with_made(position, transfer)
     for transfer in awaited:
@@ -35,6 +36,7 @@ def rolled_forward(records: Records) -> Position:
         back = deposit.matures <= records.last
         position = replace(position, abroad=position.abroad + deposit.interest) if back else position.placing(deposit)
     _warn_of_lack(position, records)
+    _warn_of_debt(position, records)
     return replace(position, under_way=tuple(sorted(position.under_way, key=lambda transfer: transfer.lands)))
 
 
@@ -64,6 +66,8 @@ def _made_and_missing(
 
 def _with_made(position: Position, transfer: Transfer) -> Position:
     """The position with a transfer that the statement's balance already has."""
+    if transfer.financing:
+        return replace(position, debt=round(position.debt + transfer.signed, 9))
     if transfer.kind == "invest" and transfer.lands > position.date:
         return replace(position, under_way=(*position.under_way, transfer))
     return replace(position, abroad=position.abroad - transfer.signed)
@@ -98,15 +102,17 @@ def _awaited_and_overdue(
 
 def _hints(order: Transfer, records: Records, unordered: Sequence[Entry]) -> Iterator[str]:
     """What else on the statement an order that does not show could be."""
-    until = records.days.after(order.due, NEAR)
+    until, key = records.days.after(order.due, NEAR), marking_key(order.financing)
     for row in records.history.since(min(order.ordered, records.last)).entries:
-        if not row.own and order.ordered <= row.date <= until and order.differs_from(row) <= records.cent / 2:
-            yield f"If it is the row {row.text!r} on {row.date}, add that text to own_transfers."
+        if row.is_flow and order.ordered <= row.date <= until and order.differs_from(row) <= records.cent / 2:
+            yield f"If it is the row {row.text!r} on {row.date}, add that text to {key}."
     for row in unordered:
-        if order.due <= row.date <= until and row.amount * order.signed > 0:
+        if order.due <= row.date <= until and row.amount * order.signed > 0 and row.financing == order.financing:
             yield f"If it is the transfer of {records.money(abs(row.amount))} on {row.date}, correct the journal."
-    if records.history.transfers is None and order.due < records.last:
-        yield "No [flows] own_transfers tells its row from the others. Add the text that the row has."
+    if (
+        records.history.financing if order.financing else records.history.transfers
+    ) is None and order.due < records.last:
+        yield f"No {key} tells its row from the others. Add the text that the row has."
 
 
 def _cash(records: Records) -> float:
@@ -114,7 +120,7 @@ def _cash(records: Records) -> float:
     if records.first > records.days.after(records.last, 1):
         cause = f"it ends on {history.dates[-1]}, before as_of, {records.as_of}"
         raise InputError(f"{history.source}: {cause}. Download a newer statement.")
-    moved = history.flows + (0.0 if history.transfers is None else history.transfers)
+    moved = history.movements
     missing = records.days.between(records.first, history.dates[0])
     gap = f"{history.source}: it begins on {history.dates[0]}, and lacks the days since as_of, {records.as_of}."
     remedy = "Name a folder with all the downloads as the history, or give as_of and the balances of a later day."
@@ -179,4 +185,20 @@ def _warn_of_lack(position: Position, records: Records) -> None:
             f"{records.name}: {records.money(lack)} more was withdrawn since as_of than opening_abroad and the "
             "investments come to, so nothing is taken to be left. Correct opening_abroad"
             + ("." if records.terms.compound else ", or set compound = true if interest is paid into that account.")
+        )
+
+
+def _warn_of_debt(position: Position, records: Records) -> None:
+    if (line := records.terms.line) is None:
+        return
+    debt = position.debt + sum(transfer.amount for transfer in position.under_way if transfer.kind == "draw")
+    if debt < -records.cent / 2:
+        warn(
+            f"{records.name}: {records.money(-debt)} more was repaid since as_of than was owed, so nothing is taken to "
+            "be owed. Correct [credit] opening, and check that its transfers mark no interest or fees."
+        )
+    elif debt > line.limit + records.cent / 2:
+        warn(
+            f"{records.name}: the debt comes to {records.money(debt)}, which is over the limit of "
+            f"{records.money(line.limit)}. Nothing more is drawn. Check [credit] limit and opening."
         )
