@@ -11,7 +11,7 @@ from ...flows import FlowModel
 from ...histories.schedule import Due
 from ...models import CashTerms
 from ...scenario_trees import TreeRule
-from ...support.arrays import Floats, frozen
+from ...support.arrays import Floats, Indices, frozen
 from .scenarios import Forecast, Scenarios
 from .treasury import Treasury
 
@@ -76,6 +76,11 @@ class Today:
     def treasury(self) -> Treasury:
         """All that was known before the run began."""
         return self._scenarios.treasury
+
+    @property
+    def periods(self) -> Indices:
+        """Each path's place among the treasury's periods. It never falls from one path to the next."""
+        return self._scenarios.period_of
 
     @property
     def terms(self) -> CashTerms:

@@ -69,10 +69,6 @@ class Treasury:
         """Whether a transfer has a fixed fee or a smallest size."""
         return bool(self.terms.integer_keys)
 
-    @property
-    def lumpy(self) -> bool:
-        return self.fixed_charges
-
     @cached_property
     def usual_rates(self) -> list[float]:
         """The interest rate and then each deposit's: day 1's, or under a yearly rate an average business day's."""

@@ -13,11 +13,17 @@ def suited(policy: Policy, treasury: Treasury) -> Policy:
     """The policy with the parameters that these terms call for."""
     warn_of_other_terms(policy, treasury)
     rule, deposits = policy.rule, treasury.terms.deposits
-    idle = {parameter.name: "a fixed fee or a smallest transfer" for parameter in rule.for_wires if not treasury.lumpy}
+    idle = {
+        parameter.name: "a fixed fee or a smallest transfer"
+        for parameter in rule.for_wires
+        if not treasury.fixed_charges
+    }
     idle |= {} if deposits or rule.own else {"reserve": "[[deposits]]"}
+    if not (rule.own or treasury.lags.get("draw")):
+        idle["standby"] = "a [credit] line that needs notice"
     for name in idle.keys() & policy.parameters.keys() if policy.tuned_for is None else ():
         warnings.warn(f"{policy.name}: {name} is not used without {idle[name]}.", PegscWarning, stacklevel=2)
-    if treasury.lumpy and rule.for_wires:
+    if treasury.fixed_charges and rule.for_wires:
         policy = replace(policy, rule=replace(rule, tunable=rule.tunable + rule.for_wires, for_wires=()))
         if policy.tuned_for is not None:
             policy = policy.with_defaults()
