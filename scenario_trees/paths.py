@@ -107,7 +107,7 @@ def _large_plain_table(path: PathLike) -> Any:
 
     kinds = {at: "category" if key_of(title) == "path" else float for at, title in enumerate(titles)}
     # Among semicolons a decimal comma is usual. A point there might then be a thousands mark, and so fails.
-    options = {"sep": delimiter, "decimal": "," if delimiter == ";" else ".", "float_precision": "round_trip"}
+    options = {"sep": delimiter, "decimal": "," if delimiter == ";" else "."}
     try:
         frame = pd.read_csv(path, header=None, skiprows=1, dtype=kinds, compression=None, **options)
     except ValueError:

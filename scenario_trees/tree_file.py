@@ -14,6 +14,7 @@ from ..files.writing import write_csv, write_text
 from ..support.arrays import Floats
 from .exporting import EXPORTS
 from .flow_tree import NODE_TERMS, FlowTree
+from .lattice_file import lattice_levels, lattice_rows, lists_lattice
 from .levels import MAX_NODES, Level
 from .nodes import Node, by_level
 from .tables import NO_VALUE, Table, label_of, read_table
@@ -36,7 +37,10 @@ def write_tree(tree: ScenarioTree | Node, path: PathLike) -> None:
     else:
         for column in (column for column in tree.columns if column.lower() in (*HEADER, "stage")):
             raise InputError(f"{path}: a tree file has a column {column!r} of its own. Rename that quantity.")
-        write_csv(path, (*HEADER, *tree.columns), ((*node, *values) for *node, values in tree.records()))
+        if tree.is_expanded:
+            write_csv(path, (*HEADER, *tree.columns), ((*node, *values) for *node, values in tree.records()))
+        else:
+            write_csv(path, ("stage", *HEADER, *tree.columns), lattice_rows(tree, path))
 
 
 def read_tree(path: PathLike) -> ScenarioTree:
@@ -45,7 +49,7 @@ def read_tree(path: PathLike) -> ScenarioTree:
     A file with a `flow` column gives a cash problem's `FlowTree`, which keeps only the columns that cash knows.
     """
     table = read_table(path, FLOW_HEADER)
-    return _flow_tree(table) if "flow" in table.keys else _any_tree(table)
+    return _flow_tree(table) if "flow" in table.keys and not lists_lattice(table) else _any_tree(table)
 
 
 def read_flow_tree(path: PathLike) -> FlowTree:
@@ -77,7 +81,8 @@ def _any_tree(table: Table) -> ScenarioTree:
     places, worded = table.quantities((*HEADER, "stage"))
     _warn_of_unused(table, worded, "A quantity's column must hold numbers.")
     numbers = table.numbers([probability, *places])
-    return ScenarioTree(*_levels(table, numbers[:, 0], numbers[:, 1:]), tuple(table.titles[at] for at in places))
+    levels = lattice_levels if lists_lattice(table) else _levels
+    return ScenarioTree(*levels(table, numbers[:, 0], numbers[:, 1:]), tuple(table.titles[at] for at in places))
 
 
 def _warn_of_unused(table: Table, titles: Sequence[str], remedy: str) -> None:

@@ -14,7 +14,6 @@ from .loading import is_cash, settings_of, whole_number
 
 if TYPE_CHECKING:
     from ...models import Problem
-    from ...solvers import PolicySimulation
 
 PathsOrFile = Annotated[
     str | None,
@@ -90,18 +89,14 @@ def _evaluate(
     chosen_series(rule.variable_stages, rule.dual_stages, variable or ())
     with progress() as show:
         result = simulate(problem, rule, paths if count is None else count, seed=seed, progress=show)
-    write_paths(result, out, plot, variable)
+    if plot:
+        from ...reports.programs.fan_charts import plot_simulation
+
+        plot_simulation(result, plot, variable or ())
+    if out:
+        result.write(out)
     if duals:
         result.write_duals(duals)
     emit(as_json, simulation_data(result), lambda: simulation_text(result))
     if result.failure:
         raise NoAnswerError(result.failure)
-
-
-def write_paths(result: "PolicySimulation", out: Path | None, plot: Path | None, variables: list[str] | None) -> None:
-    if plot:
-        from ...reports.programs.fan_charts import plot_simulation
-
-        plot_simulation(result, plot, variables or ())
-    if out:
-        result.write(out)

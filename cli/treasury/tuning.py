@@ -35,6 +35,7 @@ from .policy_options import (
 
 if TYPE_CHECKING:
     from ...flows import HistoryOptions
+    from ...policies.ledger import Book
 
 app = typer.Typer()
 
@@ -69,13 +70,15 @@ def evaluate(
 ) -> None:
     """Simulate a policy: SDDP's cuts or the rolling horizon on any problem, and every rule on a cash instance."""
     from ... import policies
+    from ...policies.tasks.evaluation import trajectories
     from ...reports.policies import data, text
 
     if paths is not None and whole_number(paths) is None:
         raise InputError(f"--paths takes a number for a cash instance, not {paths!r}. `run` follows given flows.")
-    if duals or out or plot:
+    if duals:
         raise InputError("the ledger has no duals. Leave out --duals, or take those of a tree from `solve --duals`.")
     instance, rows = inputs(source, history, history_options, reads=[policy, model], writes=[out], plot=plot)
+    books: list[Book] | None = [] if out or plot else None
     with progress() as show:
         result = policies.evaluate(
             instance,
@@ -90,7 +93,15 @@ def evaluate(
             timing=timing,
             seed=seed,
             progress=show,
+            books=books,
         )
+    if books and plot:
+        from ...reports.programs.fan_charts import plot_fans
+
+        title = f"{instance.name}: {result.policy}\n{result.paths:,} paths, utility {result.utility:.6g}"
+        plot_fans(trajectories(books), plot, title, variable or ())
+    if books and out:
+        trajectories(books).write(out)
     objective = {"objective": result.corrected_utility, "objective_error": result.corrected_utility_error}
     emit(as_json, data.evaluation_data(result) | objective, lambda: text.evaluation_text(result))
 

@@ -17,6 +17,7 @@ from .simulations import DUAL, chosen_series, quantiles, stem_of
 
 if TYPE_CHECKING:
     from ...solvers import PolicySimulation
+    from ...solvers.simulating.trajectories import Trajectories
 
 Panel = dict[int, Floats]
 """Each stage's value on every path."""
@@ -27,28 +28,33 @@ _SAMPLE_PATHS = 3
 
 
 def plot_simulation(result: "PolicySimulation", path: PathLike, variables: Sequence[str] = ()) -> None:
-    """Draw the variables and duals named, or some of each kind that vary, and each stage's share of the objective."""
+    """As `plot_fans`, with each stage's share of the objective unless variables are named."""
+    value = f"objective {figure(result.objective)}" if result.objective is not None else "not always feasible"
+    error = f" ± {figure(result.objective_error, 3)}" if result.objective_error else ""
+    title = f"{result.problem}: {result.policy}\n{counted(result.paths, 'path')}, {value}{error}"
+    plot_fans(result, path, title, variables, None if variables else dict(enumerate(result.stage_objectives.T, 1)))
+
+
+def plot_fans(
+    result: "Trajectories", path: PathLike, title: str, variables: Sequence[str], objective: Panel | None = None
+) -> None:
+    """Draw the variables and duals named, or else some of each kind that vary."""
     series = chosen_series(result.variable_stages, result.dual_stages, variables)
     panels = {
-        title: {at: (result.duals if title.startswith(DUAL) else result.variables)[name] for at, name in own.items()}
-        for title, own in series.items()
+        name: {at: (result.duals if name.startswith(DUAL) else result.variables)[key] for at, key in own.items()}
+        for name, own in series.items()
     }
-    shown = list(panels)[:_MOST_PANELS] if variables else _telling(panels)
-    left_out = f"; {len(shown)} of {len(panels):,} series, and --variable picks others" * (len(shown) < len(panels))
-    drawn = {title: panels[title] for title in shown}
-    if not variables:
-        drawn["objective by stage"] = dict(enumerate(result.stage_objectives.T, 1))
-    columns = 2 if len(drawn) == 4 else min(len(drawn), 3)
+    shown = list(panels)[:_MOST_PANELS] if variables else _telling(panels) or list(panels)[:1]
+    title += f"; {len(shown)} of {len(panels):,} series, and --variable picks others" * (len(shown) < len(panels))
+    drawn = {name: panels[name] for name in shown} | ({"objective by stage": objective} if objective else {})
+    columns, stages = 2 if len(drawn) == 4 else min(len(drawn), 3), max(result.variable_stages.values())
     rows = math.ceil(len(drawn) / columns)
     with plot_file(path, max(3.8 * columns, 8), 1.2 + 2.5 * rows) as picture:
-        value = f"objective {figure(result.objective)}" if result.objective is not None else "not always feasible"
-        error = f" ± {figure(result.objective_error, 3)}" if result.objective_error else ""
-        title = f"{result.problem}: {result.policy}\n{counted(result.paths, 'path')}, {value}{error}{left_out}"
         picture.suptitle(title, x=0.01, ha="left", fontsize=11)
         for at, (name, panel) in enumerate(drawn.items(), 1):
             axes = picture.add_subplot(rows, columns, at)
             _fan(axes, panel, result.probability, GREEN if name.startswith(DUAL) else BLUE)
-            axes.set(xlim=(0.7, result.stages + 0.3), xlabel="stage" * (at > len(drawn) - columns))
+            axes.set(xlim=(0.7, stages + 0.3), xlabel="stage" * (at > len(drawn) - columns))
             axes.set_title(name, fontsize=10)
         picture.legend(*picture.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, fontsize=9)
 

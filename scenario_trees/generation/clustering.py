@@ -22,7 +22,7 @@ def clusters(points: Floats, weights: Floats, count: int, fewest: int, random: n
             labels, before = _nearest(points, centres), labels
             if np.array_equal(labels, before):
                 break
-        _fill(labels, points, centres, min(fewest, len(points) // count))
+        labels = assigned(points, centres, fewest)
     order = np.argsort(-centres.sum(axis=1), kind="stable")
     return np.unique(np.argsort(order)[labels], return_inverse=True)[1]
 
@@ -60,8 +60,9 @@ def _nearest(points: Floats, centres: Floats) -> Indices:
     return np.concatenate([(block @ centres.T - half_squares).argmax(axis=1) for block in blocks])
 
 
-def _fill(labels: Indices, points: Floats, centres: Floats, fewest: int) -> None:
-    """Move into each small cluster the points that are least worse off there, from clusters that can spare them."""
+def assigned(points: Floats, centres: Floats, fewest: int) -> Indices:
+    """Each point's nearest centre. One with too few then takes the points that lose least, from those with more."""
+    labels, fewest = _nearest(points, centres), min(fewest, len(points) // len(centres))
     sizes = np.bincount(labels, minlength=len(centres))
     for small in np.flatnonzero(sizes < fewest):
         loss = ((points - centres[small]) ** 2).sum(axis=1) - ((points - centres[labels]) ** 2).sum(axis=1)
@@ -72,3 +73,4 @@ def _fill(labels: Indices, points: Floats, centres: Floats, fewest: int) -> None
                 sizes[small] += 1
             if sizes[small] == fewest:
                 break
+    return labels

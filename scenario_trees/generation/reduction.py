@@ -20,11 +20,14 @@ from ..paths import Paths, paths_of
 from ..tree import ScenarioTree
 from .clustering import clusters, group_means, standardised
 from .moments import covariance_of, scales_of, with_covariance
+from .shaping import MOST_POINTS, shaped
 
 MAX_LATTICE_STATES = 2000
 _LAGS = 4
 _SIGNIFICANT = 1e-3
-_ROUNDS = 200
+_PRIOR_PATHS = 10
+"""For each quantity, the paths at which a node's own covariance counts as much as the stage's."""
+_ROUNDS, _MARGIN = 100, 0.01
 _NOTABLE = 0.01
 
 
@@ -66,21 +69,26 @@ def tree_from_paths(paths: Any, branching: Sequence[int], *, columns: Sequence[s
     levels = [Level(_root(source), np.ones(1), np.zeros(1, dtype=np.intp))]
     nodes, exact = [np.zeros(len(source), dtype=np.intp)], True
     for stage, count in enumerate(branching, 1):
-        own, above = values[:, stage], nodes[-1]
-        nodes.append(_children(standardised(own, weights), weights, above, count, branching[stage:], random))
-        if sum(map(len, levels)) + nodes[-1].max() >= MAX_NODES:
+        own, above, fewest = values[:, stage], nodes[-1], math.prod(map(int, branching[stage:]))
+        points = standardised(own, weights)
+        labels = _children(points, weights, above, int(count), fewest, random)
+        if sum(map(len, levels)) + labels.max() >= MAX_NODES:
             raise InputError(f"branching: the tree passes the limit of {MAX_NODES:,} nodes. Use fewer branches.")
-        member = np.unique(nodes[-1], return_index=True)[1]
-        parent, mass = above[member], np.bincount(nodes[-1], weights)
+        member = np.unique(labels, return_index=True)[1]
         # Paths that are a tree already are kept as they are.
-        if exact := exact and np.array_equal(own[member][nodes[-1]], own):
-            found = own[member]
-        else:
+        found, parent = own[member], above[member]
+        if not (exact := exact and np.array_equal(found[labels], own)):
             past = range(max(1, stage - _LAGS), stage)
             known = [(values[:, at], np.nan_to_num(levels[at].values)[nodes[at]]) for at in past]
-            centres = _conditional_means(own, weights, above, known)
-            spread = group_means(own, weights, nodes[-1]) - group_means(own, weights, above)[parent]
-            found = _matched(centres[parent], spread, mass, own, weights)
+            centres, residuals = _conditional_means(own, weights, above, known)
+            if not above.any() and 1 < len(member) <= MOST_POINTS:
+                labels, spread = shaped(points, weights, labels, fewest, random)
+                spread *= scales_of(covariance_of(own, weights))
+            else:
+                spread = _spread(own, residuals, weights, above, labels, parent)
+            found = _matched(centres[parent], spread, np.bincount(labels, weights), own, weights)
+        nodes.append(labels)
+        mass = np.bincount(labels, weights)
         levels.append(Level(_with_unset(found, source, stage), mass / np.bincount(above, weights)[parent], parent))
     if len(levels[-1]) < math.prod(branching):
         warnings.warn(
@@ -142,20 +150,44 @@ def _with_unset(values: Floats, paths: Paths, stage: int) -> Floats:
 
 
 def _children(
-    points: Floats, weights: Floats, above: Indices, count: int, later: Sequence[int], random: np.random.Generator
+    points: Floats, weights: Floats, above: Indices, count: int, fewest: int, random: np.random.Generator
 ) -> Indices:
-    """Each path's node. A node gets enough paths for its `later` branches, if its parent has them."""
-    nodes, made, fewest = np.empty_like(above), 0, math.prod(map(int, later))
+    """Each path's node. A node gets the `fewest` paths that its later branches need, if its parent has them."""
+    nodes, made = np.empty_like(above), 0
     if count == 1:
         return above
-    for members in np.split(np.argsort(above, kind="stable"), np.cumsum(np.bincount(above))[:-1]):
-        labels = clusters(points[members], weights[members], int(count), fewest, random)
+    for members in _members(above):
+        labels = clusters(points[members], weights[members], count, fewest, random)
         nodes[members], made = made + labels, made + labels.max() + 1
     return nodes
 
 
-def _conditional_means(own: Floats, weights: Floats, above: Indices, past: list[tuple[Floats, Floats]]) -> Floats:
-    """What each node above expects of this stage. `past` has earlier stages by path: as drawn, and as in the tree.
+def _members(nodes: Indices) -> list[Indices]:
+    return np.split(np.argsort(nodes, kind="stable"), np.cumsum(np.bincount(nodes))[:-1])
+
+
+def _spread(own: Floats, residuals: Floats, weights: Floats, above: Indices, nodes: Indices, parent: Indices) -> Floats:
+    """Each node's distance from its parent's mean. Siblings get the covariance of their parent's paths' `residuals`.
+
+    That of few paths is mostly noise, so it is shrunk toward the whole stage's.
+    """
+    spread = group_means(own, weights, nodes) - group_means(own, weights, above)[parent]
+    spread[abs(spread) <= 1e-9 * scales_of(covariance_of(own, weights))] = 0.0
+    mass, pooled = np.bincount(nodes, weights), covariance_of(residuals, weights)
+    for paths, siblings in zip(_members(above), _members(parent), strict=True):
+        if len(siblings) > 1:
+            trust, total = len(paths) / (len(paths) + _PRIOR_PATHS * len(pooled)), mass[siblings].sum()
+            covariance = trust * covariance_of(residuals[paths], weights[paths] / total) + (1 - trust) * pooled
+            spread[siblings] = with_covariance(spread[siblings], mass[siblings] / total, covariance)
+    return spread
+
+
+def _conditional_means(
+    own: Floats, weights: Floats, above: Indices, past: list[tuple[Floats, Floats]]
+) -> tuple[Floats, Floats]:
+    """What each node above expects of this stage, and each path's residual from its own expectation.
+
+    `past` has earlier stages by path: as drawn, and as the tree holds them.
 
     The mean of a node's few paths is mostly noise, on which an optimiser would trade as if it were a forecast. So the
     estimate is a regression over all paths, plus as much of the node's own residual as is likely to be real.
@@ -167,8 +199,9 @@ def _conditional_means(own: Floats, weights: Floats, above: Indices, past: list[
         centre = np.where(np.ptp(drawn, axis=0) > 0, weights @ drawn, drawn[0])
         slopes = _significant_slopes(drawn - centre, residuals, weights)
         expected, residuals = mean + (held - centre) @ slopes, residuals - (drawn - centre) @ slopes
-    means = group_means(expected, weights, above) + _shrunk_means(residuals, weights, above)
-    return means + mean - np.bincount(above, weights) @ means
+    own_part = _shrunk_means(residuals, weights, above)
+    means = group_means(expected, weights, above) + own_part
+    return means + mean - np.bincount(above, weights) @ means, residuals - own_part[above]
 
 
 def _significant_slopes(causes: Floats, effects: Floats, weights: Floats) -> Floats:
@@ -209,28 +242,30 @@ def _shrunk_means(residuals: Floats, weights: Floats, groups: Indices) -> Floats
 def _matched(centres: Floats, spread: Floats, mass: Floats, own: Floats, weights: Floats) -> Floats:
     """Values for nodes of this mass, about their parents' `centres`, with the mean and covariance of the paths' `own`.
 
-    They stay within the paths' range, so that an inflow, say, is never made negative. That goes before the covariance.
+    They stay within the paths' range if they can. Even at the cost of the covariance, a quantity keeps its sign, and a
+    share stays between 0 and 1.
     """
     low, high = own.min(axis=0), own.max(axis=0)
     mean, covariance = weights @ own, covariance_of(own, weights) * np.outer(high > low, high > low)
-    sd = scales_of(covariance)
-    spread = np.where(abs(spread) > 1e-9 * sd, spread, 0.0)
-    values, margin = centres, 0.01 * sd * (high > low)
+    sd, share = scales_of(covariance), (low >= 0) & (high <= 1)
+    widest = np.where(low >= 0, 0.0, -np.inf), np.where(high <= 0, 0.0, np.where(share, 1.0, np.inf))
+    spread, values = np.where(abs(spread) > 1e-9 * sd, spread, 0.0), centres
     if spread.any():
         # The rest of the covariance is found in the paths' own scale, where rounding is told from variance.
         rest = (covariance - covariance_of(centres, mass)) / np.outer(sd, sd)
         rest *= np.outer(np.diag(rest) > 1e-12, np.diag(rest) > 1e-12)
         values = centres + with_covariance(spread / sd, mass, rest) * sd
-        for _ in range(_ROUNDS):
+        # Alternating projections: onto the moments, and onto a box that is a little narrower than need be.
+        for least, most in [(low, high)] * _ROUNDS + [widest] * _ROUNDS:
             values = mean + with_covariance(values - mass @ values, mass, covariance)
-            if ((low <= values) & (values <= high))[:, high > low].all():
+            if ((least <= values) & (values <= most))[:, high > low].all():
                 break
-            values = values.clip(low + margin, high - margin)
+            values = values.clip(least + _MARGIN * sd * (high > low), most - _MARGIN * sd * (high > low))
     for _ in range(_ROUNDS):
-        values = (values + mean - mass @ values).clip(low, high)
+        values = (values + mean - mass @ values).clip(*widest)
         if (abs(mean - mass @ values) <= 1e-12 * sd).all():
             break
-    return values
+    return np.where(high > low, values, low)
 
 
 def _reduced(paths: Paths, levels: Sequence[Level], nodes: list[Indices]) -> ReducedTree:

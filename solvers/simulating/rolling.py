@@ -23,6 +23,7 @@ from ..runtime import highs
 from ..runtime.task import Unverified
 from ..verifying.feasibility import dearest_price, miss_price, row_misses, snapped
 from ..verifying.integers import solve_verified
+from ..verifying.linear import Unfinished
 from .branching import lookahead, most_successors, too_large
 from .policy import Decisions
 from .windows import Form, Window, incoming, pending
@@ -212,6 +213,8 @@ class _Solver:
     def _verified(self, lp: LinearProgram, width: int, height: int) -> tuple[Floats | float, Floats | float]:
         try:
             answer = solve_verified(lp)
+        except Unfinished as unproven:
+            answer = unproven.answer
         except Unverified as doubt:
             raise NoAnswerError(f"{self._place}, {doubt} Narrow the range of the model's numbers.") from None
         if answer.status == "unbounded":

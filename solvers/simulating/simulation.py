@@ -1,14 +1,13 @@
 """Simulating a policy: its decisions along paths, tested against the problem's own rows, and its expected value."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, NoAnswerError
 from ...files.text import PathLike
-from ...files.writing import write_csv
 from ...models import Problem
 from ...models.extensive import LinearProgram
 from ...support.arrays import Floats, Indices
@@ -17,18 +16,19 @@ from ..runtime.processes import one_thread
 from ..verifying.feasibility import miss_price, row_misses, snapped
 from .decision_rules import DecisionRule, decision_rule
 from .path_sets import Kind, PathSet, path_set
+from .trajectories import Trajectories
 from .windows import Window, incoming, pending
 
 _BATCH = 250
 _TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class PolicySimulation:
+@dataclass(frozen=True, eq=False, repr=False)
+class PolicySimulation(Trajectories):
     """A policy's expected `objective`, and half the width of its 95% interval, which is 0 over all scenarios.
 
-    Arrays have a row a path: `stage_objectives` has a column a stage, and `variables` and `duals` give each name's
-    values. All are NaN from where a path has no feasible decision, and there is then no objective.
+    `stage_objectives` has a row a path and a column a stage. Values are NaN from where a path has no feasible decision,
+    and there is then no objective.
     """
 
     problem: str
@@ -36,19 +36,11 @@ class PolicySimulation:
     kind: Kind
     objective: float | None
     objective_error: float | None
-    labels: Sequence[str] = field(repr=False)
-    probability: Floats = field(repr=False)
-    stage_objectives: Floats = field(repr=False)
-    variables: Mapping[str, Floats] = field(repr=False)
-    duals: Mapping[str, Floats] = field(repr=False)
-    variable_stages: Mapping[str, int] = field(repr=False)
-    dual_stages: Mapping[str, int] = field(repr=False)
-    """The stage of each name, counted from 1."""
-    notes: tuple[str, ...] = ()
+    stage_objectives: Floats
+    notes: tuple[str, ...]
 
-    @property
-    def paths(self) -> int:
-        return len(self.probability)
+    def __repr__(self) -> str:
+        return f"PolicySimulation({self.objective=}, {self.objective_error=}, {self.paths=})".replace("self.", "")
 
     @property
     def stages(self) -> int:
@@ -81,27 +73,6 @@ class PolicySimulation:
             f"paths, first at stage {stage + 1} of path {path}. Let it see further, or add a slack with a penalty."
         )
 
-    def write(self, path: PathLike) -> None:
-        """Write every variable along every path. Paths that are not equally likely also get their `probability`."""
-        self._write(path, ("variable", "value"), self.variables, self.variable_stages)
-
-    def write_duals(self, path: PathLike) -> None:
-        self._write(path, ("constraint", "dual"), self.duals, self.dual_stages)
-
-    def _write(
-        self, path: PathLike, titles: tuple[str, str], values: Mapping[str, Floats], stages: Mapping[str, int]
-    ) -> None:
-        weighted = bool(np.ptp(self.probability) > 1e-9 * self.probability.max())
-        table = np.column_stack([np.empty((self.paths, 0)), *values.values()]) + 0.0
-
-        def rows() -> Iterator[Sequence[object]]:
-            for label, chance, own in zip(self.labels, self.probability.tolist(), table, strict=True):
-                last = (chance,) * weighted
-                pairs = zip(values, own.tolist(), strict=True)
-                yield from ((label, stages[name], name, value, *last) for name, value in pairs if value == value)
-
-        write_csv(path, ("path", "stage", *titles, *("probability",) * weighted), rows())
-
 
 def simulate(
     problem: Problem | PathLike,
@@ -130,19 +101,19 @@ def simulate(
     costs, doubt = _tested(rule, chosen, values)
     objective, error, notes = _estimate(rule.program.sign * costs, doubt, chosen)
     return PolicySimulation(
-        rule.problem.name,
-        rule.description,
-        chosen.kind,
-        objective,
-        error,
-        chosen.labels,
-        chosen.probability,
-        rule.program.sign * costs + 0.0,
-        dict(zip(core.columns, values.T, strict=True)),
-        dict(zip(core.rows, duals.T, strict=True)) if rule.has_duals else {},
-        rule.variable_stages,
-        rule.dual_stages,
-        notes,
+        labels=chosen.labels,
+        probability=chosen.probability,
+        variables=dict(zip(core.columns, values.T, strict=True)),
+        variable_stages=rule.variable_stages,
+        duals=dict(zip(core.rows, duals.T, strict=True)) if rule.has_duals else {},
+        dual_stages=rule.dual_stages,
+        problem=rule.problem.name,
+        policy=rule.description,
+        kind=chosen.kind,
+        objective=objective,
+        objective_error=error,
+        stage_objectives=rule.program.sign * costs + 0.0,
+        notes=notes,
     )
 
 

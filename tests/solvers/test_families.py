@@ -112,3 +112,62 @@ def test_a_member_too_large_is_written_where_it_can_be_with_no_optimum(pegsc):
 def test_a_family_that_cannot_be_made_leaves_nothing(words, complaint, pegsc):
     done = pegsc("generate", *words.split(), "--out", "f")
     assert (done.status, Path("f").exists()) == (2, False) and complaint in done.err
+
+
+MODEL = """
+import numpy as np
+from pegsc.models import newsvendor
+
+def problem(cost=10, demands=(50, 150), seed=None, unused=0):
+    drawn = demands if seed is None else np.random.default_rng(seed).uniform(50, 150, 3)
+    return newsvendor(cost=cost, demands=drawn)
+"""
+
+
+def test_a_family_over_a_models_flags(pegsc):
+    Path("shop.py").write_text(MODEL)
+    words = ["--vary", "cost=10,20", "--vary", "demands=[40],[60, 80]", "--format", "smps,mps", "--out", "f"]
+    assert pegsc("generate", "shop.py", *words).status == 0
+    rows = [row for row in listed("f/manifest.csv") if row["format"] == "mps"]
+    # A paper sells for 25 and goes back for 5.
+    assert [float(row["objective"]) for row in rows] == approx([600, 1000, 200, 300])
+    assert (rows[1]["name"], rows[1]["days"], rows[1]["scenarios"]) == ("newsvendor-cost10-demands_60_80", "2", "2")
+    assert [solve(Path("f", row["file"])).objective * float(row["objective_scale"]) for row in rows] == approx(
+        [600, 1000, 200, 300]
+    )
+
+
+def test_seeds_go_to_the_model_or_to_the_sample(tmp_path):
+    (model := tmp_path / "shop.py").write_text(MODEL)
+    own = generate(model, "mps", "own", seeds=[3, 4], flags=["--cost", "12"]).listed
+    assert [(row.name, row.seed) for row in own] == [("newsvendor-s3", 3), ("newsvendor-s4", 4)]
+    assert own[0].objective != own[1].objective
+    one, other = (generate("newsvendor", "mps", out, samples=[5, 400], seeds=[0, 1]).listed for out in "ab")
+    assert one == other and [row.scenarios for row in one] == [5, 5, 400, 400]
+    assert one[0].objective != one[1].objective and one[2].objective == approx(1311, rel=0.002)
+
+
+@pytest.mark.parametrize(
+    "words, complaint",
+    [
+        ("farmer --vary land=1,2", "no flags to vary"),
+        ("farmer --seeds 2", "--seeds needs something to draw"),
+        ("farmer --days 3", "--days is for a cash instance"),
+        ("shop.py --vary cots=1,2", "Did you mean 'cost'"),
+        ("shop.py --vary cost=", "has no values"),
+        ("shop.py --vary cost=1,2 -- --cost 3", "both varied and set"),
+        ("shop.py --vary cost=1,x", "shop.py"),
+        ("shop.py --vary cost=1,2 --format dimacs", "not a minimum-cost-flow problem"),
+        ("shop.py --sample 2,3 --seeds 9000", "passes the limit"),
+    ],
+)
+def test_a_family_of_any_problem_that_cannot_be_made_leaves_nothing(words, complaint, pegsc):
+    Path("shop.py").write_text(MODEL)
+    done = pegsc("generate", "--out", "f", *words.split())
+    assert (done.status, Path("f").exists()) == (2, False) and complaint in done.err
+
+
+def test_members_that_are_one_problem_are_named(pegsc):
+    Path("shop.py").write_text(MODEL)
+    done = pegsc("generate", "shop.py", "--vary", "unused=1,2", "--out", "f")
+    assert "newsvendor-unused2 is the same problem as newsvendor-unused1" in done.err
