@@ -1,9 +1,9 @@
 """What would distort a constant or GARCH variance: a one-off flow, and kinds of day that vary more than others."""
 
-import math
 from datetime import date
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
 from ...histories.calendar import WEEKDAYS, Calendar
@@ -14,9 +14,8 @@ from .selection import stepwise
 
 _ONE_OFF_SPREADS, _ONE_OFF_GAP = 8.0, 2.0
 _DAYS_FOR_EACH_ONE_OFF, _FEWEST_DAYS = 400, 40
-_KINDS = (*WEEKDAYS, AFTER_HOLIDAY, *DAYS_OF_MONTH)
-_FAMILIES = np.array([30.0] * (len(WEEKDAYS) + 1) + [float(len(DAYS_OF_MONTH))] * len(DAYS_OF_MONTH))
-_FEWEST_OF_A_KIND = 5
+_FEWEST_OF_A_KIND, _LEAST_FAMILY = 5, 30
+_MODERATE_KURTOSIS = 6.0
 _LEAST_FACTOR = 0.2
 _POWER = 1.5
 """Factors are fitted to this power of the errors' size, which heeds the tails without resting on one day."""
@@ -42,24 +41,41 @@ def one_offs(history: History) -> dict[date, float]:
 
 
 def calendar_spreads(errors: Floats, dates: tuple[date, ...], calendar: Calendar) -> dict[str, float]:
-    """The weekdays and days of the month on which errors are larger or smaller, each with its factor.
+    """The weekdays on which errors are larger or smaller, and then the days of the month on which they are larger.
 
-    They are chosen by stepwise regression on the root of the errors' size, which is close to normal, as in Glejser's
-    test (1969). The factors multiply, and are fitted by iterative proportional scaling.
+    Each has a factor, and they multiply. There are none if the errors stay heavy-tailed: their large ones are then
+    payments that wander from day to day, and a smaller margin on the quiet days would not cover them.
     """
     rows, codes = effect_days(dates, calendar)
     table = csc_array((np.ones(len(rows)), (rows, codes)), shape=(len(dates), len(EFFECTS)))
-    table = table[:, [CODES[name] for name in _KINDS]]
-    roots = np.sqrt(abs(errors))
-    chosen = stepwise(roots / roots.std(), table, np.where(table.sum(axis=0) < _FEWEST_OF_A_KIND, np.inf, _FAMILIES))
-    days = np.vstack([np.ones(len(dates), dtype=bool), table[:, chosen].toarray().T > 0])
+    spreads, scaled = {}, errors.copy()
+    for kinds, least in (((*WEEKDAYS, AFTER_HOLIDAY), _LEAST_FACTOR), (DAYS_OF_MONTH, 1.0)):
+        for at, factor, days in _factors(scaled, table[:, [CODES[name] for name in kinds]]):
+            if (factor := max(factor, least)) != 1:
+                spreads[kinds[at]] = factor
+                scaled[days] /= factor
+    return spreads if _kurtosis(scaled) < max(_MODERATE_KURTOSIS, _kurtosis(errors) / 2) else {}
+
+
+def _factors(errors: Floats, table: csc_array) -> list[tuple[int, float, NDArray[np.bool_]]]:
+    """The columns of days on which the errors' size differs, each with its factor and its days.
+
+    They are chosen by stepwise regression on the root of that size, as in Glejser's test (1969), and the factors are
+    fitted by iterative proportional scaling. One that rests on few days is widened, as a Student-t forecast would be.
+    """
+    roots, family = np.sqrt(abs(errors)), max(table.shape[1], _LEAST_FAMILY)
+    families = np.where(table.sum(axis=0) < _FEWEST_OF_A_KIND, np.inf, family)
+    if not roots.std() or not (chosen := stepwise(roots / roots.std(), table, families)):
+        return []
+    days = np.vstack([np.ones(len(errors), dtype=bool), table[:, chosen].toarray().T > 0])
     sizes, factors = abs(errors) ** _POWER + 1e-9 * np.mean(abs(errors) ** _POWER), np.ones(len(days))
-    for _ in range(20 * bool(chosen)):
+    for _ in range(20):
         for at, kind in enumerate(days):
             factors[at] *= (ratio := sizes[kind].mean())
             sizes[kind] /= ratio
-    # A factor that rests on few days is widened, as a Student-t forecast would be.
-    return {
-        _KINDS[at]: max(factor ** (1 / _POWER) * math.sqrt(1 + 3 / kind.sum()), _LEAST_FACTOR)
-        for at, factor, kind in zip(chosen, factors[1:].tolist(), days[1:], strict=True)
-    }
+    widened = factors ** (1 / _POWER) * np.sqrt(1 + 3 / days.sum(axis=1))
+    return list(zip(chosen, widened[1:].tolist(), days[1:], strict=True))
+
+
+def _kurtosis(errors: Floats) -> float:
+    return float(np.mean(errors**4) / np.mean(errors**2) ** 2)
