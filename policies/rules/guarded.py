@@ -16,7 +16,8 @@ with its proportional fees earned. Under a fixed fee or a smallest transfer, who
     withdraw = lack + refill lot + cover,     if lack > tolerance lot
     invest   = spare - refill lot - cover,    if that is over zone lot, and can still earn its fee
 
-where `cover` is as much of the later outflows as is cheaper to hold in cash than to wire for.
+where `cover` is as much of the later outflows as is cheaper to hold in cash than to wire for. Under `[credit]`,
+`credit.py` takes these amounts as the limits of what is safe.
 """
 
 from collections.abc import Sequence
@@ -32,7 +33,8 @@ from ...histories.streams.pending import Item
 from ...support.arrays import Floats
 from ..ledger import Parameter, Rule, Today, Transfers, money
 from ..ledger.arrivals import Reserve
-from ..ledger.policy import amount
+from ..ledger.policy import amount, whole
+from .credit import backing, credit_reason, with_credit
 from .deposits import placements, placing_reason
 from .lots import lot_of
 from .projection import projection, running, safety_floor
@@ -64,25 +66,25 @@ class Prospect:
 
 
 def prospect_of(today: Today) -> Prospect:
-    delay, treasury = today.delay, today.treasury
-    rates = np.atleast_2d(today.rates("interest_rate", today.within_run(delay + _EARNING_DAYS)))
+    delay, out, treasury = today.delay, today.lag("invest"), today.treasury
+    rates = np.atleast_2d(today.rates("interest_rate", today.within_run(out + _EARNING_DAYS)))
     fee_out, fee_back = today.rates("invest_fee", 1)[0], today.rates("withdraw_fee", 1)[0]
-    earned = np.cumsum(rates[:, delay:], axis=1) - fee_out
+    earned = np.cumsum(rates[:, out:], axis=1) - fee_out
     # How far it looks must not hang on the weekday, or paths that are played together would affect each other.
     usual = rates[0] if today.terms.yearly_rate is None else np.full(rates.shape[1], treasury.usual_rates[0])
-    days = 2 * delay + int((np.cumsum(usual[delay : delay + MAX_STAY]) - fee_out <= fee_back).sum()) + 1
+    days = out + delay + int((np.cumsum(usual[out : out + MAX_STAY]) - fee_out <= fee_back).sum()) + 1
     days, longer = today.within_run(days), today.within_run(days + MAX_STAY * treasury.fixed_charges)
-    ahead, earns = projection(today, days, longer - days), earned.max(axis=1)
+    ahead, earns = projection(today, days, longer - days), earned.max(axis=1, initial=0.0)
     near, total = ahead.spread(days, delay), ahead.spread(days)
     for deposit in today.terms.deposits:
-        if today.may_place(deposit.days + today.terms.delay):
+        if today.may_place(deposit.days + out - today.wait):
             earns = np.maximum(earns, today.deposit_interest(deposit.days) - fee_out)
     cover = (
         np.array([_cover(today, ahead.drift[day:]) for day in (delay, days - 1)]) if treasury.fixed_charges else None
     )
     saves = -np.cumsum(rates, axis=1).min(axis=1) - fee_back
     far = near + FAR_WEIGHT * (total - near)
-    return Prospect(ahead.drift[:days].copy(), near, far, earns, saves, cover, ahead.reserve(near, 2 * delay))
+    return Prospect(ahead.drift[:days].copy(), near, far, earns, saves, cover, ahead.reserve(near, out + delay))
 
 
 def _cover(today: Today, drift: Floats) -> Floats:
@@ -102,12 +104,17 @@ def projected(today: Today) -> tuple[Prospect, Floats]:
     return prospect, room
 
 
-def guarded(today: Today, margin: float, slack: float, reserve: float | None = None, **zone: float) -> Transfers:
+def guarded(
+    today: Today, margin: float, slack: float, reserve: float | None = None, standby: int = 0, **zone: float
+) -> Transfers:
     invest, withdraw = _transfers(today, margin, slack, **zone) if today.may_transfer else np.zeros((2, 1))
-    if not today.terms.deposits:
+    invest, withdraw, *credit = (
+        with_credit(today, invest, withdraw, margin, bool(standby)) if today.terms.credit else (invest, withdraw)
+    )
+    if not (today.terms.deposits or credit):
         return invest, withdraw
     reserve = reserve_beside(margin) if reserve is None else reserve
-    return invest, withdraw, placements(today, invest, np.minimum(withdraw, today.abroad), reserve)
+    return invest, withdraw, placements(today, invest, np.minimum(withdraw, today.abroad), reserve), *credit  # type: ignore[return-value]
 
 
 def reserve_beside(margin: float) -> float:
@@ -119,7 +126,7 @@ def _transfers(
     today: Today, margin: float, slack: float, refill: float = REFILL, zone: float = ZONE, tolerance: float = 0.0
 ) -> tuple[Floats, Floats]:
     prospect, spare = projected(today)
-    spare -= safety_floor(prospect.near, prospect.reserve, margin)
+    spare -= safety_floor(prospect.near, prospect.reserve, margin) - backing(today)
     withdraw = (-spare[today.delay]).clip(0.0, np.inf)
     spare -= slack * prospect.far
     if prospect.cover is None:
@@ -146,10 +153,16 @@ def without_interest(model: FlowModel, risk: float, days: int) -> dict[str, floa
 
 
 def _reason(today: Today, **parameters: Any) -> str:
-    invest, withdraw, *place = guarded(today, **parameters)
+    answer: Any = guarded(today, **parameters)
     parameters.pop("reserve", None)
-    placing = placing_reason(place[0]) if place else ""
-    reason = _transfer_reason(today, float(np.ravel(invest)[0]), float(np.ravel(withdraw)[0]), **parameters)
+    standby = bool(parameters.pop("standby", 0))
+    placing = placing_reason(answer[2]) if answer[2:] else ""
+    orders = [float(np.ravel(amounts)[0]) for amounts in (*answer[:2], *answer[3:])]
+    if today.terms.credit:
+        reason = credit_reason(today, orders, parameters["margin"], standby, _day_phrase)
+        reason += _payments_held_for(today, today.delay, 0.0) if orders[1] else ""
+    else:
+        reason = _transfer_reason(today, *orders, **parameters)
     return reason + _waiting_for(today) + placing
 
 
@@ -245,7 +258,7 @@ GUARDED = Rule(
     "guarded",
     guarded,
     (Parameter("margin", 0.5, 5, power=0), Parameter("slack", 0, 2, power=0)),
-    {"reserve": amount},
+    {"reserve": amount, "standby": whole(0, 1)},
     _reason,
     forecasts=True,
     unitless=True,

@@ -22,6 +22,7 @@ from ...scenario_trees.levels import refuse_large
 from ...support.arrays import Floats
 from ..ledger import Parameter, Policy, Rule, Today, Transfers, money
 from ..ledger.policy import amount, whole
+from .credit import planned_credit
 from .deposits import RESERVE, placements, placing_reason
 from .lots import lot_of
 from .projection import projection
@@ -50,42 +51,43 @@ class Rolling:
     def __call__(
         self, today: Today, buffer: float = 0.0, solver: str = "compact", reserve: float = RESERVE, **shape: int
     ) -> Transfers:
-        if not today.may_transfer:
+        if not any(map(today.may_order, today.terms.delays)):
             plans: Any = [(0.0, 0.0)]
         elif solver == "compact":
             plans = self._planned(today, buffer, self.rule(today, **shape))
         else:
             problems = (self.problem(today, path, buffer, solver, reserve, **shape) for path in range(len(today.cash)))
             plans = [_solved(problem, solver) for problem in problems]
-        invest, withdraw = np.array(plans).T
-        if not today.terms.deposits:
+        invest, withdraw, *credit = np.array(plans).T[: len(today.terms.routes)]
+        if not (today.terms.deposits or credit):
             return invest, withdraw
-        return invest, withdraw, placements(today, invest, withdraw, reserve, buffer)
+        return invest, withdraw, placements(today, invest, withdraw, reserve, buffer), *credit  # type: ignore[return-value]
 
     def _planned(self, today: Today, buffer: float, rule: TreeRule) -> list[Floats]:
         (cash, abroad), minimums = today.receipts(rule.days), _minimums(today, rule.days) + buffer
         mean, spread = today.remembered(repr(rule), lambda: _outlooks(today, rule))
         *fees, smallest = _wire_terms(today).values()
-        rates, inflow, plans = np.atleast_2d(today.rates("interest_rate", rule.days)), cash + mean, []
+        inflow, debts, dated, plans = cash + mean, today.debts(rule.days), today.terms.needs_dates, []
         for path in range(len(cash)):
-            if not path or (path < len(rates) and (rates[path] != rates[path - 1]).any()):
-                planner, unit_flows = self.planner(today, rule, _linear_terms(today, rates[path]))
+            if not path or (dated and today.periods[path] != today.periods[path - 1]):
+                planner, unit_flows = self.planner(today, rule, _linear_terms(today, path, rule.days))
             flows = inflow[path, planner.node_days] + unit_flows @ spread[path]
-            plans.append(planner.transfers(flows, abroad[path], minimums[path], fees, smallest))
+            plans.append(planner.transfers(flows, abroad[path], minimums[path], fees, smallest, debts[path]))
         return plans
 
     def rule(
         self, today: Today, horizon: int | None = None, branches: int | None = None, depth: int | None = None
     ) -> TreeRule:
         """Today's tree: the instance's `[tree]` as far as the parameters leave it open, cut at the run's last day."""
+        delay = max(today.treasury.lags.values())
         if not self._branching:
-            return TreeRule([1] * (today.within_run(horizon or max(FORECAST_HORIZON, 3 * today.delay + 1)) - 1))
+            return TreeRule([1] * (today.within_run(horizon or max(FORECAST_HORIZON, 3 * delay + 1)) - 1))
         own = today.tree or TreeRule([BRANCHES] * (HORIZON - 1))
         days = horizon or (own.days if _nodes(list(own.branching)) <= MAX_DAILY_NODES else min(own.days, HORIZON))
-        if today.within_run(days + 1) > days <= today.delay:
+        if today.within_run(days + 1) > days <= delay:
             raise InputError(
                 f"{self.name}: a horizon of {days} days ends before a transfer lands. "
-                f"Give --param horizon={today.delay + 4} or more, with fewer branches if need be."
+                f"Give --param horizon={delay + 4} or more, with fewer branches if need be."
             )
         listed = [branches] if branches else list(own.branching) or [BRANCHES]
         counts = [listed[min(day, len(listed) - 1)] for day in range(today.within_run(days) - 1)]
@@ -99,18 +101,18 @@ class Rolling:
     ) -> Instance:
         """One path's problem of today, as an instance that can be solved by any method or written to files."""
         rule, name = self.rule(today, **shape), f"day-{today.day}"
-        ahead, (cash, _) = today.forecast(rule.days - 1), today.receipts(rule.days)
+        ahead, credit = today.forecast(rule.days - 1), planned_credit(today, path, rule.days, bare=False)
         flow, maturing = float(today.flows[path, -1]), today.maturing(rule.days - 1)[path]
-        rates = np.broadcast_to(today.rates("interest_rate", rule.days), cash.shape)[path]
         first_day: dict[str, Any] = {
             key: (value, *[0.0] * (rule.days - 1)) for key, value in _wire_terms(today).items() if value
         }
         terms = replace(
-            _linear_terms(today, rates),
-            opening_cash=float(today.cash[path]) - flow,
+            _linear_terms(today, path, rule.days),
+            credit=credit,
+            opening_cash=float(today.cash[path]) - flow - sum(credit.arriving[:1] if credit else ()),
             opening_abroad=float(today.abroad[path]),
             minimum=tuple((_minimums(today, rule.days)[path] + buffer).tolist()),
-            arriving_cash=(0.0, *today.arriving_cash[path, : rule.days - 1].tolist()),
+            arriving_cash=(0.0, *today.under_way("withdraw")[path, : rule.days - 1].tolist()),
             arriving_abroad=(0.0, *today.arriving_abroad[path, : rule.days - 1].tolist()),
             maturing=(0.0, *maturing.tolist()) if maturing.any() else (),
             **first_day,
@@ -124,7 +126,7 @@ class Rolling:
         from ..ledger.planner import Planner
 
         model = today.model or today.forecast(0).model
-        key = repr(rule), model.ar, model.ma, model.shocks, terms.delay
+        key = repr(rule), model.ar, model.ma, model.shocks, terms.routes, terms.credit_limit
         if key not in self._planners:
             counts = list(rule.branching)
             refuse_large(
@@ -147,8 +149,8 @@ class Rolling:
         rule = self.rule(today, **shape)
         over = f"{np.prod(rule.branching):,} scenarios" if self._branching else "the forecast"
         above = f", with {money(buffer)} added to the minimum" if buffer else ""
-        place: Any = self(today, buffer, "compact", reserve, **shape)[-1] if today.terms.deposits else {}
-        return f"It is day 1 of the best plan for {rule.days} days over {over}{above}.{placing_reason(place)}"
+        place: Any = self(today, buffer, "compact", reserve, **shape)[2:3] if today.terms.deposits else ({},)
+        return f"It is day 1 of the best plan for {rule.days} days over {over}{above}.{placing_reason(*place)}"
 
 
 def _minimums(today: Today, days: int) -> Floats:
@@ -180,14 +182,17 @@ def _wire_terms(today: Today) -> dict[str, float]:
     return {key: float(today.rates(key, 1 + today.wait)[-1]) if today.treasury.fixed_charges else 0.0 for key in keys}
 
 
-def _linear_terms(today: Today, interest: Floats) -> CashTerms:
+def _linear_terms(today: Today, path: int, days: int) -> CashTerms:
     """The rates of the days ahead, with every amount zero. Fixed fees after day 1 are spread over a lot."""
-    fees = [today.rates(f"{way}_fee", len(interest)) for way in _WAYS]
+    interest = np.broadcast_to(today.rates("interest_rate", days), (len(today.cash), days))[path]
+    fees = [today.rates(f"{way}_fee", days) for way in _WAYS]
     if today.treasury.fixed_charges and (lot := lot_of(today.treasury)):
         for way, own in zip(_WAYS, fees, strict=True):
-            own[1:] += today.rates(f"{way}_fixed_fee", len(interest))[1:] / lot
+            own[1:] += today.rates(f"{way}_fixed_fee", days)[1:] / lot
     rate, invest_fee, withdraw_fee = (tuple(each.tolist()) for each in (interest, *fees))
-    return CashTerms(0.0, 0.0, 0.0, rate, invest_fee, withdraw_fee, today.delay, today.terms.shortfall_penalty)
+    terms = CashTerms(0.0, 0.0, 0.0, rate, invest_fee, withdraw_fee, today.delay, today.terms.shortfall_penalty)
+    out = None if today.lag("invest") == today.delay else today.lag("invest")
+    return replace(terms, invest_delay=out, credit=planned_credit(today, path, days))
 
 
 def _tree(name: str, model: FlowModel, expected: list[float], variance: Floats, rule: TreeRule) -> FlowTree:
@@ -207,7 +212,7 @@ def _solved(problem: Instance, method: str) -> list[float]:
     solution = solve(problem, method)
     if not solution.acceptable:
         raise NoAnswerError(solution.message)
-    return [max(solution.first_stage[decision], 0.0) for decision in _WAYS]
+    return [max(solution.first_stage[decision], 0.0) for decision in problem.terms.delays]
 
 
 def _solver(name: str, value: Any) -> str:
