@@ -1,20 +1,24 @@
 """A user's own Pyomo model and tree as a problem."""
 
 import math
+import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, PegscWarning, suggest
-from ..scenario_trees import Node
+from ..files.text import PathLike
+from ..scenario_trees import Node, ScenarioTree
 from ..scenario_trees.lattices import Lattice
 from ..scenario_trees.levels import Level, certain
 from ..scenario_trees.nodes import by_level, normalised
 from .distributions import is_distribution, stage_distributions
+from .param_inputs import ParamInputs, bound_tree
 from .problem import Problem, ProgramProblem
 from .sampling import problem_of
 
@@ -25,10 +29,11 @@ Outcomes = tuple[Sequence[Sequence[Node]], Sequence[Level]]
 def from_pyomo(
     model: Any,
     stages: Sequence[Any],
-    tree: Node | Lattice | Sequence[Sequence[Node]],
+    tree: Node | Lattice | Sequence[Sequence[Node]] | ScenarioTree | PathLike,
     *,
     decisions: Any = (),
     name: str | None = None,
+    columns: Mapping[str, Any] | None = None,
 ) -> Problem:
     """The stochastic program of a linear or mixed-integer model that states one scenario.
 
@@ -37,6 +42,9 @@ def from_pyomo(
     number, or a mapping from index to number. A Param that a node omits keeps the model's value. The model is left
     unchanged.
     A SciPy distribution may stand for a number. Each is drawn independently, and the problem is solved by sampling.
+
+    `tree` may also be a ScenarioTree or a tree file. Its column `inflow` then sets the Param inflow[t] at stage t, and
+    `inflow[north]` or `north` sets inflow[t, 'north']. `columns` gives any other column its Params, stage by stage.
 
     `decisions` are the variables that progressive hedging makes nonanticipative. Any other that a later stage
     uses, and that the equations do not then determine, is added to them.
@@ -50,9 +58,34 @@ def from_pyomo(
     name = name or ("model" if model.local_name == "unknown" else model.local_name)
     if not model.is_constructed():
         raise InputError(f"{name}: the model is abstract. Pass the result of its create_instance().")
+    try:
+        if isinstance(tree, ScenarioTree | str | os.PathLike):
+            random, levels = bound_tree(model, tree, columns or {}, name)
+            tables = None
+        elif columns:
+            raise InputError(f"{name}: `columns` is for a tree file or a ScenarioTree. Nodes name their own Params.")
+        else:
+            random, levels, tables = _from_nodes(model, tree, name)
+        if len(levels) != len(stages):
+            raise InputError(f"{name}: the tree has {len(levels)} stages, but `stages` lists {len(stages)}.")
+        compiled = compile_model(model, stages, random, decisions)
+        _warn_of_unused(name, compiled.unused())
+        if tables and any(is_distribution(value) for table in tables for row in table for value in row):
+            problem = _with_distributions(name, compiled, levels, tables)
+        else:
+            problem = ProgramProblem(compiled.program(name, levels, {}))
+        problem.inputs = ParamInputs.of_model(compiled, levels)
+    except ValueError as error:
+        raise InputError(f"{name}: {' '.join(str(error).split())}") from None
+    problem.sources = (Path(tree),) if isinstance(tree, str | os.PathLike) else ()
+    return problem
+
+
+def _from_nodes(
+    model: Any, tree: Node | Lattice | Sequence[Sequence[Node]], name: str
+) -> tuple[list[list[Any]], list[Level], list[list[list[Any]]]]:
+    """Each stage's Params, and their values: as levels, with NaN for a distribution, and as they were given."""
     outcomes, levels = _outcomes(tree, name)
-    if len(levels) != len(stages):
-        raise InputError(f"{name}: the tree has {len(levels)} stages, but `stages` lists {len(stages)}.")
     settings = [[dict(_settings(model, node, name)) for node in nodes] for nodes in outcomes]
     random: list[list[Any]] = []
     first_set: dict[int, int] = {}
@@ -64,19 +97,12 @@ def from_pyomo(
                     f"{name}: the Param {param.name} is set at stages {earlier + 1} and {stage + 1}. "
                     "Index it by stage, so that each value is revealed once."
                 )
-    try:
-        tables = [
-            [[node[id(p)][1] if id(p) in node else p() for p in params] for node in nodes]
-            for nodes, params in zip(settings, random, strict=True)
-        ]
-        compiled = compile_model(model, stages, random, decisions)
-        _warn_of_unused(name, compiled.unused())
-        if any(is_distribution(value) for table in tables for row in table for value in row):
-            return _with_distributions(name, compiled, levels, tables)
-        arrays = [replace(level, values=np.array(table, float)) for table, level in zip(tables, levels, strict=True)]
-        return ProgramProblem(compiled.program(name, arrays, {}))
-    except ValueError as error:
-        raise InputError(f"{name}: {' '.join(str(error).split())}") from None
+    tables = [
+        [[node[id(p)][1] if id(p) in node else p() for p in params] for node in nodes]
+        for nodes, params in zip(settings, random, strict=True)
+    ]
+    numbers = ([[math.nan if is_distribution(value) else value for value in row] for row in table] for table in tables)
+    return random, [replace(at, values=np.array(own, float)) for at, own in zip(levels, numbers, strict=True)], tables
 
 
 def _warn_of_unused(name: str, params: Sequence[Any]) -> None:
