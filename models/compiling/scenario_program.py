@@ -56,7 +56,10 @@ def from_scenarios(name: str, scenarios: Iterable[tuple[str, Any]]) -> ScenarioP
         refuse_undefined(name, core, loose, places, level.values)
     refuse_undefined(name, core, loose, np.arange(len(core.data)), core.data[None])
     program = StochasticProgram(name, core, levels, entries, sufficient_decisions(core, shape.shared), shape.sign)
-    return ScenarioProblem(program, [variable for variable, stage in shape.shared.items() if stage == 0])
+    problem = ScenarioProblem(program, [variable for variable, stage in shape.shared.items() if stage == 0])
+    labels = [*zip(*found.paths, strict=True), found.names]
+    problem.source_labels = [[own[at] for at in first] for own, first in zip(labels, tree.first, strict=True)]
+    return problem
 
 
 def _probabilities(name: str, found: Compared) -> Floats:
