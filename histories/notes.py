@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..files.cells import Cell, quoted
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Notes:
     """A file's name, and the sentences said of it so far, each with whether it is a warning."""
 

@@ -44,7 +44,7 @@ class Day:
         return None if self.closing is None else self.closing - self.moved
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Statement:
     """An account's entries, in the order in which they were booked, and the balances stated among them."""
 

@@ -22,8 +22,8 @@ from .table.titles import folded
 _MOST_LABELS = 8
 _FOOTER_ROWS = 6
 _MOST_MISSES = 3
-_COMMON_AMOUNT, _REPEATED_AMOUNT, _MISS = 0.2, 0.01, -0.5
-"""The evidence in a match whose amount stands elsewhere too, of several rows or of one, and in a miss. At most 1."""
+_CREDITS, _DEBITS, _NET = range(3)
+_STRONG, _WEAK, _CHANCE, _NEUTRAL, _MISS = 1, 0.2, 0.01, 0, -0.5
 _DIGITS = re.compile(r"\d")
 
 
@@ -55,16 +55,14 @@ def summary_rows(
     Nothing tells that a first row is a balance but the rows after it, so it and each common label are tried as one.
     """
     units = np.round(amounts / (2 * tolerance_of(amounts) or 1)).tolist()
-    counts, repeats = Counter(labels), Counter(units)
-    seeds = [label for label, count in counts.most_common(_MOST_LABELS) if count > 2]
-    first = [labels[order[0]]] * may_open
+    rows = _Rows(labels, units, order, Counter(labels), Counter(units), set(called_balances), set(called_totals))
+    common = [label for label, count in rows.per_label.most_common(_MOST_LABELS) if count > 2]
     found = []
-    for seed in dict.fromkeys([None] if called_balances else [*first, *seeds, None]):
+    for seed in dict.fromkeys([None] if called_balances else [*[labels[order[0]]] * may_open, *common, None]):
         banned: set[str] = set()
-        for _ in range(_MOST_LABELS):
-            scan = _Scan(labels, counts, order, set(called_balances), set(called_totals))
-            scan.run(units, seed, banned)
-            if (doubted := scan.first_doubt(units, repeats)) is None:
+        for _ in range(_MOST_LABELS):  # A false match upsets the sums after it, so the scan is repeated without it.
+            scan = _scan(rows, seed, banned)
+            if (doubted := _first_doubt(rows, scan)) is None:
                 found.append(scan.summaries())
             if doubted is None or doubted == seed:
                 break
@@ -72,54 +70,59 @@ def summary_rows(
     return max(found, key=lambda each: each.score, default=Summaries([], [], []))
 
 
-@dataclass
-class _Scan:
-    """One pass over the rows. Each summary is kept with the number of terms that add up to it, or 0 if none do."""
+class _Rows(NamedTuple):
+    """`units` are the amounts in their smallest unit, so that sums are exact."""
 
     labels: list[str]
-    counts: Counter[str]
+    units: list[float]
     order: list[int]
+    per_label: Counter[str]
+    per_amount: Counter[float]
     called_balances: set[int]
     called_totals: set[int]
+
+
+class _RunningSums:
+    """The sums of the ordinary rows so far, and what they were at each summary."""
+
+    def __init__(self) -> None:
+        self.sums, self.terms = [0.0, 0.0, 0.0], [0, 0, 0]
+        self.earlier: list[dict[float, int]] = [{0.0: 0}, {0.0: 0}, {0.0: 0}]
+        self.opening: float | None = None
+        self.terms_at_balance = 0
+
+    def add(self, amount: float) -> None:
+        for side in (_DEBITS if amount < 0 else _CREDITS, _NET):
+            self.sums[side] += amount
+            self.terms[side] += 1
+
+    def mark(self, balance: float | None) -> None:
+        """Note a summary, from which the next may count."""
+        if balance is not None:
+            self.opening, self.terms_at_balance = balance - self.sums[_NET], self.terms[_NET]
+        for earlier, total, terms in zip(self.earlier, self.sums, self.terms, strict=True):
+            earlier[total] = terms
+
+    def terms_of_balance(self, amount: float) -> int:
+        holds = self.opening is not None and amount == self.opening + self.sums[_NET]
+        return holds * (1 + self.terms[_NET] - self.terms_at_balance)
+
+    def terms_of_total(self, amount: float, in_footer: bool) -> int:
+        sides = _DEBITS if amount < 0 else _CREDITS, _NET
+        terms = max(self.terms[s] - self.earlier[s].get(self.sums[s] - amount, self.terms[s]) for s in sides)
+        # The total of the debits may lack its sign, but so does a card's repayment. That counts as one term only.
+        return terms or int(not amount or (in_footer and amount == -self.sums[_DEBITS]))
+
+
+@dataclass
+class _Scan:
+    """The rows taken for summaries, each with the number of terms that add up to it, or 0 if none do."""
+
     balances: dict[int, int] = field(default_factory=dict)
     totals: dict[int, int] = field(default_factory=dict)
     ordinary: set[str] = field(default_factory=set)
     failing: str | None = None
-
-    def run(self, units: list[float], seed: str | None, banned: set[str]) -> None:
-        kinds: dict[str | None, dict[int, int]] = {seed: self.balances}
-        sums, terms = [0.0, 0.0, 0.0], [0, 0, 0]  # Of the credits, the debits and both.
-        starts: list[dict[float, int]] = [{0.0: 0}, {0.0: 0}, {0.0: 0}]
-        opening, opened, misses = None, 0, Counter[str]()
-        for place, row in enumerate(self.order):
-            label, value = self.labels[row], units[row]
-            side, kind = int(value < 0), self.balances if row in self.called_balances else kinds.get(label)
-            if kind is None and not value:
-                continue
-            if kind is not None or (label not in self.ordinary and label not in banned):
-                balance = terms[2] - opened + 1 if opening is not None and value == opening + sums[2] else 0
-                total = max(terms[s] - starts[s].get(sums[s] - value, terms[s]) for s in (side, 2))
-                footer = place >= len(self.order) - _FOOTER_ROWS
-                total = total or int(not value or (footer and value == -sums[1]))  # Total debits may have no sign.
-                if kind is None and (balance > 1 or (balance and any(self.balances.values()))):
-                    kind = kinds[label] = self.balances
-                elif kind is None and (total > 1 or (total and (footer or self.counts[label] > 1))):
-                    kind = kinds[label] = self.totals
-            if kind is None:
-                self.ordinary.add(label)
-                for each in (side, 2):
-                    sums[each] += value
-                    terms[each] += value != 0
-                continue
-            kind[row] = balance if kind is self.balances else total
-            if kind is self.balances:
-                opening, opened = value - sums[2], terms[2]
-            for each in range(3):
-                starts[each][sums[each]] = terms[each]
-            misses[label] += -1 if kind[row] else row not in self.called_balances
-            if misses[label] > _MOST_MISSES:
-                self.failing = label
-                return
+    """A label whose rows missed so often that the scan was given up."""
 
     def summaries(self) -> Summaries:
         checked = [*list(self.balances.values())[1:], *self.totals.values()]
@@ -127,53 +130,90 @@ class _Scan:
         missed = [row for row, terms in self.totals.items() if not terms]
         return Summaries(list(self.balances), list(self.totals), missed, score)
 
-    def first_doubt(self, units: list[float], repeats: Counter[float]) -> str | None:
-        """The label of the first row that was taken for a summary on too little evidence."""
-        if self.failing is not None or not (self.balances or self.totals):
-            return self.failing
-        found, evidence, footer = self.balances | self.totals, dict[int, float](), list[int]()
-        for is_summary, block in groupby((row for row in self.order if units[row] or row in found), found.__contains__):
-            footer = list(block) if is_summary else []
-            here = Counter(units[row] for row in footer)
-            for row in footer:
-                # A total of one row repeats that row, and no other.
-                alone = 0 if repeats[units[row]] <= here[units[row]] + 1 or not units[row] else _REPEATED_AMOUNT
-                weight = 1 if here[units[row]] == repeats[units[row]] else _COMMON_AMOUNT
-                evidence[row] = weight if found[row] > 1 else _MISS if not found[row] else alone
-        doubted = set(self._doubted_totals(footer, evidence, found))
-        if not self._balances_hold(footer, evidence):  # Doubt the first balance last: a false match may have misled.
-            unnamed = [row for row in self.balances if row not in self.called_balances]
-            doubted.update(row for row in unnamed if self.labels[row] != self.labels[unnamed[0]])
-            doubted.update(unnamed[:1] if self.called_balances or not doubted else ())
-        return next((self.labels[row] for row in self.order if row in doubted), None) if doubted else None
 
-    def _balances_hold(self, footer: list[int], evidence: dict[int, float]) -> bool:
-        weight, alike = sum(evidence[row] for row in list(self.balances)[1:]), self._alike(self.balances)
-        if weight > 1:
-            inner = {self.labels[row] for row in self.balances if row != self.order[0] and row not in footer}
-            return alike or (len(inner) <= 3 and all(self.counts[label] > 1 for label in inner))
-        terms = max((self.balances.get(row, 0) for row in footer), default=0)
-        frames = weight == 1 and self.order[0] in self.balances
-        return frames and terms > (2 if alike or self.called_balances or len(footer) > 1 else 3)
+def _scan(rows: _Rows, seed: str | None, banned: set[str]) -> _Scan:
+    """The first row of each label decides what its rows are. Those labelled `seed` are balances."""
+    scan, sums, misses = _Scan(), _RunningSums(), Counter[str]()
+    kinds = {seed: scan.balances}
+    for place, row in enumerate(rows.order):
+        label, amount, in_footer = rows.labels[row], rows.units[row], place >= len(rows.order) - _FOOTER_ROWS
+        kind = scan.balances if row in rows.called_balances else kinds.get(label)
+        if kind is None and amount and label not in scan.ordinary and label not in banned:
+            if sums.terms_of_balance(amount) > (0 if any(scan.balances.values()) else 1):
+                kind = kinds[label] = scan.balances
+            elif sums.terms_of_total(amount, in_footer) > (0 if in_footer or rows.per_label[label] > 1 else 1):
+                kind = kinds[label] = scan.totals
+        if kind is not None:
+            is_balance = kind is scan.balances
+            kind[row] = sums.terms_of_balance(amount) if is_balance else sums.terms_of_total(amount, in_footer)
+            sums.mark(amount if is_balance else None)
+            misses[label] += -1 if kind[row] else row not in rows.called_balances
+            if misses[label] > _MOST_MISSES:
+                return _Scan(failing=label)
+        elif amount:
+            scan.ordinary.add(label)
+            sums.add(amount)
+    return scan
 
-    def _doubted_totals(self, footer: list[int], evidence: dict[int, float], terms: dict[int, int]) -> Iterator[int]:
-        longest = max((terms[row] for row in footer if evidence[row] == 1), default=0)
-        plain = all(evidence[row] in (0, 1) for row in footer) and sum(row in self.totals for row in footer) <= 3
-        closes = plain and longest > (1 if len(footer) > 1 else 2)
-        strong = [row for row in self.totals if evidence[row] == 1]
-        periodic = len(strong) > 1 and self._alike(strong)
-        by_label = defaultdict(list)
-        for row in self.totals:
-            by_label[self.labels[row]].append(row)
-        for rows in by_label.values():
-            weight, matches = sum(evidence[row] for row in rows), sum(terms[row] > 0 for row in rows)
-            supported = matches > 2 or periodic or rows[0] in self.called_totals
-            # A total may have one term each time, as where no day has two debits. Other summaries then vouch for it.
-            vouched = matches == len(rows) > 2 and sum(each == 1 for each in evidence.values()) > 2
-            if not (weight >= (1 if supported else 2) or vouched or (closes and rows[0] in footer)):
-                yield rows[0]
 
-    def _alike(self, rows: Iterable[int]) -> bool:
-        """Whether the rows share a word that no ordinary row has."""
-        words = [set(label.split()) for label in {self.labels[row] for row in rows}]
-        return bool(words and set.intersection(*words) - {word for each in self.ordinary for word in each.split()})
+def _first_doubt(rows: _Rows, scan: _Scan) -> str | None:
+    """The label of the first row that was taken for a summary on too little evidence."""
+    if not (found := scan.balances | scan.totals):
+        return scan.failing
+    evidence, footer = dict[int, float](), set[int]()
+    for is_summary, block in groupby((r for r in rows.order if rows.units[r] or r in found), found.__contains__):
+        footer = set(block) if is_summary else set()
+        here = Counter(rows.units[row] for row in footer)
+        for row in footer:
+            amount = rows.units[row]
+            evidence[row] = _evidence(found[row], rows.per_amount[amount] - here[amount] if amount else 1)
+    doubted = set(_doubted_totals(rows, scan, footer, evidence))
+    if not _balances_hold(rows, scan, footer, evidence):
+        # The first balance is doubted last, since a false match after it may be what failed.
+        unnamed = [row for row in scan.balances if row not in rows.called_balances]
+        doubted.update(row for row in unnamed if rows.labels[row] != rows.labels[unnamed[0]])
+        doubted.update(unnamed[:1] if rows.called_balances or not doubted else ())
+    return next((rows.labels[row] for row in rows.order if row in doubted), None)
+
+
+def _evidence(terms: int, elsewhere: int) -> float:
+    """A sum of several terms whose amount stands nowhere else is no accident. A sum of one repeats that one row."""
+    if terms > 1:
+        return _WEAK if elsewhere else _STRONG
+    return _MISS if not terms else _CHANCE if elsewhere > 1 else _NEUTRAL
+
+
+def _balances_hold(rows: _Rows, scan: _Scan, footer: set[int], evidence: dict[int, float]) -> bool:
+    """Balances recur under a few labels, or one opens the table and another closes it."""
+    weight, alike = sum(evidence[row] for row in list(scan.balances)[1:]), _alike(rows, scan, scan.balances)
+    if weight > _STRONG:
+        inner = {rows.labels[row] for row in scan.balances if row != rows.order[0] and row not in footer}
+        return alike or (len(inner) <= 3 and all(rows.per_label[label] > 1 for label in inner))
+    terms = max((scan.balances.get(row, 0) for row in footer), default=0)
+    supported = alike or rows.called_balances or len(footer) > 1
+    return weight == _STRONG and rows.order[0] in scan.balances and terms > (2 if supported else 3)
+
+
+def _doubted_totals(rows: _Rows, scan: _Scan, footer: set[int], evidence: dict[int, float]) -> Iterator[int]:
+    """The first row of each label of totals that neither recurs nor belongs to a footer that adds up."""
+    strong = {row: terms for row, terms in (scan.balances | scan.totals).items() if evidence[row] == _STRONG}
+    clean = all(evidence[row] in (_STRONG, _NEUTRAL) for row in footer) and len(footer & scan.totals.keys()) <= 3
+    footer_holds = clean and max((strong.get(row, 0) for row in footer), default=0) > (1 if len(footer) > 1 else 2)
+    periodic = len(totals := strong.keys() & scan.totals.keys()) > 1 and _alike(rows, scan, totals)
+    by_label = defaultdict(list)
+    for row in scan.totals:
+        by_label[rows.labels[row]].append(row)
+    for group in by_label.values():
+        matches = sum(scan.totals[row] > 0 for row in group)
+        supported = matches > 2 or periodic or group[0] in rows.called_totals
+        recurs = sum(evidence[row] for row in group) >= (1 if supported else 2) * _STRONG
+        # A total may have one term each time, as where no day has two debits. Other summaries then vouch for it.
+        vouched = matches == len(group) > 2 and len(strong) > 2
+        if not (recurs or vouched or (footer_holds and group[0] in footer)):
+            yield group[0]
+
+
+def _alike(rows: _Rows, scan: _Scan, summaries: Iterable[int]) -> bool:
+    """Whether the summaries share a word that no ordinary row has, as "Total March" and "Total April" do."""
+    words = [set(label.split()) for label in {rows.labels[row] for row in summaries}]
+    return bool(words and set.intersection(*words) - {word for label in scan.ordinary for word in label.split()})

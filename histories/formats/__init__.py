@@ -10,7 +10,6 @@ from typing import NamedTuple
 from ...errors import InputError
 from ...files.tables import MAX_MEGABYTES, MAX_ROWS, is_workbook, text_grid, workbook_grid
 from ...files.text import PathLike, decode, encoding_of, read_bytes
-from ..notes import Notes
 from ..options import HistoryOptions
 from ..statement import Statement
 from ..table.columns import NoRowsError
@@ -60,9 +59,9 @@ def _read_bank_format(known: Format, text: str, path: str) -> list[Statement]:
         raise NoRowsError(f"{path}: this {known.name} file has no statement of a bank account in it.")
     if sum(len(statement.entries) for statement in statements) > MAX_ROWS:
         raise InputError(f"{path}: the file has more than the limit of {MAX_ROWS:,} rows.")
-    for statement in statements:
+    for statement in {(each.account, each.currency): each for each in reversed(statements)}.values():
         account = f" of the account {statement.account!r}" if statement.account else ""
         currency = f", in {statement.currency}" if statement.currency else ""
         origin = {f"Read as {known.name}{account}{currency}, by dates of booking.": False}
-        statement.notes = Notes(path, origin | statement.notes.said, statement.notes.breaks)
+        statement.notes.said = origin | statement.notes.said
     return statements

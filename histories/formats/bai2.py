@@ -27,7 +27,7 @@ _FINAL = ("2", "4")
 _DELETION, _CORRECTION, _TEST = "2", "3", "4"
 
 
-@dataclass
+@dataclass(slots=True)
 class _Record:
     line: int
     code: str
@@ -70,7 +70,7 @@ def _records(text: str, notes: Notes) -> Iterator[_Record]:
     """Records with their continuations (88). A slash ends a record, but may also stand in a transaction's text."""
     record = None
     for line, whole in enumerate(text.split("\n"), 1):
-        for part in filter(None, map(str.strip, _PACKED.split(whole))):
+        for part in filter(None, map(str.strip, _PACKED.split(whole) if "/" in whole[:-1] else [whole])):
             found = _RECORD.fullmatch(part)
             fields = (found[2] if found else part).removesuffix("/").split(",")
             if found and found[1] != "88":
@@ -98,13 +98,11 @@ def _report(group: _Record, records: list[_Record], trailer: _Record, notes: Not
     summary = [(code, value(amount, head.line)) for code, amount in _summary(head) if amount]
     stated, control = dict(summary), sum(amount for _, amount in summary)
     for record in details:
-        if record[0] == _NO_MONEY or not record[1]:
+        if (code := record[0]) == _NO_MONEY or not (amount := record[1]):
             continue
-        control += (size := value(record[1], record.line))
-        if not (sign := _sign(record[0])):
-            cause = (
-                f"the type code {quoted(record[0])} is no credit or debit of a bank account. Choose another account."
-            )
+        control += (size := value(amount, record.line))
+        if not (sign := _sign(code)):
+            cause = f"the type code {quoted(code)} is no credit or debit of a bank account. Choose another account."
             report.fault = report.fault or notes.error(record.line, cause)
         texts = [text.strip() for text in record.fields[_after_funds(record, 2) :]] or [""]
         cells = tuple(filter(None, (" ".join(filter(None, texts[2:])), *texts[:2])))
@@ -114,8 +112,8 @@ def _report(group: _Record, records: list[_Record], trailer: _Record, notes: Not
         notes.warn(f"The control total on line {trailer.line} is off by {money(total - control)}. Rows may be missing.")
     report.totals = {side: abs(stated[code]) for code, side in _TOTALS.items() if stated.get(code)}
     report.opening, report.closing = (
-        None if amount is None else Balance(0, amount, head.line, day)
-        for amount in (stated.get(_OPENING), stated.get(_CLOSING, stated.get(_CURRENT)))
+        None if balance is None else Balance(0, balance, head.line, day)
+        for balance in (stated.get(_OPENING), stated.get(_CLOSING, stated.get(_CURRENT)))
     )
     final = group[6] in _FINAL or (not group[6] and _CLOSING in stated)
     report.interim = not (final and (report.entries or report.totals or report.opening))

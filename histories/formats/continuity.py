@@ -62,8 +62,8 @@ def _joined(reports: list[Report]) -> Statement:
     # Each file answers for its own breaks, unless the balances are those of pages in other files.
     paged = any(report.more_pages and not report.closing for report in reports)
     files = [list(part) for _, part in groupby(reports, key=lambda report: "" if paged else report.notes.path)]
-    verdicts = {reconcile_statement(_concatenated(part)) for part in files}
     whole, last = _concatenated(reports), reports[-1]
+    verdicts = {reconcile_statement(_concatenated(part) if files[1:] else whole) for part in files}
     if last.more_pages:
         last.notes.warn(f"The statement of {last.day} goes on, but its next page is missing.")
     booked = max((entry.date for entry in whole.entries), default=last.day)
@@ -93,12 +93,14 @@ def _date_by_period(reports: list[Report]) -> None:
     for report in reports:
         if not report.closing or report.interim:
             continue
-        first = closed + timedelta(1) if closed < report.day else date.min
-        several_days = any(first <= entry.date < report.day for entry in report.entries)
-        if several_days and not report.by_value and report.opening and report.opening.date <= closed:
+        day, before = report.day, closed
+        first, closed = before + timedelta(1) if before < day else date.min, before if report.more_pages else day
+        if all(first <= entry.date <= day for entry in report.entries):
+            continue
+        several_days = any(first <= entry.date < day for entry in report.entries)
+        if several_days and not report.by_value and report.opening and report.opening.date <= before:
             first -= timedelta(first > date.min)  # A long statement may have been cut in the middle of a day.
         reach = timedelta(0) if report.more_pages else _LONGEST_WEEKEND
-        if (dated := within_period(report.entries, first, report.day, reach)) != report.entries:
+        if (dated := within_period(report.entries, first, day, reach)) != report.entries:
             report.entries = dated
             report.notes.add("An entry dated outside its statement's period was moved into it.")
-        closed = closed if report.more_pages else report.day

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import date
+from functools import lru_cache
 
 from ...files.cells import quoted
 from ...files.dates import FIRST_YEAR, LAST_YEAR, full_year
@@ -15,12 +16,19 @@ _AMOUNT = re.compile(r"[-+]?(?:\d{1,30}(?:[.,]\d{0,30})?|[.,]\d{1,30})", re.A)
 
 def day_of(text: str, line: int, notes: Notes) -> date:
     """The date of 250131, 20250131 or 2025-01-31. A time and its zone are ignored, since the bank's day counts."""
+    if day := _day(text):
+        return day
+    raise notes.error(line, f"{quoted(text) + ' is not a date' if text else 'a date is missing'}. {REMEDY}")
+
+
+@lru_cache(maxsize=256)
+def _day(text: str) -> date | None:
     if found := _DAY.fullmatch(text.strip()):
         year, month, day = filter(None, found.groups())
         with suppress(ValueError):
             if FIRST_YEAR <= full_year(year) <= LAST_YEAR:
                 return date(full_year(year), int(month), int(day))
-    raise notes.error(line, f"{quoted(text) + ' is not a date' if text else 'a date is missing'}. {REMEDY}")
+    return None
 
 
 def amount_of(text: str, line: int, notes: Notes) -> float:

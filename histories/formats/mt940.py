@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
 from itertools import pairwise
+from operator import itemgetter
 
 from ...files.cells import quoted
 from ..entries import Entry
@@ -25,13 +26,15 @@ _TAG = re.compile(r"(?:.*\{4:|[\s\x01\x03-]*):(20|21|25P?|28[CD]?|13D?|34F?|6[02
 _END = re.compile(r"|-?\x03|-\}.*|-|\{[1-5]:.*")
 _POINT = re.compile(r"^(\d{6}[\d ]{0,4}R?[CD][A-Z]?\s?\d*|[CD]\d{6}[A-Z ]{3}\d*)\.", re.I)
 _NO_CURRENCY = re.compile(r"^([CD]\d{6})(?=\d)")
+_FIGURES = tuple("0123456789.,")
 _SUBFIELD = re.compile(r"\?(?:2[1-9]|33|6[0-3])")
 _EXPECTED = re.compile(r"^(\d{6}[\d ]{0,4})E(?=[CD])")
 _TOTAL = re.compile(r"\d*([A-Z]{3})([\d,.]+)")
+_HEADERS = frozenset({"25", "28", "13", "34", "90", "60", "62"})
 _NEAR = timedelta(31)
 
 
-@dataclass
+@dataclass(slots=True)
 class _Field:
     line: int
     tag: str
@@ -78,7 +81,7 @@ def _report(fields: list[_Field], notes: Notes) -> Report:
             entries.append(entry)
         elif tag in ("86", "NS") and before in ("61", "86", "NS") and entries and not (report.closing or report.totals):
             entries[-1] = entries[-1]._replace(cells=(*_details(field.lines), *entries[-1].cells))
-        else:
+        elif tag[:2] in _HEADERS:
             _take_header(report, field, text.replace(" ", ""))
         before = tag
     if report.opening and not report.closing:
@@ -107,7 +110,7 @@ def _take_header(report: Report, field: _Field, text: str) -> None:
         report.currency, report.line = report.currency or total[1], field.line
         report.totals[DEBITS if field.tag == "90D" else CREDITS] = amount_of(total[2], field.line, notes)
     elif kind in ("60", "62"):
-        parts = _parts("BalanceBase", _NO_CURRENCY.sub(r"\1   ", text), field, notes)
+        parts = _parts("BalanceBase", _NO_CURRENCY.sub(r"\1   ", text) if text[7:8].isdigit() else text, field, notes)
         balance = Balance(0, _signed(parts, field, notes), field.line, _day(parts, field, notes))
         report.currency = report.currency or parts["currency"].strip()
         if kind == "60":
@@ -118,7 +121,7 @@ def _take_header(report: Report, field: _Field, text: str) -> None:
 
 def _entry(field: _Field, notes: Notes) -> tuple[Entry, bool]:
     """An entry, and whether it has a date of booking. That has no year, and lies near its value date."""
-    parts = _parts("Statement", _EXPECTED.sub(r"\1", field.lines[0].strip()), field, notes)
+    parts = _parts("Statement", _EXPECTED.sub(itemgetter(1), field.lines[0].strip()), field, notes)
     when = _day(parts, field, notes)
     if booked := (month_day := parts["entry_month"] + parts["entry_day"]).isdecimal() and month_day != "0000":
         year = when.year + round((when.month - int(parts["entry_month"])) / 12)
@@ -133,7 +136,7 @@ def _day(parts: dict[str, str], field: _Field, notes: Notes) -> date:
     """Banks that count every month as 30 days write dates such as 30 February, for the month's last day."""
     late = "28" < parts["day"] <= "31"
     day = day_of(parts["year"] + parts["month"] + ("28" if late else parts["day"]), field.line, notes)
-    return day.replace(day=min(int(parts["day"]), monthrange(day.year, day.month)[1]))
+    return day.replace(day=min(int(parts["day"]), monthrange(day.year, day.month)[1])) if late else day
 
 
 def _details(lines: list[str]) -> list[str]:
@@ -164,9 +167,9 @@ def _signed(parts: dict[str, str], field: _Field, notes: Notes) -> float:
 
 
 def _parts(kind: str, text: str, field: _Field, notes: Notes) -> dict[str, str]:
-    text = _POINT.sub(r"\1,", text)
+    text = _POINT.sub(r"\1,", text) if "." in text else text
     found = _pattern(kind).match(text)
-    if not found or re.match(r"[\d.,]", text[found.end("amount") :]):
+    if not found or text.startswith(_FIGURES, found.end("amount")):
         raise notes.error(field.line, f"{quoted(text)} is not a field :{field.tag}: of MT940. {REMEDY}")
     return found.groupdict("")
 

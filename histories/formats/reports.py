@@ -18,7 +18,7 @@ CREDITS, DEBITS = 1, -1
 _SIDES = {CREDITS: "credits", DEBITS: "debits"}
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Report(Statement):
     """One message, or one page of it. Its `balances` are set when it is joined to those before and after it."""
 
@@ -74,6 +74,8 @@ def current_reports(reports: list[Report]) -> list[Report]:
 
 def _distinct(reports: list[Report]) -> list[Report]:
     """Each report once. Two reports with no balance are the same only if they were issued together."""
+    if len({report.day for report in reports}) == len(reports):
+        return reports
     seen: dict[Hashable, Report] = {}
     for report in reports:
         balances = tuple(each and (each.amount, each.date) for each in (report.opening, report.closing))
@@ -111,6 +113,8 @@ def _standing(day: list[Report]) -> list[Report]:
 
 def _accumulated(reports: list[Report]) -> Report:
     """The last of a day's reports, with the entries of all. Each may list only what is new, or repeat the rest."""
+    if len(reports) == 1 and reports[0].explains(reports[0].entries):
+        return reports[0]
     rows: list[Entry] = []
     unlisted = dict.fromkeys(_SIDES, 0.0)
     opening = None

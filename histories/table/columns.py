@@ -46,7 +46,8 @@ class Columns:
     """Whether the amounts were told by the balances that they explain, and not by their titles."""
 
     def cell(self, cells: list[Cell], role: str) -> Cell:
-        return cell_at(cells, self.places[role])
+        place = self.places[role]
+        return cells[place] if place < len(cells) else ""
 
     def within(self, cells: list[Cell]) -> list[Cell]:
         """A row's cells, without a side panel that an empty column sets apart from the table."""

@@ -20,29 +20,35 @@ _MOST_FIGURES = 200
 def check_control_figures(statement: Statement, sheet: Sheet, records: Records, whole: bool) -> None:
     """Take balances from around the table, and hold its undated amounts to the rows. `whole` says none was filtered."""
     if whole and not statement.balances and statement.entries:
-        _take_balances(
-            statement, sheet, records.others[: _MOST_FIGURES // 2] + records.others[_MOST_FIGURES // 2 :][-50:]
-        )
-    checking = whole and not statement.reconciled
-    rows = [row for row in records.others if row[0] in records.doubts or (checking and _is_total(row, sheet))]
-    if rows and not whole:  # What stands below the rows of another account is that account's.
-        lines, kept = [line for line, _ in records.rows], {line for line, _ in sheet.records}
-        rows = [row for row in rows if lines[max(bisect_left(lines, row[0]) - 1, 0)] in kept]
-    stated, missed = {round(abs(balance.amount), 2) for balance in statement.balances} if rows else set(), []
-    summing = max(counts := list(_terms(rows, statement, sheet)), default=0)
-    for (line, cells), terms in zip(rows, counts, strict=True):
+        _take_balances(statement, sheet, records.others)
+    if not (rows := _unexplained_rows(statement, sheet, records, whole)):
+        return
+    longest = max(terms := list(_terms(rows, statement, sheet)))
+    for (line, cells), count in zip(rows, terms, strict=True):
         labelled = any(isinstance(cell, str) and cell[:1].isalpha() for cell in cells)
-        balance = {round(figure, 2) for figure in _amounts(cells, sheet)} <= stated
-        if balance or (statement.reconciled and not _has_balance(cells, sheet)):
-            continue
-        if line in records.doubts and not (terms > 2 or (labelled and terms and summing > 1)):
+        if line in records.doubts and not (count > 2 or (labelled and count and longest > 1)):
             raise records.doubts[line]
-        missed += [(line, cells)] * (not terms)
-    if missed:
+    if missed := [row for row, count in zip(rows, terms, strict=True) if not count]:
         sheet.notes.report_break(
             f"The total of {money(max(_amounts(missed[0][1], sheet)))} is not the sum of the rows, at "
             f"{listed([line for line, _ in missed])}. Rows may be missing. The flows were used."
         )
+
+
+def _unexplained_rows(statement: Statement, sheet: Sheet, records: Records, whole: bool) -> list[Row]:
+    """The undated rows with an amount that must be a sum of rows, since no balance accounts for them."""
+    rows = [row for row in records.others if row[0] in records.doubts or (whole and _is_total(row, sheet))]
+    if not rows:
+        return []
+    lines, kept = [line for line, _ in records.rows], {line for line, _ in sheet.records}
+    stated = {round(abs(balance.amount), 2) for balance in statement.balances}
+    return [
+        (line, cells)
+        for line, cells in rows
+        if lines[max(bisect_left(lines, line) - 1, 0)] in kept  # What stands below another account's rows is its own.
+        if not stated.issuperset(round(figure, 2) for figure in _amounts(cells, sheet))
+        if not statement.reconciled or (line in records.doubts and _has_balance(cells, sheet))
+    ]
 
 
 def _has_balance(cells: list[Cell], sheet: Sheet) -> bool:
@@ -60,8 +66,6 @@ def _amounts(cells: list[Cell], sheet: Sheet) -> list[float]:
 
 def _terms(rows: list[Row], statement: Statement, sheet: Sheet) -> Iterator[int]:
     """For each row, of how many rows its amounts are the sum: of all, or of those since an earlier such row."""
-    if not rows:
-        return
     lines, booked = [line for line, _ in sheet.records], dict.fromkeys((line for line, _ in sheet.records), 0.0)
     booked.update((entry.line, entry.amount) for entry in statement.entries)
     written = [np.nan_to_num(sheet.figures(sheet.columns.places[role])) for role in sheet.columns.amounts]
@@ -87,12 +91,12 @@ def _take_balances(statement: Statement, sheet: Sheet, others: list[Row]) -> Non
     net, credits = math.fsum(amounts), math.fsum(amount for amount in amounts if amount > 0)
     figures = [
         (line, figure, carries_balance(cells, sheet.columns))
-        for line, cells in others
+        for line, cells in (others if len(others) <= _MOST_FIGURES else others[:100] + others[-50:])
         for cell in cells
         if not math.isnan(figure := number_or_nan(cell, sheet.mark))
         if not str(cell).isdecimal() or carries_balance(cells, sheet.columns)
     ][:_MOST_FIGURES]
-    called = [figure[:2] for figure in figures if figure[2]]
+    called = list({line: (line, figure) for line, figure, is_called in figures if is_called}.values())
     loose = [
         (line, figure)
         for line, figure, is_called in figures
@@ -108,7 +112,7 @@ def _take_balances(statement: Statement, sheet: Sheet, others: list[Row]) -> Non
         if opening is not closing and same(closing[1] - opening[1], net) and (tidy(net) or len(called) == 2)
     )
     pair = next(pairs, None)
-    if pair is None and len(called) == 2 and not same(abs(called[1][1] - called[0][1]), abs(net)):
+    if pair is None and len(called) == 2 and not any(same(abs(called[1][1] - called[0][1]), abs(n)) for n in (0, net)):
         pair = (called[1], called[0]) if newest_first and called[0][0] < top < called[1][0] else (called[0], called[1])
     if pair is not None:
         ends = zip((0, len(amounts)), pair, (min(sheet.dates), max(sheet.dates)), strict=True)

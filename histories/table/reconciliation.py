@@ -53,26 +53,19 @@ def reconcile(sheet: Sheet, found: SignedAmounts, carried: Floats, balance_only:
         _report_breaks(sheet, reading, name)
     elif check.verdict:
         sheet.notes.add(f"The flows explain every change in {name}, to the cent.")
+    for fee in reading.fees[len(fees) :]:
+        total = money(fee.amounts[~unbooked].sum())
+        sheet.notes.add(f"{sheet.columns.title(fee.place)} counts too, as the balances show: {total}.")
     if proved:
         _note_start_from_zero(sheet, reading, balance_only)
-    for fee in reading.fees[len(fees) :]:
-        sheet.notes.add(
-            f"{sheet.columns.title(fee.place)} counts too, as the balances show: {money(fee.amounts[~unbooked].sum())}."
-        )
-    if proved:
         balance_only = balance_only | outer_summaries(sheet, reading)
-    unbooked = (
-        unbooked_by_balances(sheet, reading, balance_only) if proved else unbooked_by_state(sheet, reading.amounts)
-    )
-    refuse_called_totals(sheet, ~unbooked & ~balance_only, reading)
+        counted = ~balance_only & ~unbooked_by_balances(sheet, reading, balance_only)
+    else:
+        counted = ~balance_only & ~unbooked_by_state(sheet, reading.amounts)
+    refuse_called_totals(sheet, counted, reading)
     if not check.verdict:
-        check_plausibility(
-            sheet.only(np.flatnonzero(~unbooked & ~balance_only).tolist()),
-            found,
-            reading.amounts[~unbooked & ~balance_only],
-            proved,
-        )
-    return Reconciliation(reading.amounts + 0.0, ~unbooked & ~balance_only, reading.chain, check.verdict)
+        check_plausibility(sheet.only(np.flatnonzero(counted).tolist()), found, reading.amounts[counted], proved)
+    return Reconciliation(reading.amounts + 0.0, counted, reading.chain, check.verdict)
 
 
 def _note_start_from_zero(sheet: Sheet, reading: Interpretation, balance_only: Mask) -> None:

@@ -113,7 +113,7 @@ def _is_heading(cells: list[Cell], columns: Columns) -> bool:
 
 def carries_balance(cells: list[Cell], columns: Columns) -> bool:
     """Whether a row calls itself an opening or a closing balance."""
-    return any(map(_DATED_CARRIED.fullmatch, _labels(cells, columns)))
+    return _is_called(_DATED_CARRIED, cells, columns)
 
 
 def _booked(body: list[Row], columns: Columns, notes: Notes) -> list[Row]:
@@ -160,7 +160,15 @@ def _is_entry(cells: list[Cell], columns: Columns) -> bool:
 
 
 def is_called_total(cells: list[Cell], columns: Columns) -> bool:
-    return any(map(_DATED_TOTAL.fullmatch, _labels(cells, columns)))
+    return _is_called(_DATED_TOTAL, cells, columns)
+
+
+def _is_called(name: re.Pattern[str], cells: list[Cell], columns: Columns) -> bool:
+    """The first loop only saves time, since most rows have no such cell anywhere."""
+    for cell in cells:
+        if isinstance(cell, str) and cell[:1].isalpha() and name.fullmatch(folded(cell)):
+            return any(map(name.fullmatch, _labels(cells, columns)))
+    return False
 
 
 def _amounts(cells: list[Cell], columns: Columns) -> list[Cell]:
@@ -177,10 +185,9 @@ def _labels(cells: list[Cell], columns: Columns) -> list[str]:
 
 def _is_closed_day(cells: list[Cell], columns: Columns) -> bool:
     """Whether a dated row has no amount, and says that the day was closed."""
-    empty = all(
-        not is_number(cell) and (cell in ("", "-") or _CLOSED.search(folded(str(cell))))
-        for cell in _amounts(cells, columns)
-    )
+    if _has_amount(cells, columns):
+        return False
+    empty = all(cell in ("", "-") or _CLOSED.search(folded(str(cell))) for cell in _amounts(cells, columns))
     return empty and any(map(_CLOSED.search, _labels(cells, columns)))
 
 
