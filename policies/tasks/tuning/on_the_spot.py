@@ -55,11 +55,15 @@ def with_all_parameters(
     check_days(days)
     if treasury.model is None:
         raise InputError(NO_MODEL)
-    policy = aimed(policy, treasury, aim.risk)
+    given, policy = policy.parameters, aimed(policy, treasury, aim.risk)
     if treasury.usual_rates[0] <= 0:
         policy = policy.given({**without_interest(treasury.model, aim.risk, days), **policy.parameters}).with_defaults()
     else:
         policy = _tuned(policy, steady_treasury(treasury, days), aim, prefixed(progress, f"calibrating {policy.name}"))
+    if treasury.terms.line and "margin" not in given:
+        # Draws bring cash to its margin every day, where wires that wait for their fees do so only now and then.
+        daily = without_interest(treasury.model, aim.risk, days)["margin"]
+        policy = policy.given({"margin": max(policy.parameters["margin"], daily)})
     if treasury.terms.deposits and "reserve" not in policy.parameters:
         margin: Any = policy.parameters["margin"]
         policy = policy.given({"reserve": max(reserve_beside(margin), reserve_for(aim.risk))})

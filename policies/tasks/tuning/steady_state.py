@@ -27,9 +27,8 @@ def steady_treasury(treasury: Treasury, days: int) -> Treasury:
     terms, lot, period = treasury.terms, lot_of(treasury), treasury.periods[0]
     fees: dict[str, Any] = {name: float(treasury.schedule(name, 0, 1)[0]) for name in FEES}
     minimum = terms.minimum if isinstance(terms.minimum, MinimumRule) else 0.0
-    terms = CashTerms(
-        0.0, 0.0, minimum, treasury.usual_rates[0], delay=terms.delay, shortfall_penalty=treasury.penalty, **fees
-    )
+    fees |= {f"{route.name}_delay": route.delay for route in terms.wires}
+    terms = CashTerms(0.0, 0.0, minimum, treasury.usual_rates[0], shortfall_penalty=treasury.penalty, **fees)
     # The days between two transfers, by noise or by drift.
     cycle = 2 * lot**2 / (period.usual_spread**2 + 2 * lot * abs(period.usual_flow) or 1.0)
     warm_up = _SETTLING_DAYS + 2 * treasury.lag + int(min(cycle, _LONGEST_CYCLE))
