@@ -69,7 +69,7 @@ def _probabilities(name: str, found: Compared) -> Floats:
     if not all(isinstance(chance, str) and chance == "uniform" for chance in given):
         lacking = next(at for at, chance in enumerate(given) if not isinstance(chance, Real))
         message = f"{name}: scenario {found.names[lacking]} has no number for _mpisppy_probability"
-        if any(chance is not None for chance in given):
+        if any(chance is not None and chance != "uniform" for chance in given):
             raise InputError(f'{message}. Give every scenario one, or make them all "uniform".')
         warnings.warn(f"{message}, so all are taken as equally likely.", PegscWarning, stacklevel=1)
     return np.full(len(given), 1 / len(given))
