@@ -61,6 +61,14 @@ class StochasticProgram:
             sizes[entries] = np.abs(level.values).max(axis=0, where=np.isfinite(level.values), initial=0.0)
         return sizes
 
+    @cached_property
+    def widest_bounds(self) -> tuple[Floats, Floats]:
+        """The least lower bound and the greatest upper bound that each column has in any outcome."""
+        least, most = self.core.data.copy(), self.core.data.copy()
+        for level, entries in zip(self.levels, self.entries, strict=True):
+            least[entries], most[entries] = level.values.min(axis=0), level.values.max(axis=0)
+        return least[self.core.span["lower"]], most[self.core.span["upper"]]
+
     @property
     def expandable(self) -> bool:
         return self.nodes <= MAX_NODES and self.size <= MAX_VALUES

@@ -8,39 +8,38 @@ import os
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ...errors import InputError
 from ...files.text import PathLike
 from ...files.writing import refuse_overwriting
-from ...models import Problem
 from ...models.program import StochasticProgram
 from ...models.scaling import Units, in_units
+from ...models.stages import carrying_early_values
 from ..runtime.clock import Clock
 from ..runtime.outcome import Outcome
 from ..runtime.ranks import run_job, team_size
-from ..runtime.task import Settings, Task, Team
-from .cuts_file import SavedCuts, StageCuts, fingerprint, read_cuts, write_cuts
-from .passes import Chain
+from ..runtime.task import Refused, Settings, Task, Team
+from .cuts_file import SavedCuts, StageCuts, cuts_for, fingerprint, write_cuts
+from .passes import PolicyGraph
 from .search import Search, hurry
-from .stages import staged
+from .subproblems.cuts import Cuts
 from .training import Training
 
 DEFAULT_SECONDS = 3600.0
-
-
-def unsupported_reason(problem: Problem) -> str | None:
-    core = problem.program().core
-    return f"{problem.integer_reason()}, and SDDP solves only linear programs" if core.integer.any() else None
+MAX_STATE = 2_000
 
 
 def solve(task: Task) -> Outcome:
     """Cuts are read from the task's file if it exists, and saved to it."""
     problem, program, units, settings, path = task.problem, task.program, task.units, task.settings, task.cuts
-    wider = staged(program)
+    wider = _staged(program)
     team_size(task.ranks)
     refuse_overwriting([path], problem.sources)
     saved = SavedCuts(problem.name, fingerprint(wider) if path else "", 0, problem.policy_context(), [])
     if path and os.path.exists(path):
-        saved = _resumed(path, saved)
+        found = cuts_for(path, problem.name, wider)
+        saved = replace(saved, iterations=found.iterations, stages=found.stages)
     if (feasible := problem.known_feasible()) is False:
         return Outcome("infeasible")
     if settings.time_limit is None and settings.iterations is None:
@@ -53,14 +52,19 @@ def solve(task: Task) -> Outcome:
     return replace(outcome, values=[outcome.values[0][:, first]])
 
 
-def _resumed(path: PathLike, blank: SavedCuts) -> SavedCuts:
-    found = read_cuts(path)
-    if found.future != blank.future:
-        raise InputError(
-            f"{path}: these cuts were made for {found.problem!r}, which differs after its first stage from "
-            f"{blank.problem} as it is now, so they would give a false bound. Name a new file."
+def _staged(program: StochasticProgram) -> StochasticProgram:
+    """The program in the form that SDDP needs. One that has none is refused."""
+    try:
+        program = carrying_early_values(program)
+    except InputError as error:
+        raise Refused(str(error)) from None
+    core, stages = program.core, program.stages
+    leaving = np.bincount(core.column_stage, minlength=stages) - np.bincount(core.last_use, minlength=stages)
+    if (widest := np.cumsum(leaving).max()) > MAX_STATE:
+        raise Refused(
+            f"{program.name}: a stage hands {widest:,} columns to later ones, past SDDP's limit of {MAX_STATE:,}."
         )
-    return replace(blank, iterations=found.iterations, stages=found.stages)
+    return program
 
 
 def _train(
@@ -73,21 +77,22 @@ def _train(
     team: Team,
 ) -> Outcome:
     """One rank's part. `feasible` is true if that is known already."""
-    chain, clock = Chain(program), Clock(settings.until, team.interrupted)
-    states = [solver.stage.state_names for solver in chain.solvers[:-1]]
-    training = Training(chain, team, clock, settings.seed, saved.iterations)
+    graph = PolicyGraph(program)
+    training = Training(graph, team, Clock(settings.until, team.interrupted), settings.seed, saved.iterations)
 
     def save() -> None:
         if path and team.rank == 0:
-            stages = [StageCuts.of(cuts, state, units) for cuts, state in zip(chain.cuts, states, strict=True)]
+            stages = [StageCuts.of(layer.cuts, layer.stage.state_names, units) for layer in graph.layers[:-1]]
             write_cuts(path, replace(saved, iterations=training.done, stages=stages))
 
     if (status := training.start(hurry(settings, team))) == "infeasible" or (status == "unbounded" and feasible):
         return Outcome(status)
     if status == "unbounded":
         return _infeasible_or_unbounded(program, settings, team)
-    for old, cuts, state in zip(saved.stages, chain.cuts, states, strict=False):
-        old.add_to(cuts, state, units)
+    for at, (old, layer) in enumerate(zip(saved.stages, graph.layers, strict=False)):
+        for node in range(len(layer.cuts)):
+            old.add_to(cuts := Cuts(len(layer.stage.outgoing)), layer.stage.state_names, units, node)
+            training.assume(at, node, cuts)
     return Search(training, settings, save).run()
 
 
@@ -95,9 +100,9 @@ def _infeasible_or_unbounded(program: StochasticProgram, settings: Settings, tea
     """A program whose mean path is unbounded is so too, if a policy is feasible at every node."""
     data = program.core.data.copy()
     data[program.core.span["cost"]] = 0.0
-    chain = Chain(replace(program, core=replace(program.core, data=data)))
+    graph = PolicyGraph(replace(program, core=replace(program.core, data=data)))
     quiet = replace(team, progress=lambda _step: None)
-    training = Training(chain, quiet, Clock(settings.until, team.interrupted), settings.seed, 0)
+    training = Training(graph, quiet, Clock(settings.until, team.interrupted), settings.seed, 0)
     training.start(hurry(settings, team))
     found = Search(training, settings).run()
     if found.status == "infeasible" or (found.objective is not None and not found.objective_error):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,23 +13,27 @@ from ...support.intervals import FEWEST_PATHS, mean_and_error, tail_is_seen
 from ..runtime.clock import Clock, OutOfTime
 from .passes import Sweep, Trials
 from .paths import EXTREMES, Paths
-from .stages import Solved
+from .subproblems.solved import Solved
 from .training import Training
 
 _FEWEST, _USUAL, _MOST = 1_000, 4_000, 8_000
 _PARTS, _ROUNDS = 4, 8
 _ROUNDING = 1e-10
+_LAST_RESORT, _OVERTIME = 10, 2.0
+"""The fewest paths that give a stopped run its value, and the seconds beyond the limit that they may take."""
 
 
 class Estimate(NamedTuple):
     """A policy's expected cost, within `error`, and the `size` of the terms that it is a sum of.
 
     The error is 0 where every node was visited. It is infinite for a sample with no spread, which proves nothing.
+    `paths` is the size of that sample.
     """
 
     mean: float
     error: float
     size: float
+    paths: int = 0
 
 
 class Valuation(NamedTuple):
@@ -48,7 +53,7 @@ def exactly(training: Training, root: Solved, most: int, clock: Clock) -> Valuat
     """None if a stage has more than `most` states."""
     sweep, team = None, training.team
     with suppress(OutOfTime):
-        sweep = training.chain.whole(root, most, training.paths, clock)
+        sweep = training.graph.whole(root, most, training.paths, clock)
     found = team.gathered([sweep and (float(sweep.costs[0]), sweep.size)])
     if sweep is None or None in found:
         return None
@@ -59,17 +64,17 @@ def exactly(training: Training, root: Solved, most: int, clock: Clock) -> Valuat
 
 def probe(training: Training, root: Solved, paths: int) -> Valuation:
     """A first look, on few paths."""
-    sample = _Sample(training, lambda drawn: training.chain.forward(root, drawn, training.paths, training.clock))
+    sample = _Sample(training, lambda drawn: training.graph.forward(root, drawn, training.paths, training.clock))
     sample.grow(paths)
     return sample.valuation()
 
 
 def simulate(training: Training, root: Solved, hopeful: Callable[[Estimate], bool]) -> tuple[Valuation, bool]:
     """The value to report, from fresh paths, and whether they are all in. It is given up once it is not `hopeful`."""
-    chain, paths = training.chain, simulation_paths(training)
+    graph, paths = training.graph, simulation_paths(training)
     if exact := exactly(training, root, paths, training.clock):
         return exact, True
-    sample = _Sample(training, lambda drawn: chain.forward(root, drawn, training.paths, training.clock))
+    sample = _Sample(training, lambda drawn: graph.forward(root, drawn, training.paths, training.clock))
     for part in range(1, _PARTS):
         sample.grow(paths // _PARTS)
         if (found := sample.estimate()) is None:
@@ -79,19 +84,37 @@ def simulate(training: Training, root: Solved, hopeful: Callable[[Estimate], boo
     return _completed(sample, root, paths // _PARTS, training.clock), True
 
 
-def last_simulation(training: Training, root: Solved, clock: Callable[[], Clock]) -> Estimate | None:
-    """From as many paths as there is time for: with their siblings, or else without."""
-    chain, paths, first = training.chain, simulation_paths(training), clock()
-    if exact := exactly(training, root, paths, first):
+def last_simulation(training: Training, root: Solved, clock: Clock, seconds_a_path: float) -> Estimate | None:
+    """The value of a policy whose training was stopped. A path and its siblings take about so many seconds.
+
+    Plain paths come first, since they are quick, and run into overtime if they must. In the time that is left, paths
+    with their siblings take their place if enough of them fit, and else there are more plain ones.
+    """
+    graph, paths = training.graph, simulation_paths(training)
+
+    def fitting(seconds: float) -> float:
+        return min(training.team.gathered([clock.left() / max(seconds, 1e-9)]))
+
+    plain = _Sample(
+        training, lambda drawn: graph.walk(root, drawn, replace(clock, overtime=_OVERTIME))._replace(trials=[])
+    )
+    seconds = seconds_a_path * plain_share(training) or (0.0 if training.batched else math.inf)
+    plain.grow(int(np.clip(fitting(seconds), _LAST_RESORT, FEWEST_PATHS)), FEWEST_PATHS)
+    if exact := exactly(training, root, paths, clock):
         return exact.estimate
-    sample = _Sample(training, lambda drawn: chain.forward(root, drawn, 0, first))
-    found = _completed(sample, root, paths, first).estimate
-    if found is None and len(sample.costs) < FEWEST_PATHS and np.isfinite(sample.costs).all():
-        second = clock()
-        sample = _Sample(training, lambda drawn: chain.walk(root, drawn, second)._replace(trials=[]))
-        sample.grow(paths)
-        return sample.estimate()
-    return found
+    if fitting(seconds_a_path) > FEWEST_PATHS:
+        sample = _Sample(training, lambda drawn: graph.forward(root, drawn, 0, clock))
+        found = _completed(sample, root, paths, clock).estimate
+        if found or not np.isfinite(sample.costs).all():
+            return found if np.isfinite(plain.costs).all() else None
+    plain.follow = lambda drawn: graph.walk(root, drawn, clock)._replace(trials=[])
+    plain.grow(_MOST, 3 * FEWEST_PATHS if training.batched else _LAST_RESORT)
+    return plain.estimate(_LAST_RESORT)
+
+
+def plain_share(training: Training) -> float:
+    """What a path without its siblings costs, as a share of one with them. Its solves start from further off."""
+    return min(1.0, 2 * len(training.graph.layers) / training.graph.solves_a_path)
 
 
 def _completed(sample: "_Sample", root: Solved, rest: int, clock: Clock) -> Valuation:
@@ -113,13 +136,14 @@ class _Sample:
         self.training, self.follow = training, follow
         self.costs, self.size, self._trials = np.empty(0), 0.0, list[list[Trials]]()
 
-    def grow(self, paths: int) -> None:
+    def grow(self, paths: int, block: int | None = None) -> None:
+        """By so many paths, a `block` at a time, or by as many blocks as there is time for."""
         training, found = self.training, [(np.empty(0), 0.0)]
         own = -(-paths // training.team.size)
-        blocks = -(-own // int(np.clip(4 * training.affordable, 16, 3 * FEWEST_PATHS)))
+        blocks = -(-own // (block or int(np.clip(4 * training.affordable, 16, 3 * FEWEST_PATHS))))
         with suppress(OutOfTime):
             for _ in range(blocks):
-                sweep = self.follow(training.chain.paths(training.random, -(-own // blocks)))
+                sweep = self.follow(training.graph.paths(training.random, -(-own // blocks)))
                 found.append((_sampled(sweep.costs), sweep.size))
                 self._trials.append(sweep.trials)
                 if not np.isfinite(sweep.costs).all():
@@ -127,15 +151,17 @@ class _Sample:
         costs, sizes = zip(*training.team.gathered(found), strict=True)
         self.costs, self.size = np.concatenate([self.costs, *costs]), max(self.size, *sizes)
 
-    def estimate(self) -> Estimate | None:
-        if len(self.costs) < FEWEST_PATHS or not np.isfinite(self.costs).all():
+    def estimate(self, fewest: int = FEWEST_PATHS) -> Estimate | None:
+        if len(self.costs) < fewest or not np.isfinite(self.costs).all():
             return None
         mean, error = mean_and_error(self.costs)
-        return Estimate(mean, error if np.ptp(self.costs) > _ROUNDING * self.size else math.inf, self.size)
+        return Estimate(
+            mean, error if np.ptp(self.costs) > _ROUNDING * self.size else math.inf, self.size, len(self.costs)
+        )
 
     def valuation(self) -> Valuation:
         count = -(-self.training.paths // self.training.team.size)
-        stages = (Trials(*map(np.concatenate, zip(*found, strict=True))) for found in zip(*self._trials, strict=True))
+        stages = (Trials.joined(*found) for found in zip(*self._trials, strict=True))
         return Valuation(self.estimate(), [trials.worst(count, 1 / len(self._trials)) for trials in stages])
 
 

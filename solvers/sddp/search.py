@@ -7,15 +7,18 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ...models.extensive import extensive_form
 from ...support.intervals import FEWEST_PATHS
 from ..runtime.clock import Clock
 from ..runtime.outcome import Outcome, Status, Step, relative_gap
 from ..runtime.task import Settings, Team, Unverified
 from ..verifying.bounds import AGREEMENT, grain
-from ..verifying.linear import solve_linear
-from .policy_value import Estimate, Valuation, exactly, last_simulation, probe, simulate, simulation_paths
-from .stages import Solved
+from ..verifying.integers import solve_verified
+from .headway import Headway
+from .policy_value import Estimate, Valuation, exactly, last_simulation, plain_share, probe, simulate, simulation_paths
+from .subproblems.solved import Solved
 from .training import Training
 
 _SAVE_SECONDS, _LAST_SECONDS = 60.0, 1.25
@@ -23,6 +26,8 @@ _PATIENCE, _STALLS = 200, 4
 _PROBES_APART, _EXACT = 2.0, 1e-8
 _SMALL_TREE = 200_000
 _NO_SPREAD = "its sample of paths shows no spread, which proves nothing of the rare paths that it missed"
+_CONVEX = "the bound has stopped improving, and what is left of the gap is one that convex cuts cannot close, since {}"
+_STUCK = "neither the bound nor the policy's value has improved in the last {} iterations"
 
 
 def hurry(settings: Settings, team: Team) -> Clock:
@@ -39,9 +44,10 @@ class Search:
         self.steps: list[Step] = []
         self._hurry = partial(hurry, settings, self.team)
         self._latest: Estimate | None = None
+        self._headway = Headway()
         self._probed, self._not_before, self._share = 0, 0, 0.6
         self._seconds_a_path = self._saving_seconds = 0.0
-        core = training.chain.program.core
+        core = training.graph.program.core
         self._grain = grain(core.part("cost"), core.part("rhs"), core.part("matrix"))
 
     def run(self) -> Outcome:
@@ -51,9 +57,8 @@ class Search:
                 return Outcome("limit", message=self._reason_to_stop())
             if root.cost[0] == math.inf:
                 return Outcome("infeasible")
-            if reason := self._reason_to_stop():
-                self.save()
-                return self._outcome(root, last_simulation(training, root, self._hurry), reason)
+            if reason := self._reason_to_stop() or self._without_headway():
+                return self._stopped(root, reason)
             if training.bound == -math.inf and (ending := self._without_a_bound(root)):
                 return ending
             valuation, final = self._measure(root)
@@ -65,8 +70,10 @@ class Search:
             self._report(self._latest)
             began, paths = time.time(), training.paths
             made = training.iterate(root, valuation and valuation.trials)
-            self._seconds_a_path = (time.time() - began) / paths
+            self._seconds_a_path = max(self.team.gathered([(time.time() - began) / paths]))
             stalls = 0 if made or training.bound == -math.inf else stalls + (valuation is not None)
+            if stalls and training.integer and not training.strengthened:
+                training.strengthened, self._headway, stalls = True, Headway(), 0
             if stalls >= _STALLS and not self._reason_to_stop():
                 return self._stalled(root, estimate if final else None)
             if self.settings.seconds > saved + _SAVE_SECONDS:
@@ -74,12 +81,43 @@ class Search:
                 self.save()
                 saved, self._saving_seconds = self.settings.seconds, self.settings.seconds - began
 
+    def _stopped(self, root: Solved, reason: str) -> Outcome:
+        estimate = last_simulation(self.training, root, self._hurry(), self._seconds_a_path)
+        self.save()
+        if estimate and 0 < estimate.paths < FEWEST_PATHS:
+            reason += f", and left time for only {estimate.paths} paths, so the value's interval may be too narrow"
+        return self._outcome(root, estimate, reason)
+
+    def _without_headway(self) -> str | None:
+        """Why to stop, if the run has stopped improving. Where only Benders cuts were tried, stronger ones are next."""
+        training, headway = self.training, self._headway
+        if training.bound == -math.inf:
+            return None
+        headway.note(training.work, training.bound, self._latest and self._latest.mean + self._latest.error)
+        if training.integer and not training.strengthened:
+            if headway.is_under(0.05, 3):
+                training.strengthened, self._headway = True, Headway()
+            return None
+        if cause := self._nonconvex():
+            return _CONVEX.format(cause) if headway.is_under(0.02, 5) else None
+        return _STUCK.format(headway.iterations) if headway.is_under(1e-4, 25) else None
+
+    def _nonconvex(self) -> str | None:
+        """Why the cost-to-go may lie above every convex cut at a state: integers come after one that is not binary."""
+        layers = self.training.graph.layers
+        last = max((at for at, layer in enumerate(layers) if len(layer.stage.branching)), default=0)
+        for stage in (layer.stage for layer in layers[1 : last + 1]):
+            width = (stage.lp.upper - stage.lp.lower)[: stage.incoming]
+            for column in np.flatnonzero(width > stage.integer[: stage.incoming]):
+                return f"integer decisions depend on the state {stage.names[column]}, which is not binary"
+        return None
+
     def _without_a_bound(self, root: Solved) -> Outcome | None:
         """Cuts can never show that there is no optimum. A small tree's extensive form can."""
-        program, status = self.training.chain.program, "limit"
+        program, status = self.training.graph.program, "limit"
         if len(self.steps) == 2 * program.stages and program.size <= _SMALL_TREE:
             with suppress(Unverified):
-                status = solve_linear(extensive_form(program.expanded()), self.settings.until).status
+                status = solve_verified(extensive_form(program.expanded()), self.settings.until).status
             if (agreed := self.team.gathered([status])[0]) in ("infeasible", "unbounded"):
                 return Outcome(agreed)
         if len(self.steps) > _PATIENCE + 10 * program.stages:
@@ -90,7 +128,7 @@ class Search:
         """The policy's value if it is time to look, and whether that is fit to be the result."""
         training = self.training
         if training.visits_all:
-            return exactly(training, root, training.chain.program.nodes, training.clock), True
+            return exactly(training, root, training.graph.program.nodes, training.clock), True
         paths = max(FEWEST_PATHS, training.paths)
         if not self._due(paths):
             return None, False
@@ -137,17 +175,21 @@ class Search:
 
     def _reason_to_stop(self) -> str | None:
         """The last seconds before the time limit are kept for saving the cuts and valuing the policy."""
-        needed = self._seconds_a_path * simulation_paths(self.training) + self._saving_seconds
-        kept = min(needed, 0.2 * (self.settings.time_limit or 0.0))
+        seconds, limit = self._seconds_a_path, self.settings.time_limit or 0.0
+        plain = min(seconds * plain_share(self.training) * 2 * FEWEST_PATHS, 0.4 * limit)
+        siblings = min(seconds * simulation_paths(self.training), 0.2 * limit)
+        kept = plain + self._saving_seconds + siblings * (siblings > 1.2 * seconds * FEWEST_PATHS)
         return self.team.reason_to_stop(replace(self.settings, started=self.settings.started - kept), len(self.steps))
 
     def _stalled(self, root: Solved, estimate: Estimate | None) -> Outcome:
         """No new cut can be proven, even where the policy errs most."""
+        if (cause := self._nonconvex()) and not (estimate and self._closed(estimate, AGREEMENT)):
+            return self._stopped(root, _CONVEX.format(cause))
         self.save()
         if estimate and self._closed(estimate, AGREEMENT):
             return self._outcome(root, estimate, None)
         doubt = "the cuts that would close the gap" if estimate or self._latest else "a policy that is feasible"
-        raise Unverified(f"{doubt} could not be verified.")
+        raise Unverified(f"{doubt} could not be verified.", self._outcome(root, estimate, "it stalled"))
 
     def _report(self, estimate: Estimate | None) -> None:
         """No policy costs less than the bound, so a simulated mean that does is raised to it."""
@@ -170,4 +212,8 @@ class Search:
         self._report(estimate)
         last, values = self.steps[-1], [root.columns] if math.isfinite(root.cost[0]) else None
         message = reason if status == "limit" else None
-        return Outcome(status, last.objective, last.bound, values, last.objective_error, tuple(self.steps), message)
+        found = Outcome(status, last.objective, last.bound, values, last.objective_error, tuple(self.steps), message)
+        if self.training.integer and self.training.graph.layers[0].integer_solvers[0].asked_highs:
+            return replace(found, word="HiGHS")
+        certificate = self.training.backward.verifier.certificate()
+        return replace(found, certificate=certificate, word=None if certificate else "an earlier run")

@@ -8,10 +8,12 @@ import numpy as np
 from ..runtime.clock import Clock, OutOfTime
 from ..runtime.outcome import Status
 from ..runtime.task import Team
-from .cuts import distinct
-from .mean_path import mean_cuts
-from .passes import Chain, NewCuts, Trials
-from .stages import Solved
+from ..verifying.cuts import ProvenCuts
+from .backward import BackwardPass, NewCuts
+from .mean_path import mean_cuts, mean_solution
+from .passes import PolicyGraph, Trials
+from .subproblems.cuts import Cuts, alike
+from .subproblems.solved import Solved
 
 _SOLVES_A_PASS = {True: 400_000, False: 4_000}
 """By whether the stages are solved in batches."""
@@ -19,87 +21,120 @@ _FIRST_PATHS, _GROWTH, _STATES_A_BATCH, _CUTS_A_PATH = 30, 1.15, 1_500, 7
 _EARLY_STAGES, _EARLY_PASSES, _EARLY_PATHS = 4, 3, 100
 _LEEWAY = 0.025
 """As a share of what a stage's new cuts gain."""
+_SOLVES_A_TREE, _LAGRANGIAN_PATHS = 8, 4
+_KEPT = 0.95
+"""Idle cuts are dropped once no more than this share would be kept, which repays rebuilding the stage."""
 
 
 class Training:
     """`done` counts the iterations of earlier runs too, so that a resumed one draws new paths.
 
     `work` counts paths, and `gain` is by how much the last backward pass raised the cuts along one, on average.
+    Where there are integers the linear relaxation is trained first, since its cuts are far cheaper, and then the cuts
+    are `strengthened`.
     """
 
-    def __init__(self, chain: Chain, team: Team, clock: Clock, seed: int, done: int) -> None:
-        self.chain, self.team, self.clock, self.done = chain, team, clock, done
-        self.random = np.random.default_rng((seed, team.rank, done))
-        self.batched = all(solver.batches for solver in chain.solvers[1 :: 1 + len(chain.solvers) // 50])
-        self.affordable = _SOLVES_A_PASS[self.batched] // chain.solves_a_path
+    def __init__(self, graph: PolicyGraph, team: Team, clock: Clock, seed: int, done: int) -> None:
+        self.graph, self.team, self.clock, self.done = graph, team, clock, done
+        self.backward, self.random = BackwardPass(graph), np.random.default_rng((seed, team.rank, done))
+        self.integer, self.strengthened = bool(graph.program.core.integer.any()), False
+        self.batched = all(layer.relaxations[0].batches for layer in graph.layers[1 :: 1 + len(graph.layers) // 50])
+        self.affordable = _SOLVES_A_PASS[self.batched] // graph.solves_a_path // (_SOLVES_A_TREE if self.integer else 1)
         self.bound, self.work, self.gain = -math.inf, 0, math.inf
 
     @property
     def paths(self) -> int:
         """For one iteration on all ranks: few at first, then enough to fill a batch, and more as the cuts grow."""
-        stages = max(1, len(self.chain.cuts))
-        filling = self.team.size * _STATES_A_BATCH * stages / self.chain.solves_a_path
-        optimality = sum(len(cuts.optimality) for cuts in self.chain.cuts) / stages
-        wanted = max(min(_FIRST_PATHS * _GROWTH ** min(self.done, 100), filling), optimality / _CUTS_A_PATH)
+        if self.strengthened:
+            return _LAGRANGIAN_PATHS * self.team.size
+        graph = self.graph
+        filling = self.team.size * _STATES_A_BATCH * max(1, len(graph.layers) - 1) / graph.solves_a_path
+        cuts = sum(len(cuts.optimality) for cuts in graph.cuts) / max(1, len(graph.cuts))
+        wanted = max(min(_FIRST_PATHS * _GROWTH ** min(self.done, 100), filling), cuts / _CUTS_A_PATH)
         return int(max(4, min(wanted, self.affordable * self.team.size)))
 
     @property
     def visits_all(self) -> bool:
         """Whether the whole tree costs no more than an iteration's paths."""
-        return self.chain.program.nodes - 1 <= self.paths * self.chain.solves_a_path
+        return (
+            self.graph.program.nodes - 1 <= max(self.paths, _FIRST_PATHS * self.strengthened) * self.graph.solves_a_path
+        )
 
     def start(self, clock: Clock) -> Status:
-        """Take the first rank's cuts from the mean path, and give that path's status."""
-        found = mean_cuts(self.chain, clock) if self.team.rank == 0 else None
-        status, optimality = self.team.gathered([found])[0]
-        for cuts, cut in zip(reversed(self.chain.cuts), optimality, strict=False):
-            cuts.add(cut)
-        return status
+        """Take the first cuts from the first rank's solution of the mean path, and give that path's status."""
+        program, verifier = self.graph.program, self.backward.verifier
+        mean = self.team.gathered([mean_solution(program, verifier.stages, clock) if self.team.rank == 0 else None])[0]
+        for cuts in mean_cuts(program, mean, verifier):
+            self._admit(cuts)
+        return mean.status
 
-    def root(self, clock: Clock) -> Solved | None:
+    def assume(self, at: int, node: int, cuts: Cuts) -> None:
+        """Take the cuts of an earlier run."""
+        self.backward.verifier.assumed |= bool(len(cuts.optimality) or len(cuts.feasibility))
+        self._admit(ProvenCuts(at, node, cuts.optimality, cuts.feasibility))
+
+    def root(self, clock: Clock, relaxed: bool = False) -> Solved | None:
         """The first rank's, since several first decisions may be equally good. None if time is up."""
         root = None
         with suppress(OutOfTime):
-            root = self.chain.root(clock)
+            root = self.graph.root(clock, relaxed)
         if (root := self.team.gathered([root])[0]) is not None and root.cost[0] < math.inf:
             self.bound = max(self.bound, float(root.bound[0]))
         return root
 
     def explore(self, root: Solved, paths: int, stages: int | None = None) -> list[Trials]:
-        """The states that this rank's share of the paths comes to."""
-        drawn = self.chain.paths(self.random, -(-paths // self.team.size), True, stages)
+        """The forward pass: the states that this rank's share of the paths comes to."""
+        drawn = self.graph.paths(self.random, -(-paths // self.team.size), True, stages)
         with suppress(OutOfTime):
-            return self.chain.walk(root, drawn, self.clock).trials
+            return self.graph.walk(root, drawn, self.clock, not self.strengthened).trials
         return []
 
     def iterate(self, root: Solved, trials: list[Trials] | None = None) -> int:
         """Cut at the trials, or else along new paths. Returns how many cuts that made."""
-        paths = self.paths
+        paths, stages = self.paths, len(self.graph.layers) - 1
+        if self.integer and not self.strengthened:
+            own = self.explore(self.root(self.clock, relaxed=True) or root, paths)
+            trials = [Trials.joined(*pair) for pair in zip(own, trials, strict=False)] if trials else own
         made, self.gain = self.cut(self.explore(root, paths) if trials is None else trials)
         self.work, self.done = self.work + paths, self.done + 1
         # The early stages have few states, so one pass gives them few cuts, and the next decision is a wild one.
-        for _ in range(_EARLY_PASSES if self.batched and len(self.chain.cuts) > 2 * _EARLY_STAGES else 0):
-            if (again := self.root(self.clock)) is not None and again.cost[0] < math.inf:
+        for _ in range(_EARLY_PASSES if self.batched and stages > 2 * _EARLY_STAGES and not self.strengthened else 0):
+            if (again := self.root(self.clock, relaxed=True)) is not None and again.cost[0] < math.inf:
                 _, gain = self.cut(self.explore(again, min(paths, _EARLY_PATHS), _EARLY_STAGES), _EARLY_STAGES)
-                if gain <= self.gain * _EARLY_STAGES / len(self.chain.cuts) / 2:
+                if gain <= self.gain * _EARLY_STAGES / stages / 2:
                     break
-        typical = self.gain / max(1, len(self.chain.cuts))
-        for cuts in self.chain.cuts[1:]:
-            cuts.leeway = _LEEWAY * typical if math.isfinite(typical) and not self.visits_all else 0.0
+        typical, exact = self.gain / max(1, stages), self.visits_all or self.integer
+        for cuts in self.graph.cuts[1:]:
+            cuts.leeway = _LEEWAY * typical if math.isfinite(typical) and not exact else 0.0
         return made
 
     def cut(self, trials: list[Trials], stages: int | None = None) -> tuple[int, float]:
         """A backward pass over the first so many stages. Returns how many cuts it made, and their gain."""
         made, gain = 0, 0.0
-        for at, cuts in reversed(list(enumerate(self.chain.cuts[:stages]))):
-            new = NewCuts(cuts.optimality[:0], cuts.feasibility[:0], math.inf)
+        for at, layer in reversed(list(enumerate(self.graph.layers[:-1][:stages]))):
+            new = NewCuts([], math.inf)
             with suppress(OutOfTime):
-                new = self.chain.cuts_at(at, trials[at], self.clock) if trials else new
-            optimality, feasibility, gains, wanted = zip(
-                *self.team.gathered([(*new, cuts.wanted(self.team.size))]), strict=True
-            )
-            cuts.keep(np.any(wanted, axis=0))
-            cuts.add(distinct(np.vstack(optimality)) if self.team.size > 1 else optimality[0])
-            cuts.add_feasibility(distinct(np.vstack(feasibility)) if self.team.size > 1 else feasibility[0])
-            made, gain = made + sum(map(len, optimality + feasibility)), gain + sum(gains) / len(gains)
+                if trials:
+                    new = self.backward.cuts_at(at, self._with_visited(at, trials[at]), self.clock, self.strengthened)
+            own = [cuts.wanted(self.team.size) for cuts in layer.cuts]
+            found, gains, wanted = zip(*self.team.gathered([(*new, own)]), strict=True)
+            for node, kept in enumerate(np.any(masks, axis=0) for masks in zip(*wanted, strict=True)):
+                if at and kept.sum() < _KEPT * len(kept):
+                    layer.cuts[node].keep(kept)
+                    self.backward.verifier.keep(at, node, kept)
+            made += sum(self._admit(cuts) for rank in found for cuts in rank)
+            gain += sum(gains) / len(gains)
         return made, gain
+
+    def _with_visited(self, at: int, trials: Trials) -> Trials:
+        if (visited := self.backward.lagrangian.visited.get(at)) is None:
+            return trials
+        trials = Trials.joined(trials, visited.at(self.random.permutation(len(visited.nodes))[:_LAGRANGIAN_PATHS]))
+        return trials.at(alike(trials.nodes, trials.states)[0])
+
+    def _admit(self, new: ProvenCuts) -> int:
+        cuts = self.graph.layers[new.stage].cuts[new.node]
+        cuts.add(new.optimality)
+        cuts.add_feasibility(new.feasibility)
+        self.backward.verifier.admit(new)
+        return len(new.optimality) + len(new.feasibility)

@@ -104,7 +104,7 @@ def test_a_file_that_was_saved_again_by_another_tool_still_opens(tmp_path):
 
 def test_a_changed_file_is_refused_and_left_as_it_is(pegsc):
     text, random = FORMAT_1.read_text(), np.random.default_rng(0)
-    changes = [text[: len(text) // 2], "", "[1]", text.replace('"format":1', '"format":2')]
+    changes = [text[: len(text) // 2], "", "[1]", text.replace('"format":1', '"format":3')]
     for key in ("future", "iterations", "cash", "stages", "checksum"):
         changes += [json.dumps(json.loads(text) | {key: value}) for value in (None, "x", [{}], 1.5)]
     for _ in range(10):

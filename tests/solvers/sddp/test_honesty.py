@@ -10,12 +10,11 @@ import pytest
 from cases import plain_optimum, random_grown
 from pytest import approx
 
-from pegsc.errors import InputError
 from pegsc.models import from_pyomo
 from pegsc.scenario_trees import Node, TreeRule
 from pegsc.solvers import solve
-from pegsc.solvers.sddp import dual_simplex, highs_stage
-from pegsc.solvers.sddp.envelope import Envelope
+from pegsc.solvers.sddp.subproblems import dual_simplex, highs_stage
+from pegsc.solvers.sddp.subproblems.envelope import Envelope
 
 STAGES = 14
 
@@ -37,14 +36,14 @@ def test_false_duals_give_no_false_bound(spoiled, monkeypatch):
         calls.append(bases := inverted(self, rows))
         return bases._replace(inverse=1.05 * bases.inverse)
 
-    def false_duals(stage, given, cuts, walls, values, duals):
+    def false_duals(stage, given, cuts, feasibility, values, duals, dearest):
         calls.append(duals)
-        return tested(stage, given, cuts, walls, values, duals * (1.05 if len(duals) > 1 else 1))
+        return tested(stage, given, cuts, feasibility, values, duals * (1.05 if len(duals) > 1 else 1), dearest)
 
     if spoiled == "batches":
         monkeypatch.setattr(dual_simplex.BatchStage, "_inverted", false_inverse)
     else:
-        monkeypatch.setattr("pegsc.solvers.sddp.stage_solver._MOST_PRICES", 0)
+        monkeypatch.setattr("pegsc.solvers.sddp.subproblems.stage_solver._MOST_PRICES", 0)
         monkeypatch.setattr(highs_stage, "tested", false_duals)
     found = solve("farmer", "sddp", gap=1e-7)
     assert calls and all(step.bound is None or step.bound >= 108390 - 1e-4 for step in found.steps)
@@ -137,11 +136,6 @@ def test_aversion_to_risk_on_a_cash_tree(seed):
 def test_a_treasurys_terms(name):
     optima = {"deposits": 0.5529405007, "yearly": 0.5189304222, "scheduled": 0.39442665}
     assert solve(name, "sddp", gap=1e-7).objective == approx(optima[name.split("-")[-1]], rel=1e-6)
-
-
-def test_fixed_fees_are_refused_by_name():
-    with pytest.raises(InputError, match="invest_fixed_fee.*Use --method compact"):
-        solve("thirty-days-fixed", "sddp")
 
 
 @pytest.mark.parametrize("directions", [1, 6])

@@ -21,10 +21,9 @@ from pegsc.scenario_trees.levels import Level
 from pegsc.solvers import solve
 from pegsc.solvers.runtime.clock import Clock
 from pegsc.solvers.runtime.task import Team
-from pegsc.solvers.sddp import cuts as sddp_cuts
-from pegsc.solvers.sddp.highs_stage import HighsStage
-from pegsc.solvers.sddp.passes import Chain
+from pegsc.solvers.sddp.passes import PolicyGraph
 from pegsc.solvers.sddp.paths import EXTREMES
+from pegsc.solvers.sddp.subproblems import cuts as sddp_cuts
 from pegsc.solvers.sddp.training import Training
 from pegsc.support.intervals import mean_and_error
 
@@ -42,12 +41,12 @@ def assert_closes_on(solution, optimum, sense=1, within=0.005):
 
 def trained(problem, iterations, seed=0):
     program = problem.independent_program()
-    chain = Chain(in_units(program, natural_units(program, weighted=False)))
-    training = Training(chain, Team(None, lambda step: None, lambda: False), Clock(), seed, 0)
+    graph = PolicyGraph(in_units(program, natural_units(program, weighted=False)))
+    training = Training(graph, Team(None, lambda step: None, lambda: False), Clock(), seed, 0)
     training.start(Clock())
     for _ in range(iterations):
-        training.iterate(chain.root())
-    return chain
+        training.iterate(graph.root())
+    return graph
 
 
 def random_program(seed, kinds, early=False):
@@ -140,13 +139,14 @@ def test_dropping_idle_cuts_keeps_the_answer(monkeypatch):
 def test_batches_give_what_highs_gives(name, penalty, delay):
     month = load_instance(name)
     terms = replace(month.terms, shortfall_penalty=penalty, delay=delay, opening_cash=350.0)
-    chain = trained(replace(month, terms=terms, rule=TreeRule([3] * 7)), 8)
-    random, root = np.random.default_rng(0), chain.root()
-    visited = chain.forward(root, chain.paths(random, 30), 30).trials
-    for solver, (states, _, _) in zip(chain.solvers[1:], visited, strict=True):
+    graph = trained(replace(month, terms=terms, rule=TreeRule([3] * 7)), 8)
+    random, root = np.random.default_rng(0), graph.root()
+    visited = graph.forward(root, graph.paths(random, 30), 30).trials
+    for layer, (_, states, _, _) in zip(graph.layers[1:], visited, strict=True):
+        (solver,) = layer.relaxations
         states, near = (states + random.normal(0, 20, states.shape) for _ in range(2))
         outcomes, shown = solver.stage.outcomes[random.integers(3, size=len(states))], solver.stage.outgoing
-        peer, solver.cuts.leeway = HighsStage(solver.stage, solver.cuts), 0.0
+        peer, solver.cuts.leeway = solver.highs, 0.0
         (found, proven), truth = (
             solver.batches[0][1].solve(states, outcomes, shown),
             peer.solve(states, outcomes, shown),
@@ -161,20 +161,20 @@ def test_batches_give_what_highs_gives(name, penalty, delay):
 def test_the_interval_covers_the_exact_value_about_95_times_in_100():
     covered = []
     for seed in range(6):
-        chain = trained(load_instance("wide-3125"), 3 + seed, seed)
-        root, random = chain.root(), np.random.default_rng(seed)
-        exact = chain.whole(root, 3125).costs[0]
-        samples = chain.forward(root, chain.paths(random, 100 * 4000)).costs[EXTREMES:].reshape(100, -1)
+        graph = trained(load_instance("wide-3125"), 3 + seed, seed)
+        root, random = graph.root(), np.random.default_rng(seed)
+        exact = graph.whole(root, 3125).costs[0]
+        samples = graph.forward(root, graph.paths(random, 100 * 4000)).costs[EXTREMES:].reshape(100, -1)
         covered += [abs(mean - exact) <= error for mean, error in map(mean_and_error, samples)]
     assert 0.93 <= np.mean(covered) <= 0.985
 
 
 def test_plain_paths_have_the_same_mean_and_more_noise():
-    chain = trained(load_instance("wide-3125"), 5)
-    root, picks = chain.root(), chain.paths(np.random.default_rng(0), 20_000)
-    exact, plain = chain.whole(root, 3125).costs[0], chain.walk(root, picks).costs[EXTREMES:]
+    graph = trained(load_instance("wide-3125"), 5)
+    root, picks = graph.root(), graph.paths(np.random.default_rng(0), 20_000)
+    exact, plain = graph.whole(root, 3125).costs[0], graph.walk(root, picks).costs[EXTREMES:]
     assert abs(plain.mean() - exact) < 3 * plain.std() / math.sqrt(len(plain))
-    assert plain.std() > 3 * chain.forward(root, picks).costs[EXTREMES:].std()
+    assert plain.std() > 3 * graph.forward(root, picks).costs[EXTREMES:].std()
 
 
 def test_the_interval_allows_for_a_heavy_tail():
@@ -256,14 +256,10 @@ def test_a_low_penalty_is_unbounded():
     assert "too low to outweigh the interest" in solution.message
 
 
-def test_dependent_trees_and_integers_are_refused_by_name():
+def test_dependent_trees_are_refused_by_name():
     with pytest.raises(InputError, match="the tree is dependent"):
         solve("six-day", "sddp")
     with pytest.raises(InputError, match="dependent: the cost of x.* is revealed before"):
         solve(
             next(p for p in (random_program(s, ["cost"], True) for s in range(9)) if p.program().reveals_early), "sddp"
         )
-    program = random_program(0, ["rhs"]).program()
-    program.core.integer[5] = True
-    with pytest.raises(InputError, match="x1_1 is an integer"):
-        solve(ProgramProblem(program), "sddp")

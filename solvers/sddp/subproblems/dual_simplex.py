@@ -10,19 +10,23 @@ start, and each pivot brings in a violated row. The tolerances of the pivots onl
 columns and its multipliers pass a test of their residuals, each relative to its own terms.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...support.arrays import Floats, Indices
-from .cuts import CLEARANCE, ROUNDING, Cuts, product
+from ....models.stages import Stage
+from ....support.arrays import Floats, Indices
+from ...verifying import feasibility
+from ...verifying.cuts import ROUNDING, StageDuals, product
+from .cuts import CLEARANCE, Cuts
 from .elimination import Reduced
 from .envelope import Envelope, highest
-from .stages import Solved, Stage
+from .solved import DualLog, Solved
 
 _BOX = 1e9
-_RESIDUAL, _NOISE, _PIVOT = 1e-10, 1e-12, 1e-11
+_RESIDUAL, _NOISE, _PIVOT, _CLEARLY = 1e-10, 1e-12, 1e-11, 1e-7
 _BATCH_NUMBERS = 1_000_000
 _STARTS = 400
 
@@ -37,20 +41,31 @@ class _Bases(NamedTuple):
         return _Bases(self.rows.take(places, axis=1), self.inverse.take(places, axis=2))
 
 
+class _Answers(NamedTuple):
+    """Each point's bound as a linear form in p, its basis and multipliers, and what the tests made of it."""
+
+    forms: Floats
+    rows: Indices
+    multipliers: Floats
+    proven: NDArray[np.bool_]
+    infeasible: NDArray[np.bool_]
+
+
 class BatchStage:
     """`size` is how many states are best solved at once.
 
-    A point is (p, z) and then the largest amount in p, by which rows take a clearance or a tolerance.
+    A point is (p, z) and then the largest amount in p, by which rows take a clearance or a tolerance. A missed
+    row counts at the `dearest` price. If only `screening`, a stage that seems infeasible is taken to be so.
     """
 
-    def __init__(self, stage: Stage, cuts: Cuts, form: Reduced) -> None:
-        self.stage, self.cuts, self._given = stage, cuts, form.given
+    def __init__(self, stage: Stage, cuts: Cuts, form: Reduced, dearest: float, screening: bool = False) -> None:
+        self.stage, self.cuts, self.form, self._given = stage, cuts, form, form.given
+        self._dearest, self._screening = max(dearest, 1.0), screening
         self._free = form.lift.shape[1] - form.given
         self._z = slice(form.given, -1)
         self.size = min(4096, _BATCH_NUMBERS // (self._free * form.lift.shape[1]))
-        self._lift = np.pad(form.lift, ((0, 0), (0, 1)))
-        self._priced = np.flatnonzero(stage.lp.cost[:-1])
-        self._cost = product(stage.lp.cost[:-1], self._lift[:-1]) + self._lift[-1]
+        self._lift, self._paid = (np.pad(forms, ((0, 0), (0, 1))) for forms in (form.lift, form.paid))
+        self._cost = product(form.price, self._paid) + self._lift[-1]
         self._state = np.vstack([np.eye(len(self._cost))[form.given - 1], self._lift[stage.outgoing]])
         # The first rows are the sides of a huge box, which give a start where there is no other.
         signs = np.diag(np.where(self._cost[self._z] < 0, -1.0, 1.0))
@@ -60,7 +75,9 @@ class BatchStage:
         self._start_bounds = np.zeros((1, form.given))
         self._serials, self._first_cut, self._version = np.empty(0, dtype=np.intp), 0, (-1, -1, False)
 
-    def solve(self, states: Floats, outcomes: Floats, shown: Indices) -> tuple[Solved, NDArray[np.bool_]]:
+    def solve(
+        self, states: Floats, outcomes: Floats, shown: Indices, log: DualLog | None = None
+    ) -> tuple[Solved, NDArray[np.bool_]]:
         """The answers, and which of them passed the tests."""
         self._catch_up()
         points = np.zeros((len(states), len(self._cost)))
@@ -69,15 +86,41 @@ class BatchStage:
         points[:, -1] = np.ascontiguousarray(abs(points[:, : self._given]).T).max(axis=0)
         if self._starts is self._corner and len(points) > 100:
             self._optimise(points[:: len(points) // 20].copy())
-        forms, proven = self._optimise(points)
+        found = self._optimise(points)
         # The cost is summed over the columns. In terms of the free ones, a large penalty would cancel to noise.
-        lift = self._lift[np.append(shown, self._priced)]
-        columns = points @ lift.T
-        columns *= abs(columns) > _NOISE * (abs(points) @ abs(lift.T))
-        cost = columns[:, len(shown) :] @ self.stage.lp.cost[self._priced]
-        bound = np.einsum("ij,ij->i", forms[:, : self._given], points[:, : self._given])
-        slope, cost_to_go = forms[:, : self.stage.incoming], points @ self._lift[-1]
-        return Solved(cost, cost_to_go, bound, slope, columns[:, : len(shown)]), proven
+        lift = np.vstack([self._lift[shown], self._paid])
+        columns, terms = lift @ points.T, abs(lift) @ abs(points.T)
+        noise = np.where(abs(columns) <= _NOISE * terms, columns, 0.0)
+        columns -= noise
+        paid, price = slice(len(shown), None), self.form.price
+        hidden = abs(price) @ (abs(noise[paid]) - feasibility.ROUNDING * terms[paid]).clip(min=0)
+        proven = found.proven & (hidden <= feasibility.TOLERANCE * (abs(price) @ abs(columns[paid])).clip(min=1))
+        cost, bound = price @ columns[paid], np.einsum("ij,ij->i", found.forms, points[:, : self._given])
+        if self._screening:
+            cost[found.infeasible] = bound[found.infeasible] = np.inf
+            proven |= found.infeasible
+        ticket = (
+            np.zeros(len(cost), np.intp) if log is None else log.add(len(cost), partial(self._duals, points, found))
+        )
+        slope, cost_to_go = found.forms[:, : self.stage.incoming], points @ self._lift[-1]
+        return Solved(cost, cost_to_go, bound, slope, columns[: len(shown)].T, ticket), proven
+
+    def _duals(self, points: Floats, found: _Answers, places: Indices) -> StageDuals:
+        """Some answers in terms of the stage as it was given. Its cuts must not have changed since."""
+        rows, multipliers, first = found.rows[:, places].T, found.multipliers[:, places].T, len(self._fixed_rows)
+        order = np.argsort(-rows, axis=1)[:, : max(1, (rows >= first).sum(axis=1).max())]
+        cuts = np.take_along_axis(rows, order, axis=1) - first
+        weights, cuts = np.take_along_axis(multipliers, order, axis=1) * (cuts >= 0), cuts.clip(min=0)
+        table = np.vstack([self.cuts.feasibility, self.cuts.optimality, np.zeros(len(self._state))])
+        factors = np.zeros((len(places), len(self._state) + first + 1 - self._free))
+        slopes = table[cuts, 1:]
+        factors[:, 0], factors[:, 1 : len(self._state)] = 1.0, np.einsum("ij,ijk->ik", weights, slopes)
+        np.put_along_axis(factors, len(self._state) + rows.clip(self._free, first) - self._free, multipliers, axis=1)
+        sizes = factors[:, :-1].copy()
+        sizes[:, 1 : len(self._state)] = np.einsum("ij,ijk->ik", weights, abs(slopes))
+        duals = factors[:, :-1] @ self.form.duals
+        duals *= abs(duals) > _NOISE * (sizes @ abs(self.form.duals))
+        return StageDuals(points[places] @ self._lift.T, duals, cuts, weights)
 
     def _catch_up(self) -> None:
         cuts, version = self.cuts, (self.cuts.edition, len(self.cuts.optimality), self.cuts.leeway > 0)
@@ -90,6 +133,9 @@ class BatchStage:
         self._hard = hard[self._free :].T.copy()
         self._hard[-1] = _NOISE * sizes[self._free : len(hard)]
         self._hard[self._given - 1] += _NOISE * abs(self._hard[self._given - 1])
+        self._miss_prices = self._dearest * np.append(self.form.reach, np.ones(len(cuts.feasibility))).clip(
+            min=1 / self._dearest
+        )
         self._envelope = Envelope(cuts.optimality, cuts.leeway)
         self._free_parts = self._rows[:, self._z].T.copy()
         if self._starts is not self._corner:
@@ -100,46 +146,56 @@ class BatchStage:
             self._start_bounds = self._start_bounds[whole] if len(whole) else np.zeros((1, self._given))
         self._serials, self._first_cut, self._version = cuts.serials, len(hard), version
 
-    def _optimise(self, points: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """Fill in the points' free columns. Returns each one's bound as a linear form, and whether both passed."""
+    def _optimise(self, points: Floats) -> _Answers:
+        """Fill in the points' free columns."""
         bases = self._starts.at(highest(self._start_bounds, points[:, : self._given], self.cuts.leeway))
-        self._pivot(points, bases)
-        forms, proven = self._tested(points, bases)
-        if len(again := np.flatnonzero(~proven)):
+        optimal, infeasible = self._pivot(points, bases)
+        forms, multipliers, proven = self._tested(points, bases)
+        proven &= optimal
+        if len(again := np.flatnonzero(~proven & ~(infeasible & self._screening))):
             # Steep rows wear an inverse out.
             fresh, nearer = self._inverted(bases.rows[:, again]), points[again]
-            self._pivot(nearer, fresh)
-            forms[again], proven[again] = self._tested(nearer, fresh := self._inverted(fresh.rows), polish=True)
-            points[again], bases.rows[:, again] = nearer, fresh.rows
+            optimal, infeasible[again] = self._pivot(nearer, fresh)
+            forms[again], multipliers[:, again], passed = self._tested(
+                nearer, fresh := self._inverted(fresh.rows), True
+            )
+            points[again], bases.rows[:, again], proven[again] = nearer, fresh.rows, passed & optimal
         good = np.flatnonzero(proven)
         binding = bases.rows[:, good].ravel()
         self.cuts.note_solves(len(good), binding[binding >= self._first_cut] - self._first_cut)
         self._remember(bases.rows[:, good], forms[good, : self._given])
-        return forms, proven
+        return _Answers(forms[:, : self._given], bases.rows, multipliers, proven, infeasible)
 
-    def _pivot(self, points: Floats, bases: _Bases) -> None:
-        """Improve the bases in place, and move the points to their vertices."""
+    def _pivot(self, points: Floats, bases: _Bases) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Improve the bases in place, and move the points to their vertices.
+
+        Returns which points violate no row at the end, and which clearly violate one that no pivot can mend.
+        """
+        optimal, infeasible = np.zeros((2, len(points)), dtype=bool)
         z, cost = self._z, self._cost[self._z]
         points[:, z] = 0.0
         sides = np.einsum("jik,ik->ji", self._rows.take(bases.rows, axis=0), points)
         active, (rows, inverse), near = np.arange(len(points)), bases, points
         for _ in range(30 + 10 * self._free):
             near[:, z] = -np.einsum("kji,ji->ki", inverse, sides).T
-            entering, row, violated = self._violated(near)
-            violated &= (rows != entering).all(axis=0)
+            entering, row, violated = self._violated(near, rows)
+            optimal[active[~violated]] = True
             weights = np.einsum("ki,kji->ji", self._free_parts.take(entering, axis=1), inverse)
             multipliers = np.maximum(cost @ inverse.reshape(len(cost), -1), 0.0).reshape(weights.shape)
             # The small addition makes ties go to the larger pivot.
             ratios = np.maximum(weights, 0.0) * (weights > _PIVOT) / (multipliers + 1e-13)
             best = ratios.max(axis=0)
-            violated &= best > 0
+            if len(stuck := np.flatnonzero(violated & (best == 0))):
+                terms = row[stuck] * near[stuck]
+                infeasible[active[stuck]] = terms.sum(axis=1) < -_CLEARLY * abs(terms).sum(axis=1)
+                violated[stuck] = False
             done, going = np.flatnonzero(~violated), np.flatnonzero(violated)
             if near is not points:
                 places = active[done]
                 points[places], bases.rows[:, places] = near[done], rows.take(done, axis=1)
                 bases.inverse[:, :, places] = inverse.take(done, axis=2)
             if not len(going):
-                return
+                break
             active, near, entering, row = (
                 active[going],
                 near.take(going, axis=0),
@@ -156,23 +212,29 @@ class BatchStage:
             near[:, z] = 0.0
             rows.put(leaving, entering)
             sides.put(leaving, np.einsum("ij,ij->i", row, near))
+        return optimal, infeasible
 
-    def _violated(self, points: Floats) -> tuple[Indices, Floats, NDArray[np.bool_]]:
-        """For each point a row's number, the row, and whether it is violated. The many cuts are searched last."""
+    def _violated(self, points: Floats, basic: Indices) -> tuple[Indices, Floats, NDArray[np.bool_]]:
+        """For each point a row's number, the row, and whether it is violated. The many cuts are searched last.
+
+        A `basic` row is violated only by rounding, which must not keep the cuts from being searched.
+        """
         slacks = points @ self._hard
         entering = slacks.argmin(axis=1)
         violated = slacks.take(entering + np.arange(0, slacks.size, slacks.shape[1])) < 0
         entering += self._free
+        violated &= (basic != entering).all(axis=0)
         if len(self.cuts.optimality) and len(rest := np.flatnonzero(~violated)):
             states = points.take(rest, axis=0) @ self._state.T
             entering[rest] = self._first_cut + self._envelope.highest(states)
         row = self._rows.take(entering, axis=0)
         tolerance = self.cuts.leeway - 0.1 * row[:, -1] * points[:, -1]
-        violated |= (np.einsum("ij,ij->i", row, points) < -tolerance) & (entering >= self._first_cut)
+        under = np.einsum("ij,ij->i", row, points) < -tolerance
+        violated |= under & (entering >= self._first_cut) & (basic != entering).all(axis=0)
         return entering, row, violated
 
-    def _tested(self, points: Floats, bases: _Bases, polish: bool = False) -> tuple[Floats, NDArray[np.bool_]]:
-        """The bound of each basis, as a linear form in p, and whether it and the point have small residuals."""
+    def _tested(self, points: Floats, bases: _Bases, polish: bool = False) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """Each basis's bound as a linear form in p, its multipliers, and whether all residuals are small."""
         z, cost, rows = self._z, self._cost, self._rows.take(bases.rows, axis=0)
         multipliers = np.einsum("k,kji->ji", cost[z], bases.inverse)
         if polish:
@@ -183,7 +245,11 @@ class BatchStage:
         multipliers = np.maximum(multipliers, 0.0) * (bases.rows >= self._free)
         points[:, z] *= abs(points[:, z]) > _NOISE * points[:, -1:]
         amounts, hard = abs(points), self._rows[self._free : self._first_cut]
-        passed = (hard @ points.T >= -_RESIDUAL * (abs(hard) @ amounts.T)).all(axis=0)
+        missed, terms = -hard @ points.T, abs(hard) @ amounts.T
+        passed = (missed <= _RESIDUAL * terms).all(axis=0)
+        missed -= feasibility.ROUNDING * terms
+        paid = abs(self.form.price) @ abs(self._paid @ points.T) + amounts @ abs(self._lift[-1])
+        passed &= self._miss_prices @ missed.clip(min=0, out=missed) <= feasibility.TOLERANCE * paid.clip(min=1)
 
         forms = cost - np.einsum("ji,jik->ik", multipliers, rows)
         terms = abs(cost) + np.einsum("ji,jik->ik", multipliers, np.abs(rows, out=rows))
@@ -194,7 +260,7 @@ class BatchStage:
         forms[:, self._given - 1] -= ROUNDING * size + np.einsum("ij,ij->i", left[:, z], amounts[:, z])
         gap = points @ cost - np.einsum("ij,ij->i", forms[:, : self._given], points[:, : self._given])
         passed &= abs(gap) <= _RESIDUAL * (amounts @ abs(cost)) + _NOISE * size + 2 * terms[:, -1] * points[:, -1]
-        return forms, passed & (bases.rows >= self._free).all(axis=0)
+        return forms, multipliers, passed & (bases.rows >= self._free).all(axis=0)
 
     def _inverted(self, rows: Indices) -> _Bases:
         """A basis that is singular becomes the box's corner."""

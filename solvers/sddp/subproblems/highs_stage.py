@@ -10,38 +10,50 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from ...errors import InputError
-from ...models.extensive import LinearProgram, with_row_columns
-from ...support.arrays import Floats, Indices
-from ..runtime import highs
-from ..runtime.clock import NO_LIMIT, Clock, OutOfTime
-from ..runtime.task import Unverified
-from ..verifying.linear import Answer, solve_linear
+from ....errors import InputError
+from ....models.extensive import LinearProgram, with_row_columns
+from ....models.stages import Stage, with_cuts
+from ....support.arrays import Floats, Indices
+from ...runtime import highs
+from ...runtime.clock import NO_LIMIT, Clock, OutOfTime
+from ...runtime.task import Unverified
+from ...verifying.cuts import StageDuals
+from ...verifying.linear import Answer, solve_linear
 from .cuts import CLEARANCE, Cuts
-from .proofs import farkas_cut, tested, with_cuts
-from .stages import Solved, Stage
+from .proofs import FarkasCut, farkas_cut, tested
+from .solved import DualLog, Solved
 
 _FIRST_BOX, _LAST_BOX = 1e5, 1e10
 _STEEPEST, _LARGEST_SIDE = 1e5, 1e19
 _BATCH_NUMBERS = 200_000
+_MOST_FAILURES = 10
+"""Once the verifier has failed on so many of a call's subproblems, it is asked no more, since a failure is slow."""
 
 
 class HighsStage:
-    """The incoming state is a set of fixed columns, so their reduced costs are the slope of a cut."""
+    """The incoming state is a set of fixed columns, so their reduced costs are the slope of a cut.
 
-    def __init__(self, stage: Stage, cuts: Cuts) -> None:
-        self.stage, self.cuts = stage, cuts
+    At the nodes of a branch and bound, which is `screening`, an infeasible or unbounded stage is only reported.
+    """
+
+    def __init__(self, stage: Stage, cuts: Cuts, dearest: float, screening: bool = False) -> None:
+        self.stage, self.cuts, self._dearest, self._screening = stage, cuts, dearest, screening
         self._columns = np.arange(len(stage.lp.cost), dtype=np.int32)
         self._edition, self._box, self._seems_unbounded = -1, _FIRST_BOX, False
 
-    def solve(self, states: Floats, outcomes: Floats, shown: Indices, clock: Clock = NO_LIMIT) -> Solved:
+    def solve(
+        self, states: Floats, outcomes: Floats, shown: Indices, clock: Clock = NO_LIMIT, log: DualLog | None = None
+    ) -> Solved:
         self._catch_up()
-        stage, self._seems_unbounded = self.stage, False
+        stage, self._seems_unbounded, self._failures = self.stage, False, 0
+        self._retried: dict[bytes, tuple[Solved, Floats | float]] = {}
         solved = Solved.blank(len(states), stage.incoming, len(shown))
         size = 1 + _BATCH_NUMBERS // (len(stage.lp.entry_value) + len(self._columns) + len(self._table))
         for first in range(0, len(states), size):
             part = slice(first, first + size)
-            found = self._batch(states[part], outcomes[part], clock)
+            found, duals = self._batch(states[part], outcomes[part], clock)
+            if log is not None:
+                found.ticket[:] = log.add(len(duals), StageDuals.of(found.columns, duals, len(stage.lp.rhs)).at)
             solved.enter(part, found._replace(columns=found.columns[:, shown]))
         if self._myopic:
             solved.cost[solved.cost < math.inf], solved.bound[solved.cost < math.inf] = -math.inf, -math.inf
@@ -82,7 +94,8 @@ class HighsStage:
             lp.lower[..., -1] = lp.upper[..., -1] = 0.0
         return lp
 
-    def _batch(self, states: Floats, outcomes: Floats, clock: Clock) -> Solved:
+    def _batch(self, states: Floats, outcomes: Floats, clock: Clock) -> tuple[Solved, Floats]:
+        """The answers, and the duals of the stage's rows and then of its cuts."""
         model, own, feasibility = self._model, len(self.stage.lp.rhs), len(self.cuts.feasibility)
         given, endings = self._given(states, outcomes), []
         values, duals = np.zeros(given.lower.shape), np.zeros((len(states), own + len(self._table)))
@@ -93,15 +106,25 @@ class HighsStage:
             if endings[-1] == highs.Model.kOptimal:
                 solution = model.getSolution()
                 values[at], duals[at] = solution.col_value, solution.row_dual
+            elif self._screening and endings[-1] == highs.Model.kInfeasible:
+                duals[at] = 0.0 if (ray := highs.dual_ray(model)) is None else ray
         duals[:, own:] *= self._shrink
-        solved, passed = tested(self.stage, given, self._table, feasibility, values, duals)
+        solved, passed = tested(self.stage, given, self._table, feasibility, values, duals, self._dearest)
         for at in np.flatnonzero(~passed | [ending != highs.Model.kOptimal for ending in endings]).tolist():
             clock.tick()
-            found, duals[at] = self._again(states[at], outcomes[at], endings[at], clock)
+            if self._screening and endings[at] in (highs.Model.kInfeasible, highs.Model.kUnbounded):
+                solved.cost[at] = solved.bound[at] = math.inf if endings[at] == highs.Model.kInfeasible else -math.inf
+                continue
+            if (key := states[at].tobytes() + outcomes[at].tobytes()) not in self._retried:
+                if self._failures >= _MOST_FAILURES:
+                    solved.cost[at] = solved.bound[at] = -math.inf
+                    continue
+                self._retried[key] = self._again(states[at], outcomes[at], endings[at], clock)
+            found, duals[at] = self._retried[key]
             solved.enter(slice(at, at + 1), found)
         binding = duals[:, own + feasibility :].any(axis=0) | np.isneginf(solved.bound).any()
         self.cuts.note_solves(len(states), np.flatnonzero(binding))
-        return solved
+        return solved, duals
 
     def _set(self, model: highspy.Highs, lower: Floats, upper: Floats, outcome: Floats) -> None:
         lp, random = self.stage.lp, self.stage.random
@@ -132,18 +155,19 @@ class HighsStage:
             )
             if found.values is not None and found.duals is not None:
                 batch = self._given(state[None], outcome[None])
-                return tested(stage, batch, self._table, feasibility, found.values[None], found.duals[None])[
-                    0
-                ], found.duals
+                answer = found.values[None], found.duals[None]
+                return tested(stage, batch, self._table, feasibility, *answer, self._dearest)[0], found.duals
+            self._failures += found.status == "limit"
             if found.status == "infeasible":
                 cut = _verified_farkas_cut(hard, stage.incoming, clock)
             elif found.status == "unbounded":
                 self._seems_unbounded, solved.columns[0] = True, self._far_out(given, outcome, clock)
         if cut is not None:
-            solved.cost[0], solved.bound[0], solved.slope[0] = math.inf, *cut
+            solved.cost[0], solved.bound[0], solved.slope[0], ray, solved.columns[0] = math.inf, *cut
+            return solved, np.append(ray, np.zeros(len(self.cuts.optimality)))
         return solved, 0.0
 
-    def _feasibility_cut(self, hard: LinearProgram, outcome: Floats, clock: Clock) -> tuple[float, Floats] | None:
+    def _feasibility_cut(self, hard: LinearProgram, outcome: Floats, clock: Clock) -> FarkasCut | None:
         """From the least total by which rows and feasibility cuts must be broken."""
         if self._elastic is None:
             self._elastic = _loaded(_elastic(hard))
@@ -188,9 +212,9 @@ def _verified(lp: LinearProgram, clock: Clock) -> Answer:
     return Answer("limit")
 
 
-def _verified_farkas_cut(hard: LinearProgram, incoming: int, clock: Clock) -> tuple[float, Floats] | None:
+def _verified_farkas_cut(hard: LinearProgram, incoming: int, clock: Clock) -> FarkasCut | None:
     if (hard.lower > hard.upper).any():
-        return 1.0, np.zeros(incoming)
+        return FarkasCut(1.0, np.zeros(incoming), np.zeros(len(hard.rhs)), np.zeros(len(hard.cost)))
     found = _verified(_elastic(hard), clock)
     if found.values is None or found.duals is None:
         return None

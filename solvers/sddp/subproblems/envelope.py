@@ -6,7 +6,7 @@ it is a little weaker, and no less true.
 
 import numpy as np
 
-from ...support.arrays import Floats, Indices
+from ....support.arrays import Floats, Indices
 
 _CACHED_NUMBERS = 100_000
 _SINGLE = float(np.finfo(np.float32).eps) / 2

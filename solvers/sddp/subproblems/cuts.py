@@ -1,17 +1,14 @@
-"""The cuts that approximate one stage's cost-to-go, and the arithmetic of making them."""
+"""The cuts that approximate one stage's cost-to-go, and which new ones are worth adding."""
 
 import numpy as np
 
-from ...support.arrays import Floats, Indices
-from ..common.cut_pool import CutPool
+from ....support.arrays import Floats, Indices
+from ...common.cut_pool import CutPool
+from ...verifying.cuts import CANCELLED
 from .envelope import highest
 
 IDLE_SOLVES_PER_CUT = 4
 IDLE_SOLVES = 10_000
-CANCELLED = 1e-14
-"""A sum that is no more than this share of its terms is rounding."""
-ROUNDING = 1e-15
-"""A cut is lowered by this share of the terms that made it, which may have cancelled."""
 CLEARANCE = 1e-13
 """A decision stays this share of its terms above a cut, lest rounding put it on the wrong side of a steep one."""
 
@@ -43,22 +40,8 @@ class Cuts(CutPool):
         return self.idle <= max(IDLE_SOLVES, IDLE_SOLVES_PER_CUT * len(self.table)) / ranks
 
     def keep(self, wanted: np.ndarray) -> None:
-        """Drop the other optimality cuts, once there are enough of them to repay rebuilding the stage."""
-        if wanted.sum() < 0.95 * len(wanted):
-            super().keep(wanted)
-            self.edition += 1
-
-
-def product(left: Floats, right: Floats) -> Floats:
-    """A matrix product in which terms that cancel but for rounding give zero."""
-    found = left @ right
-    return found * (abs(found) > CANCELLED * (abs(left) @ abs(right)))
-
-
-def through(states: Floats, values: Floats, slopes: Floats) -> Floats:
-    """The cuts that have these values and slopes at these states, or lie just under."""
-    terms = abs(values) + np.einsum("ij,ij->i", abs(slopes), abs(states))
-    return np.column_stack([values - np.einsum("ij,ij->i", slopes, states) - ROUNDING * terms, slopes])
+        super().keep(wanted)
+        self.edition += 1
 
 
 def height(cuts: Floats, states: Floats, leeway: float = 0.0) -> Floats:
@@ -69,8 +52,8 @@ def height(cuts: Floats, states: Floats, leeway: float = 0.0) -> Floats:
     return np.einsum("ij,ij->i", cuts[highest(cuts, points, leeway)], points)
 
 
-def worth_adding(cuts: Floats, states: Floats, old: Floats, least: float) -> Floats:
-    """Of a cut for each state, those that rise there by `least` over the `old` height and over each other."""
+def worth_adding(cuts: Floats, states: Floats, old: Floats, least: float) -> Indices:
+    """Of a cut for each state, which rise there by `least` over the `old` height and over each other."""
     points = np.column_stack([np.ones(len(states)), states])
     values = np.einsum("ij,ij->i", cuts, points)
     needed = values - least - CANCELLED * (1e3 * abs(values) + np.einsum("ij,ij->i", abs(cuts), abs(points)))
@@ -82,16 +65,12 @@ def worth_adding(cuts: Floats, states: Floats, old: Floats, least: float) -> Flo
         if unserved[at]:
             kept.append(at)
             unserved &= left
-    return cuts[order[kept]]
+    return order[kept]
 
 
-def alike(table: Floats) -> tuple[Indices, Indices]:
-    """The first of each group of rows that differ only by rounding, and each row's group."""
-    mantissa, exponent = np.frexp(np.column_stack([np.ones(len(table)), table]))
+def alike(nodes: Indices, table: Floats) -> tuple[Indices, Indices]:
+    """The first of each group of rows that are of one node and differ only by rounding, and each row's group."""
+    mantissa, exponent = np.frexp(np.column_stack([nodes, table]))
     rounded = np.ascontiguousarray(np.ldexp((mantissa * 2.0**42).round(), exponent - 42) + 0.0)
     keys = rounded.view(np.dtype((np.void, rounded.itemsize * rounded.shape[1]))).ravel()
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
-
-
-def distinct(table: Floats) -> Floats:
-    return table[np.sort(alike(table)[0])]

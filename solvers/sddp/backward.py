@@ -1,0 +1,134 @@
+"""The backward pass of SDDP at one stage: cuts on its cost-to-go, from the next stage solved at trial states.
+
+Every outcome is solved once for a trial state, and gives cuts to all the Markov states that it can follow.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.arrays import Floats, Indices
+from ..runtime.clock import Clock
+from ..verifying.cuts import CutVerifier, Minorants, ProvenCuts, normalised, through
+from .lagrangian import Lagrangian
+from .layers import NO_COLUMNS
+from .passes import PolicyGraph, Trials
+from .subproblems.cuts import alike, height, worth_adding
+from .subproblems.solved import DualLog, Solved
+
+_LEAST_GAIN = 0.1
+"""A new cut must rise above the others by this share of what the stage's new cuts gain on average."""
+_AS_CLAIMED = 1e-9
+
+
+class NewCuts(NamedTuple):
+    """`gain` is by how much the cuts rise over the old ones at the trial states, on average."""
+
+    cuts: list[ProvenCuts]
+    gain: float
+
+
+class _Chosen(NamedTuple):
+    """For a node, the children whose means are to be its optimality cuts, and those that give feasibility cuts."""
+
+    node: int
+    averaged: Indices
+    farkas: Indices
+
+
+class BackwardPass:
+    """The solvers only propose cuts. Those that are worth adding are then worked out by the `verifier`."""
+
+    def __init__(self, graph: PolicyGraph) -> None:
+        self.graph, self.verifier = graph, CutVerifier(graph.program)
+        self.lagrangian = Lagrangian(graph, self.verifier)
+
+    def cuts_at(
+        self, at: int, trials: Trials, clock: Clock, strengthened: bool = False, by_highs: bool = False
+    ) -> NewCuts:
+        """Benders cuts at some of stage `at`'s outgoing states. If `strengthened`, integers make them Lagrangian."""
+        layer, log, trials = self.graph.layers[at + 1], DualLog(), self._with_bare_nodes(at, trials)
+        solve = partial(layer.relaxed, shown=NO_COLUMNS, clock=clock, log=log, by_highs=by_highs)
+        children, width = layer.children(trials.nodes, trials.states, solve), len(layer.stage.level)
+
+        def benders(places: Indices) -> Minorants:
+            duals, farkas = log.duals(children.ticket[places]), children.cost[places] == np.inf
+            return self.verifier.benders(at + 1, places % width, trials.states[places // width], duals, farkas)
+
+        if strengthened and len(layer.stage.branching):
+            places = np.flatnonzero(layer.stage.possible[trials.nodes].ravel() & (children.bound > -np.inf))
+            if not len(places):
+                return NewCuts([], np.inf)
+            proven = self.lagrangian.strengthened(at + 1, benders(places), clock)
+            children.bound[places], children.slope[places] = proven.value, proven.slope
+            children.cost[places[proven.farkas]] = np.inf
+            chosen, gain = self._chosen(at, trials, children)
+            return NewCuts([self._proven(at, own, proven, places) for own in chosen], gain)
+        chosen, gain = self._chosen(at, trials, children)
+        if not chosen:
+            return NewCuts([], gain)
+        places = np.unique(np.concatenate([np.append(own.averaged, own.farkas) for own in chosen]))
+        proven, claimed = benders(places), children.bound[places]
+        terms = abs(claimed) + np.einsum("ij,ij->i", abs(children.slope[places]), abs(proven.state))
+        cuts, doubted = (
+            [self._proven(at, own, proven, places) for own in chosen],
+            proven.value < claimed - _AS_CLAIMED * terms,
+        )
+        if doubted.any() and not by_highs:
+            cuts += self.cuts_at(at, trials.at(np.unique(places[doubted] // width)), clock, by_highs=True).cuts
+        return NewCuts(cuts, gain)
+
+    def _proven(self, at: int, chosen: _Chosen, minorants: Minorants, places: Indices) -> ProvenCuts:
+        return self.verifier.cuts(at, chosen.node, minorants, *map(places.searchsorted, chosen[1:]))
+
+    def _with_bare_nodes(self, at: int, trials: Trials) -> Trials:
+        """No stage before has a bound until every node has a cut, so one that no path came to borrows a state."""
+        bare = np.array([not len(cuts.optimality) for cuts in self.graph.layers[at].cuts])
+        bare &= ~self.graph.layers[at + 1].covers[trials.nodes].any(axis=0)
+        if not (bare.any() and len(trials.nodes)):
+            return trials
+        borrowed = trials.at(np.arange(bare.sum()) % len(trials.nodes), 0.0)
+        return Trials.joined(trials, borrowed._replace(nodes=np.flatnonzero(bare)))
+
+    def _chosen(self, at: int, trials: Trials, children: Solved) -> tuple[list[_Chosen], float]:
+        """The cuts that are worth adding to each node, and their gain."""
+        layer, chosen, total = self.graph.layers[at + 1], [], 0.0
+        count, width = len(trials.nodes), len(layer.stage.level)
+        infeasible, covers = (children.cost == np.inf).reshape(count, width), layer.covers[trials.nodes]
+        bounds, slopes = (
+            children.bound.reshape(count, width),
+            children.slope.reshape(count, width, layer.stage.incoming),
+        )
+        for node in np.flatnonzero(covers.any(axis=0)).tolist():
+            cuts, possible = self.graph.layers[at].cuts[node], layer.stage.possible[node]
+            value = layer.expected(np.full(count, node), np.where(infeasible, np.inf, bounds))
+            new = np.flatnonzero(np.isfinite(value) & covers[:, node])
+            states, weights = trials.states[new], trials.weights[new] * (trials.nodes[new] == node)
+            old = height(cuts.optimality, states, cuts.leeway)
+            gains, known = (value[new] - old).clip(min=0), len(cuts.optimality) > 0
+            gain = float(weights @ gains) if known else np.inf
+            total += gain if np.isfinite(value[trials.nodes == node]).all() else np.inf
+            usual = (
+                gain * trials.weights.sum() / weights.sum()
+                if known and weights.any()
+                else gains.mean()
+                if known and len(new)
+                else 0.0
+            )
+            least = _LEAST_GAIN * min(usual, gains.max(initial=0))
+            proposed = through(states, value[new], layer.stage.level.chances[node] @ slopes[new])
+            averaged = new[worth_adding(proposed, states, old, least), None] * width + np.flatnonzero(possible)
+            stuck = np.flatnonzero(value == np.inf)
+            worst = stuck * width + np.where(infeasible & possible, bounds, -np.inf)[stuck].argmax(axis=1)
+            farkas = _deepest(worst, trials.states[stuck], children, cuts.feasibility) if len(stuck) else worst
+            if len(averaged) or len(farkas):
+                chosen.append(_Chosen(node, averaged, farkas))
+        return chosen, total
+
+
+def _deepest(places: Indices, states: Floats, children: Solved, old: Floats) -> Indices:
+    """Of some infeasible children, those whose feasibility cuts are worth adding to the `old`."""
+    proposed = normalised(through(states, children.bound[places], children.slope[places]))
+    wanted = worth_adding(proposed, states, height(old, states), 0.0)
+    return places[wanted[np.sort(alike(0 * wanted, proposed[wanted])[0])]]

@@ -1,0 +1,1 @@
+"""Solving one stage of SDDP, with its cuts, for many states and outcomes."""
