@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .runtime.task import Task
 
 Form = Literal["tree", "stages", "own"]
-"""The program that a method takes: every node listed, independent stages, or whichever the problem has."""
+"""The program that a method takes: every node listed, independent stages or a lattice, or whichever the problem has."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Method:
         from ..models.sampling import ImplicitProblem
 
         own = problem.outline if isinstance(problem, ImplicitProblem) else problem.program
-        return {"tree": problem.tree_program, "stages": problem.independent_program, "own": own}[self.form]()
+        return {"tree": problem.tree_program, "stages": problem.lattice_program, "own": own}[self.form]()
 
     def solve(self, task: "Task") -> "Outcome":
         return import_module(f".{self.module}", __package__).solve(task)
@@ -59,8 +59,8 @@ class Method:
             problem = problem if self.form == "own" else ProgramProblem(problem.outline())
         if self.form == "tree" and not problem.expandable():
             return problem.program().excess()
-        if self.form == "stages" and (cause := problem.dependence()):
-            return f"the tree is dependent: {cause}, and this needs independent stages"
+        if self.form == "stages" and (cause := problem.dependence()) and not problem.program().lattice():
+            return f"the tree is dependent: {cause}, and this needs independent stages or a Markov chain"
         own = getattr(import_module(f".{self.module}", __package__), "unsupported_reason", None)
         return own(problem) if own else None
 
@@ -82,7 +82,7 @@ METHODS = {
         Method("ph", "progressive hedging", "ph.method", "tree", (*_STEPS, "out", "rho", "bundles")),
         Method(
             "sddp",
-            "for independent stages, without building the tree",
+            "for independent stages or a Markov chain, without building the tree",
             "sddp.method",
             "stages",
             (*_STEPS, "cuts", "seed"),
