@@ -24,7 +24,7 @@ SECONDS_TO_FINISH = 2.0
 BUILDABLE = "its tree can be built"
 _BENDERS_LINEAR, _BENDERS_INTEGER = (100, 100_000), (20, 40_000)
 """The scenarios, and the numbers in the extensive form, from which Benders decomposition is the faster."""
-LARGE_FOR_COMPACT = "its stages are independent, and its extensive form is large"
+LARGE_FOR_COMPACT = "its extensive form is large"
 _SDDP_SIZE, _SDDP_NODE = 1_000_000, 200
 """The numbers in the extensive form, and in a mean node, from which SDDP is the faster even to an exact optimum."""
 _COMPACT_PACE, _SDDP_PACE = 500_000, 100_000
@@ -192,7 +192,7 @@ def _suits_sddp(problem: Problem, request: Request) -> bool:
     hurried = request.time_limit is not None and request.time_limit < program.size / _COMPACT_PACE
     if not hurried and program.size < _SDDP_NODE * program.nodes:
         return False
-    stages = program.independent()
+    stages = program.lattice()
     return stages is not None and program.nodes >= 10 * sum(len(level) for level in stages.levels)
 
 

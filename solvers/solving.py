@@ -137,7 +137,7 @@ def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solu
 
 def _marked(outcome: Outcome, method: str) -> Outcome:
     bare = outcome.bound is not None and outcome.duals is None and outcome.certificate is None and not outcome.word
-    return replace(outcome, word=f"method {method}") if bare and method in ("ph", "sddp") else outcome
+    return replace(outcome, word=f"method {method}") if bare and method == "ph" else outcome
 
 
 def _unsure(error: Unverified, task: Task, before: Outcome, listed: bool) -> Outcome:
