@@ -20,9 +20,15 @@ _TOLERANCE = 1e-7
 
 
 def solve_outside(task: Task, lp: LinearProgram) -> Outcome:
-    # Solvers take a gap as a share of the incumbent's value, and we of the smaller of that and the bound.
-    gap = max((task.gap or 0.0) / (1 + (task.gap or 0.0)), _EXACT_GAP)
-    reply = ask(task.settings.solver, lp, gap, task.settings.until)
+    return outcome_of(ask(task.settings.solver, lp, solver_gap(task), task.settings.until), task, lp)
+
+
+def solver_gap(task: Task) -> float:
+    """Solvers take a gap as a share of the incumbent's value, and we of the smaller of that and the bound."""
+    return max((task.gap or 0.0) / (1 + (task.gap or 0.0)), _EXACT_GAP)
+
+
+def outcome_of(reply: Reply, task: Task, lp: LinearProgram) -> Outcome:
     if reply.status in ("infeasible", "unbounded"):
         return Outcome("infeasible" if reply.status == "infeasible" else "unbounded", word=reply.solver)
     bound = reply.bound if lp.integer.any() and reply.bound is not None and abs(reply.bound) < 1e19 else None
