@@ -82,7 +82,7 @@ class Trial:
             exact = measure.exact_objective(self.until)
             if exact is None or exact >= least - room:
                 return "solver", f"its solution gains by missing {miss.where} by {miss.size:.3g}"
-            if subject.earlier or self._file_differs:
+            if subject.earlier or (subject.source != "original" and self._file_differs):
                 return "file", f"its solution of the file is feasible, and worth {worth}"
             return "pegsc", f"its solution is feasible, and better than pegsc's at {worth}"
         if measure.objective <= least + room:

@@ -102,6 +102,8 @@ def coin_verdict(output: Output) -> Verdict | None:
         ending = next(lines, "").partition(" - objective")[0].strip().lower()
     if found := re.fullmatch(r"(?:integer )?(infeasible|unbounded)", ending):
         return Verdict(found[1])
+    if "infeasibility proved" in printed:
+        return Verdict("infeasible")
     if not binary.exists() or "no integer solution" in ending:
         return Verdict(STOPPED, note=ending or "stopped with no solution")
     minimum = float(np.fromfile(binary, count=1, offset=8)[0])

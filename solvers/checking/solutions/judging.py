@@ -43,6 +43,7 @@ class _Range(NamedTuple):
     def of(cls, found: Solution, sign: float) -> "_Range":
         value, error = None if found.objective is None else sign * found.objective, found.objective_error
         low = -math.inf if found.bound is None else sign * found.bound
+        low = min(sign * end for end in found.interval) if found.interval else low
         high = math.inf if value is None else value + (error or 0.0)
         if found.sample is not None:
             # A bound of a sample bounds nothing of the problem.
@@ -51,14 +52,12 @@ class _Range(NamedTuple):
 
 
 def measured(problem: Problem, given: SolutionFile, files: Sequence[Path] = ()) -> Measure:
-    """The solution in the first reading that is feasible, or else in the one with the fewest misses."""
-    best = None
-    for measure in _measures(problem, given, files):
-        if measure.miss.allowed:
-            return measure
-        best = measure if best is None or measure.miss.count < best.miss.count else best
-    assert best is not None
-    return best
+    """The solution in its best reading: with the fewest misses, then true to its stated objective, then cheapest."""
+
+    def merit(measure: Measure) -> tuple[int, bool, float]:
+        return measure.miss.count, bool(_stated_otherwise(given, measure)), measure.objective * measure.miss.allowed
+
+    return min(_measures(problem, given, files), key=merit)
 
 
 def _measures(problem: Problem, given: SolutionFile, files: Sequence[Path]) -> Iterator[Measure]:
@@ -68,11 +67,11 @@ def _measures(problem: Problem, given: SolutionFile, files: Sequence[Path]) -> I
     if given.writer == "DIMACS" and (network is None or (files and not networks)):
         cause = "--files holds no DIMACS file" if network else f"{problem.name} is no network"
         raise InputError(f"{given.path}: these are flows on arcs, and {cause}. Name the file that was solved.")
-    if of_arcs := network is not None and is_of_arcs(given, network) and bool(networks or not files):
-        assert network is not None
+    if network is not None and is_of_arcs(given, network) and (networks or not files):
         yield from (Measure(NetworkProblem(network), placed) for placed in flow_placements(problem, given, networks))
-    if of_arcs and (given.names is not None or not isinstance(problem, NetworkProblem)):
-        return
+        # Values by position may also be those of as many columns in an MPS or LP file.
+        if given.names is not None or len(given.values) != len(problem.tree_program().core.columns):
+            return
     yield from (Measure(problem, placed) for placed in placements(problem, given, others or networks))
 
 

@@ -56,7 +56,7 @@ class Placement:
 
 
 def placements(problem: Problem, given: SolutionFile, files: Sequence[Path] = ()) -> Iterator[Placement]:
-    """The ways to read a solution, the likelier first. They differ in their units.
+    """The ways to read a solution, which differ in their units.
 
     A solution of `files` is in the units that their headers state. Without them, it is in the problem's own, or in
     those that `write` gives it.
@@ -69,10 +69,12 @@ def placements(problem: Problem, given: SolutionFile, files: Sequence[Path] = ()
         parts = {name: getattr(placed, name) * factors[columns] for name in ("values", "rounding", "spread")}
         return replace(placed, scales=(scale,), notes=(*placed.notes, *note), **parts)
 
+    stated: dict[tuple[float, ...], Path] = {}
     for file in files:
         usual, own = stated_factors(file)
-        names = file_names(core, "lp" if suffix_of(file) == ".lp" else "mps")[0]
-        yield in_units(np.array([own.get(name, usual) for name in names]), stated_scale(file) or 1.0)
+        names = file_names(core, "lp" if suffix_of(file) == ".lp" else "mps")[0] if own else core.columns
+        stated.setdefault(tuple(own.get(name, usual) for name in names), file)
+    yield from (in_units(np.array(factors), stated_scale(file) or 1.0) for factors, file in stated.items())
     if files:
         return
     units, of_our_files = decimal_units(program), given.writer not in (TABLE, MPI_SPPY) and not problem.originals
