@@ -12,12 +12,12 @@ from ...files.text import PathLike
 from ...models import CashTerms
 from ...models.cash.model import cash_program, label
 from ...models.scaling import in_units, natural_units
+from ...models.stages import stage_of
 from ...scenario_trees.growth import GrownTree
 from ...scenario_trees.lags import carry, paired
 from ...scenario_trees.levels import certain
 from ...solvers.sddp.cuts_file import SavedCuts, read_cuts
-from ...solvers.sddp.passes import StageSolver
-from ...solvers.sddp.stages import stage_of
+from ...solvers.sddp.subproblems.stage_solver import StageSolver
 from ...support.arrays import Floats
 from ..ledger import Policy, Rule, Today, Transfers
 
