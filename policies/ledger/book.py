@@ -107,6 +107,13 @@ class Book:
         return penalty
 
     @property
+    def funded_utility(self) -> Floats:
+        """The utility if the credit's rate were paid on any shortfall, so that never borrowing is no saving."""
+        if self.scenarios.treasury.terms.credit is None:
+            return self.utility
+        return self.utility - self._total("credit_rate", short := self.shortfalls()) + self._total("unused_rate", short)
+
+    @property
     def corrected_utility(self) -> Floats:
         return self.utility - self.penalty
 

@@ -55,8 +55,6 @@ def enter(answer: Transfers, today: Today, scenarios: Scenarios, orders: Orders)
         invest[:], withdraw[:] = _down(invest, scenarios), _up(withdraw, scenarios)
     if not today.may_order("invest"):
         invest[:] = 0.0
-    if not today.may_order("withdraw"):
-        withdraw[:] = 0.0
     if treasury.fixed_charges:
         smallest = treasury.schedule("smallest_transfer", day + today.wait, 1)[0]
         least = np.maximum(smallest - scenarios.rounding, scenarios.rounding)
@@ -65,11 +63,13 @@ def enter(answer: Transfers, today: Today, scenarios: Scenarios, orders: Orders)
     np.minimum(withdraw, abroad, out=withdraw)
     if treasury.fixed_charges:
         withdraw *= withdraw >= least
-    if placements:
-        _place(placements, today, abroad - withdraw, orders, scenarios)
     if credit and terms.line:
         draw = (credit[0] - withdraw).clip(0.0, today.unused_credit) if swept else credit[0]
         orders.send["draw"][day], orders.send["repay"][day] = _within_line(draw, credit[1], today, scenarios)
+    if not today.may_order("withdraw"):
+        withdraw[:] = 0.0
+    if placements:
+        _place(placements, today, abroad - withdraw, orders, scenarios)
 
 
 def _checked(

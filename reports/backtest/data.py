@@ -15,6 +15,7 @@ def backtest_data(result: Backtest) -> Data:
 def _record_data(record: Record, result: Backtest) -> Data:
     scores = fields(record, "name", "regret", "regret_error", "mean_gap", "max_gap", "bad_windows", "bad_days")
     scores |= fields(record, "utility", "corrected_utility", "transfers", "fees", "model")
+    scores |= fields(record, "credit_cost", "deepest_shortfall")
     for name in ("over_idle", "over_own"):
         scores[f"yearly_{name}"], scores[f"yearly_{name}_error"] = result.yearly(getattr(record, name)) or (None, None)
     return scores | {

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ...files.text import PathLike
 from ...files.writing import write_text
 from ...flows import MinimumRule
+from ...models.cash.rates import Yearly
 from ...policies import Run
 from ...policies.tasks.backtesting.results import Backtest, Record
 from ..figures import styled_figure
@@ -24,9 +25,11 @@ WORST_WINDOWS = 3
 
 
 def write_report(result: Backtest, path: PathLike) -> None:
-    """Write what a year would have earned, the ranking, and each policy's balances, transfers and worst windows."""
+    """Write the gain in a year and the days short, then the regrets, and each policy's balances and worst windows."""
     scale = max(record.regret for record in result.policies) or result.policies[0].corrected_utility
     filters: dict[str, Callable[..., str]] = {"amount": lambda value: alike(value, scale, 4), "settings": settings}
+    gains = [abs(gain.mean) for record in result.policies if (gain := result.yearly(record.over_idle))]
+    filters["yearly"] = lambda value: alike(value, max(gains, default=0.0) or scale, 3)
     contenders, safe = result.contenders, text.best_safe(result)
     page = template(Path(__file__).parent / "templates" / "backtest.html", filters).render(
         result=result,
@@ -36,6 +39,9 @@ def write_report(result: Backtest, path: PathLike) -> None:
         safest=min(contenders, key=lambda record: record.bad_windows),
         close=_too_close(contenders),
         yearly=text.yearly_sentence(result, safe or contenders[0]),
+        short=text.shortfall_sentence(result, safe or contenders[0]),
+        currency=text.currency_of(result),
+        instance=Path(result.instance).name,
         scatter=_image(9, 4.4, lambda figure: plots.draw_gap_against_risk(figure, result)),
         sections=[_section(record) for record in result.ranking],
         terms=_terms(result),
@@ -87,14 +93,28 @@ def _terms(result: Backtest) -> dict[str, str]:
             return f"{shown(value.intercept)} {value.slope:+g} times the {value.week} week's mean flow"
         return " to ".join(shown(float(end)) for end in sorted({np.min(value), np.max(value)}))  # type: ignore[call-overload]
 
-    def rate(daily: object, yearly: float | None) -> str:
+    def rate(daily: object, yearly: Yearly | None) -> str:
+        if isinstance(yearly, tuple):
+            return ", ".join(f"{100 * value:g}% a year from {since}" for since, value in yearly)
         return f"{span(daily)} a business day" if yearly is None else f"{100 * yearly:g}% a year"
 
-    terms = result.terms
+    terms, credit = result.terms, {}
+    if line := terms.credit:
+        credit = {
+            f"Limit, {line.name}": span(line.limit),
+            **(
+                {}
+                if line.overdraft
+                else {"Opening debt": span(line.opening), "A draw takes": counted(line.delay, "day")}
+            ),
+            "Interest on the debt": rate(line.rate, line.yearly_rate),
+            "Fee on the unused limit": rate(line.unused_rate, line.unused_yearly_rate),
+        }
     optional = {
         "Fee for each investment": terms.invest_fixed_fee,
         "Fee for each withdrawal": terms.withdraw_fixed_fee,
         "Smallest transfer": terms.smallest_transfer,
+        "Orders are rounded to": terms.round_to,
     }
     return {
         f"Opening balance, {terms.cash_name}": span(terms.opening_cash),
@@ -106,5 +126,7 @@ def _terms(result: Backtest) -> dict[str, str]:
         "Fee per unit withdrawn": span(terms.withdraw_fee),
         **{name: span(value) for name, value in optional.items() if np.any(value)},
         "Penalty per unit and day short": span(terms.shortfall_penalty),
-        "A transfer takes": f"{counted(terms.delay, 'day')}, with {result.timing} timing",
+        "An investment takes": f"{counted(terms.delays['invest'], 'day')}, with {result.timing} timing",
+        "A withdrawal takes": counted(terms.delays["withdraw"], "day"),
+        **credit,
     }

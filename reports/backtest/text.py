@@ -28,7 +28,8 @@ def backtest_text(result: Backtest) -> str:
     first, last = result.dates[0], result.dates[-1]
     span = f"{counted(result.windows, 'window')} of {counted(result.days, 'day')}, from {first} to {last}."
     notes = prose(tuning_sentence(result), unavoidable_sentence(result), *result.notes)
-    finding = prose(_unsafe_sentence(result), yearly_sentence(result, best_safe(result) or result.contenders[0]))
+    best = best_safe(result) or result.contenders[0]
+    finding = prose(_unsafe_sentence(result), yearly_sentence(result, best), shortfall_sentence(result, best))
     return paragraphs(span, table(rows, header), _best_by_window(result) if result.models else "", finding, notes)
 
 
@@ -47,24 +48,46 @@ def unavoidable_sentence(result: Backtest) -> str:
     return f"In {counted(result.unavoidable, 'window')} no policy could have kept the minimum."
 
 
-def gain_text(gain: Gain) -> str:
-    """As in `1,200 more (give or take 300)`."""
+def in_money(result: Backtest, amount: float, digits: int = 3) -> str:
+    return f"{currency_of(result)} {figure(amount, digits)}".lstrip()
+
+
+def currency_of(result: Backtest) -> str:
+    return result.terms.currency or result.history.currency
+
+
+def gain_text(result: Backtest, gain: Gain) -> str:
+    """As in `EUR 1,200 more (give or take 300)`."""
     error = f" (give or take {figure(gain.error, 2)})" if gain.error else ""
-    return f"{figure(abs(gain.mean), 3)} {'less' if gain.mean < 0 else 'more'}{error}"
+    return f"{in_money(result, abs(gain.mean))} {'less' if gain.mean < 0 else 'more'}{error}"
 
 
 def yearly_sentence(result: Backtest, record: Record) -> str:
     rivals = {"doing nothing": result.yearly(record.over_idle), "your own transfers": result.yearly(record.over_own)}
     gains = [
-        f"{gain_text(gain)} than {rival}" if any(gain) else f"the same as {rival}"
+        f"{gain_text(result, gain)} than {rival}" if any(gain) else f"the same as {rival}"
         for rival, gain in rivals.items()
         if gain
     ]
-    sentence = f"In a year, after fees, {record.name} would have earned {', and '.join(gains)}."
-    if result.bad_if_idle > record.bad_windows:
-        windows = f"{result.bad_if_idle:,} of {counted(result.windows, 'window')}"
-        return f"{sentence} Doing nothing breaks the minimum in {windows}, and is not charged for that here."
-    return sentence
+    costs = "fees and the cost of credit" if result.terms.credit else "fees"
+    return f"In a year, after {costs}, {record.name} would have earned {', and '.join(gains)}."
+
+
+def shortfall_sentence(result: Backtest, record: Record) -> str:
+    """How often cash fell short, and how doing nothing fares if that is worse."""
+    days, floor = (
+        counted(len(result.dates), "day"),
+        "the overdraft's limit" if result.terms.overdraft else "the minimum",
+    )
+    said = f"Cash kept within {floor} on all {days}." if result.terms.overdraft else f"Cash kept {floor} on all {days}."
+    if record.bad_days:
+        deepest = in_money(result, record.deepest_shortfall)
+        said = f"Cash fell short of {floor} on {record.bad_days:,} of {days}, by at most {deepest}."
+    if result.bad_if_idle <= record.bad_windows:
+        return said
+    windows = f"{result.bad_if_idle:,} of {counted(result.windows, 'window')}"
+    charged = "is charged only the credit's rate" if result.terms.credit else "is not charged"
+    return f"{said} Doing nothing breaks {floor} in {windows}, and {charged} for that here."
 
 
 def best_safe(result: Backtest) -> Record | None:

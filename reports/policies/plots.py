@@ -34,8 +34,11 @@ def plot_run(run: Run, path: PathLike) -> None:
         abroad.plot(run.abroad, color=BLUE, drawstyle="steps-mid", label="At call")
         if run.placed:
             abroad.plot(run.on_deposit, color=GREEN, drawstyle="steps-mid", label="On deposit")
+        if run.debt is not None:
+            abroad.plot(run.debt, color=RED, drawstyle="steps-mid", label="Debt")
+        if run.placed or run.debt is not None:
             _heading(abroad, "Abroad")
-        abroad.set(title="Abroad", ylim=(0, None))
+        abroad.set(title="Abroad" + ", and the debt" * (run.debt is not None), ylim=(0, None))
         _amounts(abroad)
         label_days(abroad, [run])
 
@@ -51,9 +54,10 @@ def plot_runs(runs: Sequence[Run], path: PathLike) -> None:
             label = f"{printable(run.policy.name)}: utility {shown(run.utility, 4)}, {counted(run.bad_days, 'bad day')}"
             cash.plot(run.cash, label=label, **style)
             transfers.plot(run.invest - run.withdraw, **style)
-            abroad.plot(run.abroad + run.on_deposit, **style)
+            abroad.plot(run.abroad + run.on_deposit - (0.0 if run.debt is None else run.debt), **style)
         cash.plot(runs[0].minimum, "--", color=GREY, drawstyle="steps-mid", label="Minimum")
-        titles = ("Cash at the close", "Invested less withdrawn", "Abroad" + " and on deposit" * bool(runs[0].placed))
+        away = "Abroad" + " and on deposit" * bool(runs[0].placed) + ", less the debt" * (runs[0].debt is not None)
+        titles = ("Cash at the close", "Invested less withdrawn", away)
         for axes, title in zip((cash, transfers, abroad), titles, strict=True):
             axes.set_title(title)
             _amounts(axes)
@@ -72,6 +76,11 @@ def draw_cash(axes: Axes, runs: Sequence[Run], *, titled: bool = True) -> None:
         style = ".-" if len(cash) <= 60 or days == 1 else "-"
         axes.plot(at * days + np.arange(days), run.cash, style, color=BLUE, linewidth=1, label=None if at else "Cash")
     axes.plot(_joined(runs, "minimum"), "--", color=GREY, drawstyle="steps-mid", label="Minimum")
+    for at, run in enumerate(runs if runs[0].draw is not None else ()):
+        net = run.cash - _joined([run], "debt")
+        axes.plot(
+            at * days + np.arange(days), net, color=ORANGE, linewidth=1, zorder=1, label=None if at else "Less the debt"
+        )
     if len(bad := np.flatnonzero(_joined(runs, "shortfall"))):
         axes.plot(bad, cash[bad], "o", color=RED, markersize=4, label="Bad day")
     _amounts(axes)

@@ -9,55 +9,80 @@ import numpy as np
 
 from ....errors import PegscWarning
 from ....flows import History
+from ....models.cash.routes import Route
 from ....support.arrays import Floats
-from ...ledger import Orders, Policy, Progress, Scenarios, Treasury, play
+from ...ledger import Orders, Policy, Progress, Scenarios, Treasury, money, play
+from ...ledger.hindsight import exact
 from ...rules.foresight import replayed
 
 
 class PastTransfers:
-    """A history's own transfers, with the balances at the close of the day before each of its rows.
+    """A history's own transfers, draws and repayments, with the balances at the close of the day before each row.
 
     The instance's opening balances hold at `as_of`, or else before `first_row`. A statement's cash overrules them.
-    `raised` is what had to be added to the money abroad for the withdrawals to have been possible.
+    `doubts` say what had to be added to the savings, the debt or its limit for those orders to have been possible.
     """
 
     def __init__(self, history: History, treasury: Treasury, first_row: int) -> None:
-        assert history.transfers is not None
-        terms, self._history = treasury.terms, history
+        terms, nothing = treasury.terms, np.zeros(len(history))
         anchor = first_row if terms.as_of is None else bisect_right(history.dates, terms.as_of)
-        moved, flowed = (np.append(0.0, each.cumsum()) for each in (history.transfers, history.flows))
-        self._cash = terms.opening_cash + flowed + moved - (flowed + moved)[anchor]
+        transfers, financing = (nothing if each is None else each for each in (history.transfers, history.financing))
+        self._flows, financing = (history.flows, financing) if terms.line else (history.flows + financing, nothing)
+        moved, drawn, total = (np.append(0.0, at.cumsum()) for at in (transfers, financing, history.movements))
+        self._cash = terms.opening_cash + total - total[anchor]
         if history.balances is not None:
-            self._cash = np.append(history.balances[0] - flowed[1] - moved[1], history.balances)
-        # Here a transfer counts on the day that the statement shows it. `_window` takes off what is under way.
-        self._abroad = terms.opening_abroad - moved + moved[anchor]
-        self._sent, self._recalled = (np.pad(each, terms.delay) for each in _each_way(history, history.transfers))
-        under_way = [self._under_way(row, terms.delay) for row in range(first_row, len(history) + 1)]
-        free = self._abroad[first_row:] - [sum(cash) + sum(abroad) for cash, abroad in under_way]
-        self.raised = max(-float(free.min()), 0.0)
-
-    def _under_way(self, row: int, delay: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """What lands in cash, and abroad, on the `delay` days from `row`."""
-        return tuple(self._recalled[row + delay : row + 2 * delay].tolist()), tuple(
-            self._sent[row : row + delay].tolist()
+            self._cash = np.append(history.balances[0] - total[1], history.balances)
+        shown = _each_way(history, transfers, "own") + _each_way(history, financing, "financing")[::-1]
+        # The statement shows an order on the day that it moves cash. Here each is filed under the day that it lands.
+        longest, self._routes = max(terms.delays.values()), terms.routes
+        self._landing = {
+            route.name: np.pad(amounts, (route.delay * (route.source == "cash"), longest))
+            for route, amounts in zip(terms.routes, shown, strict=False)
+        }
+        under_way = [sum(sum(self._under_way(route, row)) for route in terms.wires) for row in range(len(total))]
+        abroad, debt = (
+            terms.opening_abroad - moved + moved[anchor] - under_way,
+            terms.opening_debt + drawn - drawn[anchor],
         )
+        saved, owed = (max(-float(each[first_row:].min()), 0.0) for each in (abroad, debt))
+        self._abroad, self._debt = (abroad + saved).clip(0.0), (debt + owed).clip(0.0)
+        self._limit = max(terms.credit_limit, float(self._debt[first_row:].max()))
+        self.raised = saved
+        needs = {
+            "withdrawals need {} more abroad": saved,
+            "repayments need {} more debt": owed,
+            "draws need {} more of a limit": self._limit - terms.credit_limit,
+        }
+        self.doubts = [
+            f"The past {what.format(money(amount))} than the instance states. The comparison with them takes that as "
+            "having been there."
+            for what, amount in needs.items()
+            if amount > 1e-9 * max(abs(transfers).max(), abs(financing).max())
+        ]
+
+    def _under_way(self, route: Route, row: int) -> tuple[float, ...]:
+        """What was ordered before `row`, by the days from it until it lands."""
+        return tuple(self._landing[route.name][row : row + route.delay].tolist())
 
     def _window(self, treasury: Treasury, window: int, row: int) -> Scenarios:
-        cash, abroad = self._under_way(row, treasury.terms.delay)
-        opening = max(float(self._abroad[row]) + self.raised - sum(cash) - sum(abroad), 0.0)
+        arriving, credit = (
+            {at.arriving: self._under_way(at, row) for at in self._routes if at.arriving},
+            treasury.terms.credit,
+        )
+        if credit and not credit.overdraft:
+            credit = replace(
+                credit, limit=self._limit, opening=float(self._debt[row]), arriving=arriving.pop("arriving_debt")
+            )
         real = replace(treasury, periods=treasury.periods[window : window + 1]).with_terms(
-            opening_cash=float(self._cash[row]), opening_abroad=opening, arriving_cash=cash, arriving_abroad=abroad,
-            maturing=(),
+            opening_cash=float(self._cash[row]), opening_abroad=float(self._abroad[row]), maturing=(), credit=credit,
+            **arriving,
         )  # fmt: skip
-        return Scenarios(real, self._history.flows[row : row + treasury.days, None])
+        return Scenarios(real, self._flows[row : row + treasury.days, None])
 
     def _own_utility(self, scenarios: Scenarios, row: int) -> float:
-        """A withdrawal that shows on one day was ordered `delay` days before it."""
-        treasury = replace(scenarios.treasury, timing="same-day").with_terms(smallest_transfer=0.0)
-        first, delay = row + treasury.terms.delay, treasury.terms.delay
-        sent, recalled = self._sent[first:][: treasury.days], self._recalled[first + delay :][: treasury.days]
-        orders = Orders({"invest": sent[:, None], "withdraw": recalled[:, None]}, {})
-        return float(play(Scenarios(treasury, scenarios.flows), orders.on).utility[0])
+        treasury = exact(scenarios.treasury).with_terms(smallest_transfer=0.0)
+        sent = {at.name: self._landing[at.name][row + at.delay :][: treasury.days, None] for at in self._routes}
+        return float(play(Scenarios(treasury, scenarios.flows), Orders(sent, {}).on).funded_utility[0])
 
     def gains(self, policy: Policy, treasury: Treasury, rows: Sequence[int], progress: Progress) -> Floats:
         """What a policy earns over the own transfers, after fees, in the treasury's windows that begin on `rows`."""
@@ -67,14 +92,16 @@ class PastTransfers:
             warnings.simplefilter("ignore", PegscWarning)
             for window, row in enumerate(rows):
                 scenarios = self._window(treasury, window, row)
-                gains[window] = replayed(policy, scenarios, progress).utility[0] - self._own_utility(scenarios, row)
+                gains[window] = replayed(policy, scenarios, progress).funded_utility[0] - self._own_utility(
+                    scenarios, row
+                )
         return gains
 
 
-def _each_way(history: History, net: Floats) -> tuple[Floats, Floats]:
-    """What left cash on each day, and what came back. A day with both shows that only in the statement's own rows."""
+def _each_way(history: History, net: Floats, kind: str) -> tuple[Floats, Floats]:
+    """What left cash on each day in rows of a `kind`, and what came in. Only the rows show a day with both."""
     both = np.zeros((2, len(net)))
     for entry in history.entries:
-        if entry.own:
+        if getattr(entry, kind):
             both[int(entry.amount > 0), min(history.row(entry.date), len(net) - 1)] += abs(entry.amount)
     return (-net).clip(0.0) + both.min(axis=0), net.clip(0.0) + both.min(axis=0)

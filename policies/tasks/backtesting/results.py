@@ -71,6 +71,14 @@ class Record:
         return sum(run.fees for run in self.runs)
 
     @property
+    def credit_cost(self) -> float:
+        return sum(run.credit_cost for run in self.runs)
+
+    @property
+    def deepest_shortfall(self) -> float:
+        return max(float(run.shortfall.max()) for run in self.runs)
+
+    @property
     def transfers(self) -> int:
         return sum(run.transfers for run in self.runs)
 
