@@ -199,9 +199,9 @@ class Wording:
         assert funding.first and funding.worst
         first = "today" if funding.first == self.decision.date else self.ahead(funding.first)
         return (
-            f"{within}, the funding need is {self.about(funding.need)}: {self.funds} may fall short from {first}, and "
-            f"most around {self.ahead(funding.worst)}. The chance that they do is {percent(funding.chance)}, and that "
-            f"they lack more than the need {100 * self.decision.danger_limit:g}%."
+            f"{within}, the funding need is {self.about(funding.need)}. {self.funds.capitalize()} may fall short from "
+            f"{first}, and most around {self.ahead(funding.worst)}. The chance of that is {percent(funding.chance)}, "
+            f"and so much more money would cut it to {100 * self.decision.danger_limit:g}%."
         )
 
     def _borrowing(self, funding: Funding) -> str:

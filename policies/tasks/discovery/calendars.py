@@ -8,6 +8,7 @@ import datetime
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,18 +72,21 @@ class Calendars:
     """The calendars that a history's days can show."""
 
     def __init__(self, history: History) -> None:
-        self._days = len(history)
+        self._history, self._days = history, len(history)
+
+    @cached_property
+    def _repeats(self) -> list[_Repeat]:
+        history, repeats = self._history, []
         dates = (*history.dates, *history.calendar.after(history.dates[-1], EARLIEST))
         ordinals = np.array([day.toordinal() for day in dates])
-        self._repeats = []
         for repeat in (name for name in REPEATS if name not in ("daily", "month-end")):
-            if not (phases := list(_phases(repeat, dates[0], dates[-1], history.weekdays))):
-                continue
-            due = np.concatenate([days for _, days in phases])
-            phase = np.repeat(np.arange(len(phases)), [len(days) for _, days in phases])
+            lines, phase, due = _phases(repeat, dates[0].year, dates[-1].year, history.weekdays)
+            within = (ordinals[0] <= due) & (due <= ordinals[-1])
+            (shown, phase), due = np.unique(phase[within], return_inverse=True), due[within]
             rows = np.array([ordinals.searchsorted(due, "right") - 1, ordinals.searchsorted(due)])
             if (gaps := np.diff(rows[1])[np.diff(phase) == 0]).size:
-                self._repeats.append(_Repeat([line for line, _ in phases], due, phase, rows, max(gaps.mean(), 1.0)))
+                repeats.append(_Repeat([lines[at] for at in shown], due, phase, rows, max(gaps.mean(), 1.0)))
+        return repeats
 
     def explain(self, rows: set[int]) -> tuple[list[Series], float]:
         """The lines that best explain these days, and the nats that they save.
@@ -155,20 +159,20 @@ class Calendars:
         return unpaid
 
 
+@lru_cache(maxsize=64)
 def _phases(
-    repeat: str, first: datetime.date, last: datetime.date, weekdays: tuple[int, ...]
-) -> Iterator[tuple[Payment, NDArray[np.int64]]]:
-    """One line for each way in which a repeat can fall, with its due dates from `first` to `last`."""
-    covered: set[datetime.date] = set()
-    for back in range(366, 0, -1):
-        if (anchor := first - datetime.timedelta(back)) in covered:
-            continue
-        line = Payment(anchor, 0.0, repeat=repeat)
-        if not any(line.due_between(anchor, anchor)):
-            continue
-        covered.update(dates := list(line.due_between(anchor, last)))
-        if dates[-1] >= first and (len(dates) < 8 or any(day.weekday() in weekdays for day in dates)):
-            yield line, np.array([day.toordinal() for day in dates if day >= first])
+    repeat: str, first_year: int, last_year: int, weekdays: tuple[int, ...]
+) -> tuple[list[Payment], NDArray[np.intp], NDArray[np.int64]]:
+    """One line for each way in which a repeat can fall. Then each due date of those years: its line, and its day."""
+    first, last = datetime.date(first_year, 1, 1), datetime.date(last_year, 12, 31)
+    lines, dues, covered = [], [], set[datetime.date]()
+    for anchor in (first + datetime.timedelta(day) for day in range(365)):
+        if anchor not in covered and any((line := Payment(anchor, 0.0, repeat=repeat)).due_between(anchor, anchor)):
+            covered.update(dates := list(line.due_between(anchor, last)))
+            if len(dates) < 8 or any(day.weekday() in weekdays for day in dates):
+                lines.append(line)
+                dues.append([day.toordinal() for day in dates])
+    return lines, np.repeat(np.arange(len(lines)), list(map(len, dues))), np.concatenate(dues)
 
 
 def _paired(dues: list[int], rows: set[int], shape: Floats) -> dict[int, int]:

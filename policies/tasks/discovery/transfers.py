@@ -84,10 +84,9 @@ def least_debts(rows: Iterable[Entry]) -> list[float]:
 
 def _regular(groups: Sequence[Group], history: History) -> list[Group]:
     """Those that keep to a calendar, as a rent of a round amount does."""
-    calendars = Calendars(history) if groups else None
+    calendars = Calendars(history)
 
     def keeps_time(group: Group) -> bool:
-        assert calendars is not None
         days = {history.row(row.date) for row in group.rows}
         series, saving = ([], 0.0) if _go_both_ways([group]) else calendars.explain(days)
         return saving >= max(3.0, 1.5 * len(days)) and sum(len(one.rows) for one in series) >= 0.9 * len(days)

@@ -13,7 +13,6 @@ from ...rules.baselines import idle
 from .accounts.journal import Order
 from .accounts.matching import KINDS, Transfer
 from .accounts.position import Maturity, Position
-from .alerts import warn
 from .morning import Morning
 
 
@@ -111,7 +110,7 @@ def advice_of(morning: Morning, policy: Policy, treasury: Treasury) -> tuple[Adv
         reasons.append(f"The {morning.money(withdraw)} called back is all that is {'in ' * (name != 'abroad')}{name}.")
     if today.terms.as_of and not isinstance(today.terms.minimum, MinimumRule) and today.minimum[0] < 0:
         send["invest"] = _without_overdrawing(morning, treasury, policy)
-        reasons.append("The account is not overdrawn in order to invest.")
+        reasons.append("The account is not overdrawn in order to invest. Give its overdraft under [credit].")
     if send["invest"] + send["repay"] > (most := _in_hand(morning, today)):
         step = today.terms.round_to
         send["repay"] = _rounded_down(most, step) if send["repay"] > most else send["repay"]
@@ -124,10 +123,6 @@ def advice_of(morning: Morning, policy: Policy, treasury: Treasury) -> tuple[Adv
 
 def _without_overdrawing(morning: Morning, treasury: Treasury, policy: Policy) -> float:
     """A negative minimum is an overdraft with no price, on which any policy would borrow all it could to invest it."""
-    warn(
-        f"{morning.instance.name}: the minimum is negative, which looks like an overdraft's limit. Set it to 0, and "
-        "give the limit and its rate under [credit], with overdraft = true. Until then its interest is not counted."
-    )
     floor = tuple(np.maximum(treasury.terms.daily("minimum", 1, np.size(treasury.terms.minimum)), 0.0).tolist())
     return float(_first_book(morning, treasury.with_terms(minimum=floor), policy).invest[0, 0]) + 0.0
 

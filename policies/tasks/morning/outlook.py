@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....flows import MinimumRule
+from ....flows.effects import MONTHS
 from ....flows.state import FlowState
 from ....support.arrays import Floats
 from ...ledger import Book, Scenarios, Today, play
@@ -114,8 +115,13 @@ def _errors(morning: Morning, held: Book, ratio: float, paths: int, seed: int) -
 def forecast_errors(
     state: FlowState, dates: tuple[datetime.date, ...], paths: int, fitted_rows: int, random: np.random.Generator
 ) -> Floats:
-    """Flows less their forecast, by day and path. A mean that was fitted to some rows is itself uncertain."""
+    """Flows less their forecast, by day and path. A mean that was fitted to some rows is itself uncertain.
+
+    Under a model with a season, each month of the year has its own mean, fitted to a twelfth of the rows.
+    """
     shocks = state.model.shocks.draw(random, (paths, len(dates)))
     if fitted_rows:
-        shocks += random.standard_normal((paths, 1)) / np.sqrt(fitted_rows)
+        months = len(MONTHS) if state.model.effects.keys() & MONTHS else 1
+        levels = random.standard_normal((paths, months)) / np.sqrt(max(fitted_rows / months, min(fitted_rows, 21)))
+        shocks += levels[:, [day.month % months for day in dates]]
     return (state.respond(shocks, dates) - state.forecast(len(dates), dates).mean).T
