@@ -63,7 +63,7 @@ class Bank:
 
     def morning(self, policy=TARGET):
         write_statement(self.rows, self.opening)
-        return decided(policy, record=True)
+        return decided(policy, record=True, weeks=1, days=1)
 
     def agrees_with(self, decision):
         """Whether the position before the order, and so the order of `target`, is the true one."""

@@ -71,7 +71,7 @@ class Records:
 
     def as_transfer(self, row: Entry) -> Transfer:
         """The transfer that would show as this row."""
-        out, back = KINDS[2:] if row.financing else KINDS[:2]
+        out, back = ("repay", "draw") if row.financing else ("invest", "withdraw")
         if row.amount < 0:
             return Transfer(out, -row.amount, row.date, self.days.after(row.date, self.terms.delays.get(out, 0)))
         return Transfer(back, row.amount, self.days.after(row.date, -self.terms.delays.get(back, 0)), row.date)
