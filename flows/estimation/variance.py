@@ -15,11 +15,14 @@ from ..results import Estimate, Estimated
 from ..state import before_history
 from .likelihood import VarianceFit, fit_variance
 from .spreads import calendar_spreads
+from .tails import with_pareto_tails
 
 # Past this, the long-run variance is a ratio of two numbers near zero, and the sample's own is a better guide.
 _TRUSTED_PERSISTENCE = 0.99
 # With fewer degrees of freedom, a Student-t fit to skewed or mostly idle days misjudges their variance severalfold.
 _FAIR_DEGREES = 4
+# The scores of skewness within which a symmetric distribution is fair. A long tail of outflows is the costly mistake.
+_SYMMETRIC = -1.0, 2.5
 # Half of the 95% point of chi-squared with two degrees of freedom, for alpha and beta.
 _GARCH_GAIN = 3.0
 # On fewer days with a flow, a few large ones pass for clustering, and GARCH then forecasts almost no variance.
@@ -38,7 +41,7 @@ def spread(errors: Floats, history: History) -> float:
 
 
 def with_variance(mean: Estimated, history: History, shocks: str, with_errors: bool) -> Estimated:
-    """Complete a fitted mean. `shocks` may also be t-if-fair, which turns to empirical where t fits badly."""
+    """Complete a fitted mean. `shocks` may also be t-if-fair, which is empirical for skewed or wild errors."""
     model, skipped = mean.model, len(mean.model.ar)
     errors = history.flows - before_history(model, history).follow(history)[1]
     if model.kind == "calendar" and spread(errors[skipped:], history):
@@ -48,10 +51,18 @@ def with_variance(mean: Estimated, history: History, shocks: str, with_errors: b
     scaled = (errors / factors)[skipped:] / scale
     short = model.kind == "calendar" and np.count_nonzero(history.flows) < _GARCH_DAYS
     kind = "normal" if short else model.kind
+    if shocks == "t-if-fair" and not _SYMMETRIC[0] < _skewness_score(scaled) < _SYMMETRIC[1]:
+        shocks = "empirical"
     result = _chosen(scaled, kind, shocks.startswith("t"), with_errors)
     if shocks == "t-if-fair" and result.coefficients["nu"].value < _FAIR_DEGREES:
         result, shocks = _chosen(scaled, kind, False, with_errors), "empirical"
-    sizes = result.coefficients
+    sizes, wider = result.coefficients, 1.0
+    if shocks == "empirical":
+        standard = scaled / np.sqrt(result.variances)
+        shape, wider = (
+            with_pareto_tails(standard / standard.std()) if model.kind == "calendar" else (Empirical.of(standard), 1.0)
+        )
+        model, scale = replace(model, shocks=shape), scale * wider
     if "omega" in sizes:
         found = {"omega": sizes["omega"].scaled(scale**2), "alpha": sizes["alpha"], "beta": sizes["beta"]}
         garch = Garch(*(max(size.value, 0.0) for size in found.values()))
@@ -65,10 +76,14 @@ def with_variance(mean: Estimated, history: History, shocks: str, with_errors: b
     found |= {f"spread_{name}": Estimate(factor, math.nan) for name, factor in model.spreads.items()}
     if "nu" in sizes:
         model, found["degrees"] = replace(model, shocks=StudentT(sizes["nu"].value)), sizes["nu"]
-    elif shocks == "empirical":
-        model = replace(model, shocks=Empirical.of(scaled / np.sqrt(result.variances)))
     converged = mean.converged and result.converged
     return Estimated(model, mean.parameters | found, converged, mean.problems, errors, variances)
+
+
+def _skewness_score(errors: Floats) -> float:
+    """The sample's skewness, in its standard errors under normality."""
+    centred = errors - errors.mean()
+    return float(np.mean(centred**3) / centred.std() ** 3 / math.sqrt(6 / len(errors)))
 
 
 def _widening(mean: Estimated, days: int) -> float:

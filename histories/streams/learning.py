@@ -1,6 +1,5 @@
 """A schedule's lines as distributions, learnt from the rows that were known on a given morning."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +22,8 @@ class Stream:
 
     `after` is the chance that it moves from a closed day to the business day after. `late` is `assumed` for a receipt
     with no record of its own. `latest` is the most that it has been late. One that `skips` is more often left out than
-    late, so it is not waited for any longer than that.
+    late, so it is not waited for any longer than that. It has been left out on so many `closed_days`, and never moved
+    from one.
     """
 
     payment: Payment
@@ -35,6 +35,7 @@ class Stream:
     assumed: bool = False
     latest: int = 0
     skips: bool = False
+    closed_days: int = 0
 
     @property
     def name(self) -> str:
@@ -104,16 +105,19 @@ def _stream(
         _days_late(own[-_RECENT_DATES:], bool(payment.repeat)),
         _missed(pairing, line, rows, own[-_RECENT_DATES:]),
     )
+    closed_days = sum(each.before != each.after for each in missed) * all(each.before == each.after for each in own)
+    left_out = len(missed) - closed_days
     prior = others if len(days) < _FEWEST_FOR_RECORD and not outflow else DEFAULT
     late = dict(
-        payment.late or (ON_TIME if payment.repeat == "daily" else learn_lateness(days, missed, outflow, prior))
+        payment.late or (ON_TIME if payment.repeat == "daily" else learn_lateness(days, left_out, outflow, prior))
     )
     return Stream(
         payment, _size(payment, learnt, pairing.sign[line]), late, after, len(own),
         learnt if payment.amount is None else None,
         assumed=not (outflow or days or payment.late or payment.repeat == "daily"),
         latest=max([*_days_late(own[-_RECENT_DATES:]), *dict(payment.late or ()), 0]),
-        skips=payment.amount is None and missed >= 2 + 3 * sum(each > min(days) for each in days),
+        skips=payment.amount is None and left_out >= 2 + 3 * sum(each > min(days) for each in days),
+        closed_days=closed_days * (payment.roll is None),
     )  # fmt: skip
 
 
@@ -148,9 +152,9 @@ def _days_late(paid: Sequence[Occurrence], in_turn: bool = False) -> list[int]:
     return [each.lateness(row) for each, row in zip(paid, sorted(rows) if in_turn else rows, strict=True)]
 
 
-def _missed(pairing: Pairing, line: int, rows: int, paid: list[Occurrence]) -> int:
+def _missed(pairing: Pairing, line: int, rows: int, paid: list[Occurrence]) -> list[Occurrence]:
     """The dates since the first of the `paid` ones that have stayed unpaid until they were overdue."""
     if not (paid and pairing.payments[line].repeat):
-        return 0
+        return []
     due = (each for each in pairing.occurrences[line] if paid[0].date < each.date and each.after + OVERDUE < rows)
-    return sum((math.inf if each.paid is None else each.paid) >= rows for each in due)
+    return [each for each in due if each.paid is None or each.paid >= rows]

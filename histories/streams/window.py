@@ -142,7 +142,8 @@ class Window:
         kept = (
             each for each in due if each.date >= payment.date or (each.date in record and each.before < self.recorded)
         )
-        return [each for each in kept if not self._is_invoiced(line, each)]
+        rests = self.streams.lines[line].closed_days > 1
+        return [each for each in kept if not (rests and each.before != each.after or self._is_invoiced(line, each))]
 
     def _is_invoiced(self, line: int, each: Occurrence) -> bool:
         """Whether an invoice or a listed receipt of the same party stands for a date of a repeating line."""
@@ -166,7 +167,7 @@ class Window:
         if each.after + (self.base or 0) < 0:
             return -NEVER  # It fell due before the history begins.
         latest = each.after + stream.latest + 1
-        if stream.skips or payment.repeat == "daily":
+        if stream.skips or payment.repeat == "daily" or (stream.closed_days and each.before != each.after):
             return latest
         limit = max(each.after + (FORGOTTEN if payment.match else OVERDUE), latest)
         if payment.amount is None:
