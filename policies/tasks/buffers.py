@@ -18,7 +18,7 @@ from ...histories.streams.streams import Streams
 from ...instances import Instance
 from ...instances.horizon import first_day
 from ...support.arrays import Floats
-from .inputs import HistoryLike, InstanceLike, ModelLike, as_instance, chosen_model, history_of
+from .inputs import HistoryLike, InstanceLike, ModelLike, as_each_morning, as_instance, chosen_model, history_of
 
 DEFAULT_RISK, LEAST_RISK = 0.01, 1e-4
 _DAYS_DRAWN, _DAYS_DRAWN_A_REVIEW = 5_000_000, 500_000
@@ -85,6 +85,8 @@ def buffer(
         raise InputError(f"the risk is a share of days from {LEAST_RISK:g} to 0.5, such as 0.01, not {risk:g}.")
     instance = as_instance(instance)
     past = instance.history if history is None else history_of(instance, history)
+    instance = as_each_morning(instance, past, model)
+    past = past and instance.marked(past)
     if (flow_model := chosen_model(instance, model, past)) is None:
         raise InputError(f"{instance.name}: there are no flows to size a buffer by. Give --history or --model.")
     instance.warn_of_unused(_UNUSED, "by buffer")

@@ -24,6 +24,7 @@ from ...instances import Instance, load_instance
 from ...support.arrays import Floats
 from ..ledger import Period, Treasury, check_days, treasury_of
 from ..ledger.tracking import Tracker, tracker_before
+from .discovery.recurring import with_found_streams
 
 InstanceLike = Instance | PathLike
 ModelLike = FlowModel | PathLike
@@ -41,6 +42,15 @@ def as_instance(source: InstanceLike) -> Instance:
 def history_of(instance: Instance, source: HistoryLike) -> History:
     """A daily history, read by the instance's options, with the rows that its schedule matches marked."""
     return require_daily(instance.marked(source) if isinstance(source, History) else instance.read_history(source))
+
+
+def as_each_morning(instance: Instance, past: History | None, model: ModelLike | None) -> Instance:
+    """The instance with the streams that `decide` would find in the past, where it would look for any."""
+    if not (past and instance.terms.as_of) or instance.model is not None:
+        return instance
+    if isinstance(model, FlowModel) or (model is not None and (model not in KINDS or os.path.isfile(model))):
+        return instance
+    return with_found_streams(instance, past)
 
 
 def chosen_model(
@@ -224,6 +234,8 @@ def simulated_treasury(
     if history is None and instance.model is None:
         history = instance.history
     whole = None if history is None else history_of(instance, history)
+    instance = as_each_morning(instance, whole and _until(whole, start), model)
+    whole = whole and instance.marked(whole)
     past = whole and _until(whole, start)
     flow_model = chosen_model(instance, model, past)
     if flow_model is None:

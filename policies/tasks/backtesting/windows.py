@@ -36,6 +36,7 @@ from ..inputs import (
     HistoryLike,
     InstanceLike,
     ModelLike,
+    as_each_morning,
     as_instance,
     history_of,
     optional_fit,
@@ -134,15 +135,25 @@ class _Replay:
         for done in range(0, len(self.starts) if blanks else 0, self.stride):
             part = self.starts[done : done + self.stride]
             step = prefixed(progress, f"windows {done + 1} to {done + len(part)} of {len(self.starts)}")
-            model = _fitted(source, self.history, part[0], step)
+            instance = as_each_morning(self.instance, self.history[: part[0]] if part[0] and source else None, source)
+            history = instance.marked(self.history)
+            model = _fitted(source, history, part[0], step)
             if model is None and part[0] and any(policy.rule.wants_model for policy in blanks):
-                model = optional_fit(self.history[: part[0]])
+                model = optional_fit(history[: part[0]])
             model = model and model.with_holidays(self.instance.terms.holidays)
-            records = list(map(_joined, records, self._part(part, model, blanks, step)))
+            records = list(map(_joined, records, self._part(instance, history, part, model, blanks, step)))
         return records
 
-    def _part(self, rows: range, model: FlowModel | None, blanks: Sequence[Policy], progress: Progress) -> list[Record]:
-        history, days, schedule = self.history, rows.step, self.instance.schedule
+    def _part(
+        self,
+        instance: Instance,
+        history: History,
+        rows: range,
+        model: FlowModel | None,
+        blanks: Sequence[Policy],
+        progress: Progress,
+    ) -> list[Record]:
+        days, schedule = rows.step, instance.schedule
         periods = tuple(periods_within(history, model, rows, days, schedule))
         self.treasury = treasury = treasury_of(self.instance, periods, self.timing)
         if rows[0] == self.starts[0]:
