@@ -1,21 +1,15 @@
 """A model module of mpi-sppy, called as its `generic_cylinders` would call it."""
 
-import contextlib
-import io
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 from ..errors import InputError, PegscWarning
 from ..models import Problem
 from ..models.compiling.scenario_program import from_scenarios
 from ..scenario_trees.levels import refuse_large
-
-# mpi-sppy greets as it loads.
-with contextlib.redirect_stdout(io.StringIO()):
-    from mpisppy.generic.parsing import add_decomp_args
-    from mpisppy.utils.config import Config
+from .mpisppy_driver import driver_config
 
 
 def module_problem(module: Any, name: str, flags: Sequence[str]) -> Problem:
@@ -49,47 +43,36 @@ def _called_back(module: Any, name: str, cfg: Any, form: dict[str, Any]) -> dict
 
 
 def _configured(module: Any, name: str, flags: Sequence[str]) -> Any:
-    """The module's own options and the size of its tree. It may also read the driver's, such as the seed."""
-    cfg = Config()
-    if hasattr(module, "inparser_adder"):
-        module.inparser_adder(cfg)
-    added = [key for key in ("num_scens", "branching_factors") if key not in cfg]
-    if "num_scens" in added:
-        cfg.num_scens_optional()
-    if "branching_factors" in added:
-        cfg.add_branching_factors()
-    own = set(cfg)
-    listed = ", ".join(f"--{key.replace('_', '-')}" for key in cfg)
-    with contextlib.redirect_stdout(io.StringIO()):
-        cfg.popular_args()
+    """The module's own options and the size of its tree, among all the driver's, which it may read too."""
+    own, added = list[str](), list[str]()
 
-    def refuse(cause: str) -> NoReturn:
-        raise InputError(f"{name}: {cause}. Its flags go after --, and are {listed}.")
+    def add_own(cfg: Any) -> None:
+        before = set(cfg)
+        if hasattr(module, "inparser_adder"):
+            module.inparser_adder(cfg)
+        for key, add in (("num_scens", cfg.num_scens_optional), ("branching_factors", cfg.add_branching_factors)):
+            if key not in cfg:
+                added.append(key)
+                add()
+        own.extend(key for key in cfg if key not in before)
+        if {"-h", "--help"} & set(flags):
+            raise InputError(f"{name} takes the flags {_listed(own)}.")
 
-    if {"-h", "--help"} & set(flags):
-        raise InputError(f"{name} takes the flags {listed}.")
-    parser = cfg.create_parser(name)
-    parser.error = refuse
-    try:
-        cfg.import_argparse(parser.parse_args(_with_one_list(flags)))
-    except ValueError as error:
-        refuse(" ".join(str(error).split()).rstrip("."))
-    idle = [flag for flag in (word.partition("=")[0] for word in flags) if _key(flag) in cfg and _key(flag) not in own]
-    # A module may read any of the driver's options, so each has its default.
-    with contextlib.redirect_stdout(io.StringIO()):
-        for add in (Config.proper_bundle_config, Config.pickle_scenarios_config, Config.EF_base, add_decomp_args):
-            add(cfg)
+    cfg, given = driver_config(
+        _with_one_list(flags), lambda cause: f"{name}: {cause}. Its flags go after --, and are {_listed(own)}.", add_own
+    )
+    cfg.module_name = cfg.module_name or name.removesuffix(".py")
     for key in (key for key in added if cfg[key] is None):
         # A module may add this itself, which fails if it is there.
         del cfg[key]
-    for flag in idle:
-        message = f"{name}: {flag} is a flag of mpi-sppy's own command line. Only the model sees it."
+    for key in sorted(given.difference(own)):
+        message = f"{name}: {_listed([key])} is a flag of mpi-sppy's own command line. Only the model sees it."
         warnings.warn(message, PegscWarning, stacklevel=1)
     return cfg
 
 
-def _key(flag: str) -> str:
-    return flag[2:].replace("-", "_") if flag.startswith("--") else ""
+def _listed(keys: Sequence[str]) -> str:
+    return ", ".join(f"--{key.replace('_', '-')}" for key in keys)
 
 
 def _with_one_list(flags: Sequence[str]) -> list[str]:

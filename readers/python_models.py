@@ -55,7 +55,7 @@ def read_model(source: PathLike, file: Path, flags: Sequence[str]) -> Problem:
     with _running(name, file, file.resolve().parent if by_path else Path.cwd()):
         if b"mpisppy" in read_bytes(file, _MAX_MEGABYTES):
             # This loads mpi-sppy without its greeting.
-            from . import mpisppy_modules  # noqa: F401
+            from . import mpisppy_driver  # noqa: F401
         module = _executed(file) if by_path else importlib.import_module(str(source))
         if hasattr(module, "scenario_creator") or hasattr(module, "get_mpisppy_helper_object"):
             from .mpisppy_modules import module_problem
@@ -104,7 +104,7 @@ def _executed(file: Path) -> ModuleType:
     """A file run as a module of its own, so that neither an edit nor a namesake elsewhere is ever missed."""
     code = compile(read_bytes(file, _MAX_MEGABYTES), str(file), "exec", dont_inherit=True)
     module = ModuleType(f"_pegsc_model_{file.stem}")
-    module.__file__ = str(file)
+    module.__file__ = os.path.abspath(file)
     sys.modules[module.__name__] = module
     exec(code, vars(module))
     return module

@@ -21,8 +21,8 @@ from .choosing import SECONDS_TO_FINISH, Request
 from .problems import load_problem
 from .runtime.clock import OutOfTime, deadline
 from .runtime.processes import one_thread
-from .runtime.task import Unverified
-from .verifying.integers import solve_verified
+from .runtime.task import Team, Unverified
+from .verifying.integers import NO_HINTS, Hints, solve_verified
 from .verifying.linear import Answer
 from .verifying.spans import wide_numbers
 
@@ -115,8 +115,7 @@ class _Study:
     until: float | None
 
     def values(self) -> Values:
-        scaled, lp = in_units(self.program, self.units), extensive_form(in_units(self.averse, self.units))
-        stochastic = self._solved(lp)
+        scaled, stochastic = in_units(self.program, self.units), self._recourse_problem(None)
         if (rp := stochastic.objective) is None:
             raise NoAnswerError(self.problem.explain(stochastic.status))
         chances, optima = reach(scaled.levels)[-1], self._own_minima(scaled)
@@ -126,7 +125,7 @@ class _Study:
         mean = self._solved(extensive_form(scaled.mean_path()))
         if mean.values is None:
             notes["ev"], notes["eev"] = f"{mean.status} on the mean path", "there is no EV decision"
-        elif (eev := self._solved(self._starting_with(lp, mean.values)).objective) is None:
+        elif (eev := self._recourse_problem(mean.values).objective) is None:
             notes["eev"] = "infeasible: EV's first decision fails in some scenario"
         if eev is None:
             notes["vss"] = "there is no EEV"
@@ -145,8 +144,26 @@ class _Study:
         )
         return Values(self._restored(rp) or 0.0, *figures, notes, self._scenarios(chances, optima, mean.values))
 
-    def _solved(self, lp: LinearProgram) -> Answer:
-        if (answer := solve_verified(lp, self.until)).status == "limit":
+    def _recourse_problem(self, start: Floats | None) -> Answer:
+        """Its minimum, after the first decision of `start` if given. Integer recourse is decomposed if that pays."""
+        program = in_units(self.averse, self.units)
+        if program.stages == 2 and program.core.integer[program.core.stage_columns(1)].any():
+            from .benders.l_shaped import Goal
+            from .benders.method import takes_integers, wins_on_integer_recourse
+            from .benders.search import minimise
+            from .benders.two_stage import two_stages
+
+            stages = two_stages(program)
+            stages = replace(stages, first=self._starting_with(stages.first, start))
+            if takes_integers(stages) and (start is not None or wins_on_integer_recourse(program)):
+                alone = Team(None, lambda _step: None, lambda: False)
+                if (found := minimise(stages, alone, self.until, Goal(patient=False))).status == "limit":
+                    raise OutOfTime
+                return Answer(found.status, None if found.x is None else found.value)
+        return self._solved(self._starting_with(extensive_form(program), start))
+
+    def _solved(self, lp: LinearProgram, hints: Hints = NO_HINTS) -> Answer:
+        if (answer := solve_verified(lp, self.until, hints=hints)).status == "limit":
             raise OutOfTime
         return answer
 
@@ -160,7 +177,9 @@ class _Study:
             return None
         return self.aversion.objective(minima, chances) if self.aversion else float(chances @ minima)
 
-    def _starting_with(self, lp: LinearProgram, values: Floats) -> LinearProgram:
+    def _starting_with(self, lp: LinearProgram, values: Floats | None) -> LinearProgram:
+        if values is None:
+            return lp
         first = np.flatnonzero(self.program.decisions[self.program.core.stage_columns(0)])
         lower, upper = lp.lower.copy(), lp.upper.copy()
         lower[first] = upper[first] = values[first]
@@ -172,7 +191,7 @@ class _Study:
 
         def fill(first: int, stop: int) -> None:
             paths = scaled.subtree(scaled.stages - 1, first, stop)
-            if (values := self._solved(extensive_form(paths)).values) is not None:
+            if (values := self._solved(extensive_form(paths), Hints(subproblem=True)).values) is not None:
                 minima[first:stop] = scenario_costs(TreeSolution(paths, by_stage(paths, values)))
             elif stop - first > 1:
                 for one in range(first, stop):

@@ -65,10 +65,14 @@ def _unsuited_integers(problem: Problem) -> str | None:
         return None
     implicit = problem.implicit if isinstance(problem, ImplicitProblem) else None
     stages = Separated(implicit, Units()).whole() if implicit else two_stages(problem.program())
-    if len(others := stages.links[1]) and not enumerations(stages):
-        link, integer = core.columns[others[0]], core.columns[integers.argmax()]
+    if not takes_integers(stages):
+        link, integer = core.columns[stages.links[1][0]], core.columns[integers.argmax()]
         return f"its second stage has integers, such as {integer}, and depends on {link}, which is not binary"
     return None
+
+
+def takes_integers(stages: TwoStages) -> bool:
+    return not len(stages.links[1]) or enumerations(stages) is not None
 
 
 def wins_on_integer_recourse(program: StochasticProgram) -> bool:
@@ -112,7 +116,7 @@ def _decompose(stages: TwoStages, settings: Settings, whole: bool, team: Team) -
         return Outcome(found.status)
     report(found.sweeps, found.bound, found.value)
     message = team.reason_to_stop(settings, found.sweeps) or INTERRUPTED if found.status == "limit" else None
-    values = None if found.x is None else [found.x[None], *([_recourse(stages, found)] if whole else [])]
+    values = None if found.x is None else tables(stages, found) if whole else [found.x[None]]
     word = None if found.certificate else "HiGHS" if stages.integer_recourse else "method benders"
     figures = steps[-1].objective, steps[-1].bound, values
     return Outcome(
@@ -124,11 +128,11 @@ def _finite(number: float) -> float | None:
     return float(number) if np.isfinite(number) else None
 
 
-def _recourse(stages: TwoStages, found: Result) -> Floats:
-    """The second stage's columns, with a row for each scenario."""
-    assert found.recourse is not None
+def tables(stages: TwoStages, found: Result) -> list[Floats]:
+    """Both stages' columns, the second's with a row for each scenario."""
+    assert found.x is not None and found.recourse is not None
     table = np.empty((len(stages.outcomes[0]), sum(len(block.columns) for block in stages.blocks)))
     for block, outcomes, own in zip(stages.blocks, stages.outcomes, found.recourse.blocks, strict=True):
         assert own.columns is not None
         table[:, block.columns] = own.columns[outcomes, : len(block.columns)]
-    return table
+    return [found.x[None], table]

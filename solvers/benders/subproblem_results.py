@@ -6,13 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Floats, Indices
-from ..runtime.clock import OutOfTime
 
 Tick = Callable[[], float | None]
 """Called between small pieces of work. It raises OutOfTime, or gives the time by which the next must end."""
-
-
-Halt = OutOfTime
 
 
 class Multipliers(NamedTuple):

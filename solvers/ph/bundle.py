@@ -1,6 +1,7 @@
 """One subproblem in HiGHS, for the solves that incumbents and bounds rest on. Each answer is tested."""
 
 import math
+import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -10,6 +11,7 @@ import highspy
 import numpy as np
 
 from ...errors import InputError
+from ...models.equilibration import is_well_scaled
 from ...models.extensive import LinearProgram, copies, extensive_form
 from ...support.arrays import Floats, Indices
 from ..runtime import highs
@@ -17,9 +19,11 @@ from ..runtime.clock import Clock, OutOfTime
 from ..runtime.mpisppy_scenarios import Scenarios
 from ..runtime.outcome import Status
 from ..runtime.task import Unverified
-from ..verifying.integers import Unfinished, solve_verified
-from ..verifying.linear import Answer
+from ..verifying.integers import Hints, solve_verified
+from ..verifying.linear import Answer, Unfinished, solve_linear
 from ..verifying.refinement import refined
+
+_LEAST_SECONDS, _LARGEST_WEIGHTED_COST = 0.03, 1e7
 
 
 class Proposal(NamedTuple):
@@ -35,8 +39,19 @@ class Proposal(NamedTuple):
     decisions: Floats | None = None
 
 
+class Effort(NamedTuple):
+    """With integers, a solve ends at a relative `gap`, or after some `seconds` if it has a solution by then."""
+
+    clock: Clock
+    gap: float = 0.0
+    seconds: float = math.inf
+
+
 class Bundle:
-    """The scenarios of one subproblem, with probabilities that sum to 1. `values` are those of the latest solve."""
+    """The scenarios of one subproblem, with probabilities that sum to 1.
+
+    `values` and `duals` are those of the latest solve, and `relaxed` the latest solution of a Lagrangian relaxation.
+    """
 
     def __init__(self, scenarios: Scenarios, members: range) -> None:
         weights = scenarios.probability[members.start : members.stop]
@@ -48,14 +63,16 @@ class Bundle:
         own = order[origin[order].searchsorted(shared)[:, None] + np.arange(len(members))]
         self.nonants, self.lp = own[:, 0].astype(np.int32), _tied(extensive_form(self.program), own)
         self.values = np.empty(0)
+        self.duals: Floats | None = None
+        self.relaxed: Floats | None = None
 
-    def price(self, decisions: Floats, clock: Clock) -> Proposal:
+    def price(self, decisions: Floats, effort: Effort) -> Proposal:
         """The least cost with these decisions."""
         lp = self.lp
         fixed = decisions.clip(lp.lower[self.nonants], lp.upper[self.nonants])
-        return self._proposal(clock, lp.cost[self.nonants], fixed, fixed)
+        return self._proposal(effort, lp.cost[self.nonants], fixed, fixed, pricing=True)
 
-    def relax(self, weights: Floats | float, clock: Clock, box: float = math.inf, doubting: bool = False) -> Proposal:
+    def relax(self, weights: Floats | float, effort: Effort, box: float = math.inf, doubting: bool = False) -> Proposal:
         """The best decisions at these weights. A finite `box` stands in for infinite bounds, and proves nothing.
 
         Unless `doubting`, HiGHS's word is taken that there is no optimum.
@@ -65,19 +82,23 @@ class Bundle:
             np.where(np.isinf(lower), np.minimum(upper, 0) - box, lower),
             np.where(np.isinf(upper), np.maximum(lower, 0) + box, upper),
         )
-        found = self._proposal(clock, self.lp.cost[self.nonants] + weights, *ends, doubting)
+        found = self._proposal(effort, self.lp.cost[self.nonants] + weights, *ends, doubting)
         return found if box == math.inf else found._replace(bound=-math.inf)
 
-    def _proposal(self, clock: Clock, cost: Floats, lower: Floats, upper: Floats, doubting: bool = False) -> Proposal:
+    def _proposal(
+        self, effort: Effort, cost: Floats, lower: Floats, upper: Floats, doubting: bool = False, pricing: bool = False
+    ) -> Proposal:
         numbers = {name: getattr(self.lp, name).copy() for name in ("cost", "lower", "upper")}
         for whole, part in zip(numbers.values(), (cost, lower, upper), strict=True):
             whole[self.nonants] = part
         lp, found = replace(self.lp, **numbers), Answer("limit")
         try:
             with suppress(OutOfTime):
-                clock.tick()
-                if np.isfinite(cost).all():
-                    found = self._warm(lp, clock, doubting) or solve_verified(lp, clock.until)
+                until = effort.clock.tick()
+                if np.isfinite(cost).all() and lp.integer.any():
+                    found = self._branched(lp, effort, pricing)
+                elif np.isfinite(cost).all():
+                    found = self._warm(lp, until, doubting) or solve_linear(lp, until)
         except Unfinished as error:
             found = error.answer
         except Unverified:
@@ -85,24 +106,38 @@ class Bundle:
         bound = -math.inf if found.bound is None else found.bound
         if found.values is None:
             return Proposal(found.status, bound)
-        self.values, terms = found.values, self.lp.cost * found.values
+        self.values, self.duals, terms = found.values, found.duals, self.lp.cost * found.values
         return Proposal("optimal", bound, float(terms.sum()), float(abs(terms).sum()), found.values[self.nonants])
+
+    def _branched(self, lp: LinearProgram, effort: Effort, pricing: bool) -> Answer:
+        """If its seconds give no answer, a price gets longer, and a Lagrangian relaxation is that of the LP."""
+        well_scaled = is_well_scaled(self.lp) and abs(lp.cost).max() <= _LARGEST_WEIGHTED_COST
+        hints = Hints(None if pricing else self.relaxed, subproblem=True, well_scaled=well_scaled)
+        seconds = max(effort.seconds, _LEAST_SECONDS) if pricing else effort.seconds
+        while seconds >= _LEAST_SECONDS:
+            until = min(effort.clock.tick() or math.inf, time.time() + seconds)
+            found = solve_verified(lp, until if until < math.inf else None, effort.gap, hints)
+            if found.status != "limit" or (found.values is not None and (pricing or found.bound is not None)):
+                self.relaxed = self.relaxed if pricing else found.values
+                return found
+            seconds *= 4 * pricing
+        return solve_linear(lp, effort.clock.tick())
 
     @cached_property
     def _solver(self) -> highspy.Highs:
         return highs.load(self.lp)
 
-    def _warm(self, lp: LinearProgram, clock: Clock, doubting: bool) -> Answer | None:
+    def _warm(self, lp: LinearProgram, until: float | None, doubting: bool) -> Answer | None:
         """From the last basis, or None if that gives no answer that passes."""
-        if lp.integer.any() or abs(lp.cost).max(initial=0) >= 1e19:
+        if abs(lp.cost).max(initial=0) >= 1e19:
             return None
         with suppress(InputError):
             solver, nonants = self._solver, self.nonants
             solver.changeColsCost(len(nonants), nonants, lp.cost[nonants])
             solver.changeColsBounds(len(nonants), nonants, lp.lower[nonants], lp.upper[nonants])
-            ending = highs.run_until(solver, clock.until)
-            if highs.has_point(solver, ending) and (point := refined(lp, solver, clock.until)).optimal(lp):
-                return Answer("optimal", None, point.bound, point.values)
+            ending = highs.run_until(solver, until)
+            if highs.has_point(solver, ending) and (point := refined(lp, solver, until)).optimal(lp):
+                return Answer("optimal", None, point.bound, point.values, point.duals)
             if not doubting and ending in (highs.Model.kInfeasible, highs.Model.kUnbounded):
                 return Answer("infeasible" if ending == highs.Model.kInfeasible else "unbounded")
         return None
@@ -110,7 +145,7 @@ class Bundle:
     @cached_property
     def _projector(self) -> highspy.Highs:
         """The constraints alone, and for each nonanticipative column: its value = target + over - under."""
-        projector = highs.load(replace(self.lp, cost=np.zeros_like(self.lp.cost)))
+        projector = highs.load(replace(self.lp, cost=np.zeros_like(self.lp.cost)), mip_rel_gap=0.05)
         count, first = len(self.nonants), len(self.lp.cost)
         projector.addVars(3 * count, np.zeros(3 * count), np.full(3 * count, np.inf))
         columns = np.column_stack([self.nonants, first + np.arange(3 * count).reshape(3, count).T]).astype(np.int32)
@@ -125,13 +160,13 @@ class Bundle:
         slack = np.tile(np.where(place < self.edges[run], 0.0, np.inf), 2)
         counted = np.tile((self.edges[run] <= place) & (place < self.edges[run + 1]), 2)
         with suppress(InputError, OutOfTime):
-            clock.tick()
+            until = clock.tick()
             projector = self._projector
             projector.changeColsBounds(
                 3 * count, helpers, np.append(target, np.zeros(2 * count)), np.append(target, slack)
             )
             projector.changeColsCost(2 * count, helpers[count:], counted.astype(float))
-            if highs.run_until(projector, clock.until) == highs.Model.kOptimal:
+            if highs.run_until(projector, until) == highs.Model.kOptimal:
                 found = highs.column_values(projector)[self.nonants[self.edges[run] : self.edges[run + 1]]]
                 return projector.getObjectiveValue(), found
         return np.inf, None

@@ -8,7 +8,7 @@ from ...models.program import StochasticProgram
 from ...scenario_trees.levels import reach
 from ..runtime.task import Refused
 
-_USUAL_BUNDLES = 10
+_USUAL_BUNDLES, _INTEGER_ENTRIES = 10, 1_500
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,12 @@ def split_tree(program: StochasticProgram, ranks: int, bundles: int | None) -> S
     # mpi-sppy can bundle only subtrees that meet in the root alone.
     count = nodes
     if cut == 0 or program.counts[cut - 1] == 1:
-        count = min(nodes, wanted if bundles else ranks * -(-_USUAL_BUNDLES // ranks))
+        # The work of a branch and bound grows far faster than its size.
+        entries = np.bincount(program.core.row_stage[program.core.entry_row], minlength=program.stages) @ program.counts
+        usual = max(
+            _USUAL_BUNDLES,
+            nodes // max(1, nodes * _INTEGER_ENTRIES // max(int(entries), 1)) * program.core.integer.any(),
+        )
+        count = min(nodes, wanted if bundles else ranks * -(-int(usual) // ranks))
     edges = np.linspace(0, nodes, count + 1).round().astype(int).tolist()
     return Split(cut, tuple(range(first, stop) for first, stop in zip(edges, edges[1:], strict=False)))

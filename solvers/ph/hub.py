@@ -1,93 +1,132 @@
-"""Progressive hedging (Rockafellar and Wets) by mpi-sppy.
+"""Progressive hedging (Rockafellar and Wets) by mpi-sppy, alone or as the hub of a wheel of spokes.
 
 It stops on the gap between an incumbent and the Lagrangian bound that its weights give (Gade et al.).
 """
 
-from contextlib import suppress
-from types import SimpleNamespace
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...models.extensive import copies
+from ...errors import InputError, PegscError
 from ...models.program import StochasticProgram
-from ..runtime import highs
+from ...readers.mpisppy_driver import without_log_files
+from ..outside.backend import pyomo_solver
 from ..runtime.clock import Clock, OutOfTime, deadline
 from ..runtime.mpisppy_scenarios import Scenarios
 from ..runtime.outcome import Outcome
 from ..runtime.streams import silenced
 from ..runtime.task import Settings, Team
+from ..verifying.integers import subproblem_options
 from .bundling import Split
 from .search import Search
 from .subproblems import Subproblems
 
-_MOST_QUADRATIC_COLUMNS = 2500
 _SECONDS_FOR_A_START = 1.5
-# HiGHS's quadratic solver can cycle, and an unfinished step harms neither the bound nor the incumbent.
-_SOLVER_OPTIONS = highs.TOLERANCES | {"qp_iteration_limit": 20_000}
+_SHARE_TO_VERIFY = 0.15
+"""Of a time limit, what is kept back to verify what the spokes have found."""
 
 
-def solve_ph(program: StochasticProgram, split: Split, settings: Settings, team: Team) -> Outcome:
+def solve_ph(
+    program: StochasticProgram, split: Split, settings: Settings, team: Team, known: Outcome | None = None
+) -> Outcome:
     """One rank's part, in which it builds only its own subproblems. Every rank returns the whole outcome.
 
-    The status `unbounded` is that of a subproblem on its own.
+    It goes on from what is `known`. The status `unbounded` is that of a subproblem on its own.
     """
-    scenarios, until = Scenarios(program, split.cut, program.decisions), settings.until
-    clock = Clock(until and until + _SECONDS_FOR_A_START, team.interrupted, _SECONDS_FOR_A_START)
-    search = Search(subproblems := Subproblems(scenarios, split, team, clock), settings)
-    if settled := search.start():
+    scenarios, until, options = Scenarios(program, split.cut, program.decisions), settings.until, settings.hedging
+    with _as_a_guest(settings):
+        from . import driver
+
+        cfg = driver.configured(program, split, settings, solver := pyomo_solver(settings.solver))
+    # As mpi-sppy deals them, the ranks take the cylinders in turn, and the hub is the first.
+    place = team.rank % options.cylinders
+    cylinder = replace(team, comm=team.comm.Split(place, team.rank)) if options.spokes else team
+    search, first = None, []
+    if place == 0:
+        clock = Clock(until and until + _SECONDS_FOR_A_START, team.interrupted, _SECONDS_FOR_A_START)
+        search = Search(Subproblems(scenarios, split, cylinder, clock, settings))
+        try:
+            first = [(search.start(known), search.nonants, search.rho)]
+        except PegscError as error:
+            first = [(error, search.nonants, search.rho)]
+    settled, nonants, cfg.default_rho = team.gathered(first)[0]
+    if isinstance(settled, PegscError):
+        raise settled
+    if settled:
         return settled
-    subproblems.clock = Clock(until, team.interrupted)
-    with silenced():
-        from .hedging import Hedging
+    reserve = _SHARE_TO_VERIFY * (settings.time_limit or 0.0) * bool(options.spokes)
+    clock = Clock(until and until - reserve, team.interrupted)
+    if search:
+        search.subproblems.clock, search.reserve = clock, reserve
+    with _as_a_guest(settings):
+        from .hedging import Context, adapted
 
-        (names, creator), built = _subproblems(scenarios, split), {}
-        with suppress(OutOfTime), deadline(until, 0.0):
-            for at in subproblems.own:
-                subproblems.clock.tick()
+        (names, creator), built = driver.subproblem_creator(scenarios, split, cfg), {}
+        with suppress(OutOfTime), deadline(clock.until, 0.0):
+            for at in split.share(cylinder.rank, cylinder.size):
+                clock.tick()
                 built[names[at]] = creator(names[at])
-        if not search.stops():
-            options = _options(program, split, search.rho)
-            hedging = Hedging(search, options, names, lambda name: built[name] if name in built else creator(name))
-            # An absurd rho overflows, and proves nothing.
-            with np.errstate(invalid="ignore", over="ignore"):
-                hedging.ph_main(finalize=False)
-    return search.outcome()
+        if not any(team.gathered([search.stops()] if search else [])):
+            entries = len(program.core.entry_row) * program.scenarios / len(names)
+            mip_options = subproblem_options(entries) if program.core.integer.any() else None
+            context = Context(settings, solver, clock, dict(zip(names, nonants, strict=True)), mip_options, search)
+            parts = driver.cylinders(cfg, scenarios, names, lambda name, **_: built.pop(name, None) or creator(name))
+            for part in parts:
+                adapted(part, context)
+            if options.spokes:
+                _spin(parts, names, team, search)
+            else:
+                parts[0]["opt_class"](**parts[0]["opt_kwargs"], mpicomm=_communicator(team)).ph_main(finalize=False)
+    return team.gathered([search.outcome()] if search else [])[0] if options.spokes or not search else search.outcome()
 
 
-def _options(program: StochasticProgram, split: Split, rho: float) -> dict[str, Any]:
-    return {
-        "solver_name": "highs",
-        "solver_options_layers": [{"when": "default", "options": _SOLVER_OPTIONS}],
-        "PHIterLimit": 2**31,
-        "defaultPHrho": rho,
-        "convthresh": -1.0,
-        "verbose": False,
-        "display_progress": False,
-        "turn_off_names_check": True,
-        "linearize_proximal_terms": not _suits_quadratic_solver(program, split),
-        "proximal_linearization_tolerance": 1e-4,
-    }
+def _communicator(team: Team) -> Any:
+    """A process on its own must not wait for others, should a launcher that we do not know have started some."""
+    from mpisppy import MPI
+
+    return getattr(MPI, "COMM_SELF", MPI.COMM_WORLD) if team.comm is None else team.comm
 
 
-def _suits_quadratic_solver(program: StochasticProgram, split: Split) -> bool:
-    """HiGHS solves no quadratic program with integers, and its time grows with the square of a subproblem's size."""
-    columns = len(copies(program, program.core.column_stage)) / len(split.members)
-    return columns <= _MOST_QUADRATIC_COLUMNS and not program.core.integer.any()
+def _spin(parts: list[dict[str, Any]], names: list[str], team: Team, search: Search | None) -> None:
+    """Run the wheel, and hand the search what lies behind the spokes' claims, to be verified."""
+    from mpisppy.cylinders.spoke import InnerBoundSpoke
+    from mpisppy.spin_the_wheel import WheelSpinner
+
+    from .hedging import values_of
+
+    (wheel := WheelSpinner(parts[0], parts[1:])).spin(team.comm)
+    spoke, own = wheel.spcomm, []
+    if isinstance(spoke, InnerBoundSpoke) and np.isfinite(spoke.best_inner_bound):
+        own = [("nonants", wheel.strata_rank, values_of(spoke.opt))]
+    elif wheel.strata_rank and (weights := getattr(spoke.opt, "best_weights", None)):
+        own = [("weights", wheel.strata_rank, weights)]
+    found: dict[tuple[str, int], dict[str, list[float]]] = {}
+    for kind, cylinder, rows in team.gathered(own):
+        found.setdefault((kind, cylinder), {}).update(rows)
+    if search:
+        tables = [(kind, np.array([rows[name] for name in names], dtype=float)) for (kind, _), rows in found.items()]
+        search.claims = search.team.gathered([(wheel.BestOuterBound, wheel.BestInnerBound)])[0]
+        until = search.settings.until
+        search.subproblems.clock = Clock(until, team.interrupted, overtime=_SECONDS_FOR_A_START)
+        search.verify_claims(*([table for own, table in tables if own == kind] for kind in ("nonants", "weights")))
 
 
-def _subproblems(scenarios: Scenarios, split: Split) -> tuple[list[str], Any]:
-    """The names and the creator of what mpi-sppy solves: the scenarios, or its own proper bundles of them."""
-    from mpisppy.utils.config import Config
-    from mpisppy.utils.proper_bundler import ProperBundler
-
-    module = SimpleNamespace(
-        scenario_creator=scenarios.create,
-        scenario_names_creator=lambda count, start=0: scenarios.names[start : start + count],
-        kw_creator=lambda _config: {},
-    )
-    bundler, config = ProperBundler(module), Config()
-    config.quick_assign("num_scens", int, scenarios.count)
-    options = bundler.kw_creator(config)
-    names = [f"Bundle_{run[0]}_{run[-1]}" if len(run) > 1 else scenarios.names[run[0]] for run in split.members]
-    return names, lambda name: bundler.scenario_creator(name, **options)
+@contextmanager
+def _as_a_guest(settings: Settings) -> Iterator[None]:
+    """Keep mpi-sppy from printing and from leaving files. Where a user's flags trip it up, that is bad input."""
+    try:
+        # An absurd rho overflows, and proves nothing.
+        with silenced(), without_log_files(), np.errstate(invalid="ignore", over="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)
+            yield
+    except (PegscError, MemoryError):
+        raise
+    except Exception as error:
+        if not (settings.hedging.flags or settings.hedging.rho_setter):
+            raise
+        cause = " ".join(str(error).split())[:300].rstrip(".")
+        raise InputError(f"mpi-sppy stopped with {type(error).__name__}: {cause}. Check --mpisppy and --rho.") from None

@@ -71,6 +71,9 @@ def with_hedging(
             flags.append(word)
     if len(set(setters)) > 1:
         raise InputError(f"{' and '.join(dict.fromkeys(setters))} both set rho. Give one of them.")
+    if "grad" in setters and not set(names) & set(INCUMBENT_SPOKES):
+        # Its gradients are taken at a spoke's incumbent.
+        names.append("xhatshuffle")
     if (per_bundle := ours.pop("per_bundle", None)) is not None and (per_bundle < 1 or request.bundles):
         raise InputError("--scenarios-per-bundle must be 1 or more, and does not go with --bundles.")
     options = tuple(dict.fromkeys(names)), next(iter(setters), None), mip_gap, per_bundle and int(per_bundle)

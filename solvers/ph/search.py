@@ -1,43 +1,65 @@
 """What happens between mpi-sppy's iterations: new incumbents and bounds, the choice of rho, and when to stop."""
 
 import math
+import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ...models.extensive import by_stage
 from ...support.arrays import Floats
 from ..runtime.outcome import Outcome, Step, relative_gap
-from ..runtime.task import Settings, Unverified
+from ..runtime.task import INTERRUPTED, Unverified
 from ..verifying.bounds import AGREEMENT
 from .bundle import Proposal
 from .dantzig_wolfe import MOST_ROWS, RestrictedMaster
-from .subproblems import Subproblems
+from .options import BOUND_SPOKES, INCUMBENT_SPOKES
+from .subproblems import Subproblems, horizon
 
 _IMBALANCE, _RHO_STEP, _RHO_RANGE = 5.0, 1.5, 1e3
 _MASTER_SOLVES, _FAR = 2, 1e3
+_IDLE_ITERATIONS, _PROGRESS = 5, 0.95
+_BEFORE_A_LAST_SOLVE, _FOR_A_LAST_SOLVE = 0.3, 0.9
+"""Shares of the time that is left."""
 _FAILED = "a subproblem could not be solved with this --rho, which is best left out"
 
 
 class Search:
-    """`nonants` has a row of each subproblem's nonanticipative values. `reason` says why the search stopped short."""
+    """`nonants` has a row of each subproblem's nonanticipative values. `reason` says why the search stopped short.
 
-    def __init__(self, subproblems: Subproblems, settings: Settings) -> None:
-        self.subproblems, self.team, self.settings = subproblems, subproblems.team, settings
+    `claims` are the spokes' bound and incumbent's value. The search leaves them the work that they do, and stops
+    `reserve` seconds early to verify it.
+    """
+
+    def __init__(self, subproblems: Subproblems) -> None:
+        self.subproblems, self.team, self.settings = subproblems, subproblems.team, subproblems.settings
         self.rho = self._first_rho = 1.0
-        self.nonants, self.steps = np.zeros(subproblems.places.shape), list[Step]()
+        self.nonants, self._weights = np.zeros((2, *subproblems.places.shape))
+        self.steps, self.claims, self.reserve = list[Step](), (-math.inf, math.inf), 0.0
         self.reason: str | None = None
+        settings, options = self.settings, self.settings.hedging
         self._integer = subproblems.scenarios.program.core.integer.any()
+        self._tunes_rho = settings.rho is None and not options.rho_setter and not any("rho" in f for f in options.flags)
+        self._finds_bounds = not set(options.spokes) & set(BOUND_SPOKES)
+        self._finds_incumbents = not set(options.spokes) & set(INCUMBENT_SPOKES)
         self._mean, self._last_bound, self._far = np.zeros(len(subproblems.integer)), -math.inf, 1.0
-        plain = self._integer or settings.rho is not None or self.nonants.size > MOST_ROWS
+        plain = self._integer or settings.rho is not None or options.spokes or self.nonants.size > MOST_ROWS
         self._master = None if plain else RestrictedMaster(subproblems)
+        self._due, self._patience = time.time() + _BEFORE_A_LAST_SOLVE * horizon(settings), _IDLE_ITERATIONS
+        self._idle, self._distance = 0, math.inf
 
-    def start(self) -> Outcome | None:
+    def start(self, known: Outcome | None = None) -> Outcome | None:
         """Solve each subproblem on its own, for a first incumbent and bound. Gives the outcome if that settles it.
 
         The first gap is what the first disagreement costs, so their ratio has the size and the unit of rho.
         """
         subproblems = self.subproblems
-        _, proposals = subproblems.relax(np.zeros(self.nonants.shape), doubting=True)
+        if known:
+            subproblems.raise_bound(known.bound, known.word)
+            if known.values:
+                subproblems.adopt(np.concatenate([table.ravel() for table in known.values]))
+        _, proposals = subproblems.relax(self._weights, doubting=True)
         for status in ("infeasible", "unbounded"):
             if any(proposal.status == status for proposal in proposals):
                 return Outcome(status)
@@ -48,80 +70,136 @@ class Search:
         self._keep(proposals)
         self.nonants = np.array([proposal.decisions for proposal in proposals])
         self._mean, self._far = subproblems.average(self.nonants), _FAR * abs(self.nonants).max(initial=1.0)
-        self._keep(subproblems.evaluate(self._mean))
+        self._keep(subproblems.evaluate(self._mean, self.nonants))
         loss = subproblems.objective - subproblems.bound
         loss = loss if loss < math.inf else 0.1 * abs(subproblems.bound)
         usual = 0.5 * max(loss, 1e-6) / max(self._spread(self.nonants) ** 2, 1e-6)
         self.rho = self._first_rho = self.settings.rho or (usual if usual < math.inf else 1.0)
-        return self.outcome() if self._closed() and self._ends_step() else None
+        if self._integer and self._is_due():
+            self._solve_last()
+        return self.outcome() if subproblems.closed and self._ends_step() else None
 
     def step(self, nonants: Floats, weights: Floats, failed: bool) -> bool:
         """After mpi-sppy has averaged and updated its weights. Returns whether to stop."""
-        subproblems, iteration = self.subproblems, len(self.steps)
-        if iteration:
+        subproblems, self._weights = self.subproblems, weights
+        if iteration := len(self.steps):
             before, self.nonants, self._mean = self._mean, nonants, subproblems.average(nonants)
-            self._keep(subproblems.evaluate(self._mean))
-            if self._integer:
-                # A rounded average may suit no scenario, so each one's own decisions get a turn.
-                shares = subproblems.probability.copy()
-                shares[iteration % len(shares)] = 1e15
-                subproblems.evaluate(subproblems.average(nonants, shares))
-            elif self.settings.rho is None:
+            if self._finds_incumbents:
+                self._find_incumbents(iteration)
+            if self._tunes_rho and not self._integer:
                 self._balance(before)
-        if not self._closed():
+        if self._finds_bounds and not subproblems.closed and not (self._integer and self._is_due()):
             bound, proposals = subproblems.relax(weights)
             self._keep(proposals)
-            if self._integer and self.settings.rho is None:
+            if self._tunes_rho and self._integer:
                 self._damp(bound)
         for _ in range(_MASTER_SOLVES):
-            if self._master and not self._closed() and (best := self._master.best()):
+            if self._master and not subproblems.closed and (best := self._master.best()):
                 self._keep(subproblems.evaluate(best[0]))
                 self._keep(subproblems.relax(best[1], self._far)[1])
-        if not (over := self._ends_step()) and failed and self.settings.rho is not None:
+        if self._integer and (self._stalls() or self._is_due() or iteration == self.settings.iterations):
+            self._solve_last()
+        if not (over := self._ends_step()) and failed and self.settings.rho is not None and not self._integer:
             over, self.reason = True, _FAILED
         return over
 
+    def verify_claims(self, solutions: list[Floats], weights: list[Floats]) -> None:
+        """Value the spokes' best solutions afresh, and work out the bounds of their best weights.
+
+        A bound that rests on branch and bound, or that no weights bear out, is kept as mpi-sppy's word.
+        """
+        subproblems, bound = self.subproblems, self.claims[0]
+        for nonants in solutions:
+            subproblems.evaluate(subproblems.average(nonants), exactly=True)
+        for table in [] if self._integer else [*weights, self._weights]:
+            subproblems.relax(table)
+        claimed = self._claims_close()
+        if not (claimed and self._integer):
+            subproblems.evaluate(self._mean, self.nonants)
+        if (self._integer or (claimed and not subproblems.closed)) and bound <= subproblems.objective:
+            subproblems.raise_bound(bound, "mpi-sppy")
+        self.claims = -math.inf, math.inf
+        self.steps[-1:] = []
+        self._report()
+        if claimed and self.reason is None:
+            self.reason = "what the spokes claimed could not all be verified"
+
     def stops(self) -> bool:
-        self.reason = self.team.reason_to_stop(self.settings, len(self.steps) - 1)
+        early = replace(self.settings, started=self.settings.started - self.reserve)
+        self.reason = self.team.reason_to_stop(early, len(self.steps) - 1)
         return self.reason is not None
 
     def outcome(self) -> Outcome:
-        objective, bound, values = self.subproblems.objective, self.subproblems.bound, self.subproblems.incumbent()
+        found = self.subproblems
+        if found.bound == math.inf:
+            return Outcome("infeasible", word=found.word)
+        solution, duals = found.solution(), found.duals()
+        values = None if solution is None else by_stage(found.scenarios.program, solution)
         if not self.steps:
             self._report()
-        if values is not None and self._closed():
-            status: Any = "optimal" if self._meets(AGREEMENT) else "within-gap"
-            return Outcome(status, objective, objective if self._meets(0.0) else bound, values, steps=tuple(self.steps))
-        reason = self.reason if values else f"{self.reason} before any feasible plan was found"
-        return Outcome("limit", objective, bound, values, steps=tuple(self.steps), message=reason)
+        outcome = Outcome(
+            "limit", found.objective, found.bound, values, steps=tuple(self.steps), duals=duals, word=found.word
+        )
+        if found.closed:
+            status: Any = "optimal" if found.meets(AGREEMENT / 2) else "within-gap"
+            return replace(outcome, status=status, bound=found.objective if found.meets(0.0) else found.bound)
+        reason = self.reason or "one of mpi-sppy's own rules for stopping was met"
+        return replace(outcome, message=reason if values else f"{reason} before any feasible plan was found")
 
     def _keep(self, proposals: list[Proposal]) -> None:
         if self._master:
             self._master.add(proposals)
 
-    def _meets(self, share: float) -> bool:
-        """Whether the incumbent's value is the bound but for rounding. A value of 0 is judged by its terms."""
-        found = self.subproblems
-        return (
-            found.objective < math.inf
-            and abs(found.objective - found.bound) <= share * abs(found.objective) + 1e-13 * found.size
-        )
+    def _find_incumbents(self, iteration: int) -> None:
+        subproblems = self.subproblems
+        self._keep(subproblems.evaluate(self._mean, self.nonants))
+        if self._integer and not self._is_due():
+            # A rounded average may suit no scenario, so each one's own decisions get a turn.
+            shares = subproblems.probability.copy()
+            shares[iteration % len(shares)] = 1e15
+            subproblems.evaluate(subproblems.average(self.nonants, shares), self.nonants)
 
-    def _closed(self) -> bool:
-        bound, objective = self.subproblems.bound, self.subproblems.objective
-        if not math.isfinite(objective - bound):
+    def _is_due(self) -> bool:
+        return any(self.team.gathered([time.time() > self._due]))
+
+    def _stalls(self) -> bool:
+        """Whether the gap has hardly narrowed for some iterations."""
+        bound, objective = self._figures()
+        if objective - bound < _PROGRESS * self._distance:
+            self._idle, self._distance = 0, objective - bound
+        self._idle += 1
+        return self._idle > self._patience
+
+    def _solve_last(self) -> None:
+        """If that leaves the gap open, the iterations go on, and it is tried again later."""
+        from .last_solve import LastSolve
+
+        if self.subproblems.closed or self._claims_close() or (self.stops() and self.reason == INTERRUPTED):
+            return
+        seconds = min(self.team.gathered([horizon(self.settings) - self.reserve]))
+        if seconds > 0:
+            LastSolve(self.subproblems, self.settings.gap / 10).run(
+                self.nonants, time.time() + _FOR_A_LAST_SOLVE * seconds
+            )
+        self._idle, self._patience = 0, 2 * self._patience
+        self._due = time.time() + _BEFORE_A_LAST_SOLVE * horizon(self.settings)
+
+    def _figures(self) -> tuple[float, float]:
+        return max(self.subproblems.bound, self.claims[0]), min(self.subproblems.objective, self.claims[1])
+
+    def _claims_close(self) -> bool:
+        """With a little to spare, since they have yet to be verified."""
+        bound, objective = self._figures()
+        if not (self.settings.hedging.spokes and math.isfinite(objective - bound)):
             return False
-        if bound > objective and not self._meets(AGREEMENT):
-            raise Unverified("the bound could not be verified: a plan does better.")
-        return bound > objective or self._meets(1e-8) or (relative_gap(bound, objective) or 0.0) <= self.settings.gap
+        return bound >= objective or (relative_gap(bound, objective) or 0.0) <= max(0.99 * self.settings.gap, 1e-9)
 
     def _report(self) -> None:
-        found = self.subproblems
-        self.steps.append(Step(len(self.steps), self.settings.seconds, found.bound, found.objective))
+        self.steps.append(Step(len(self.steps), self.settings.seconds, *self._figures()))
         self.team.progress(self.steps[-1])
 
     def _ends_step(self) -> bool:
-        closed = self._closed()
+        closed, self.reason = self.subproblems.closed or self._claims_close(), None
         self._report()
         return closed or self.stops()
 

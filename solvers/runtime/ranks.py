@@ -32,7 +32,7 @@ MAX_RANKS = 1024
 _GRACE_SECONDS, _SECONDS_TO_AGREE = 10.0, 1.0
 # Slurm's own variables are also set for tasks that have nothing to do with each other, so they show no launcher.
 _SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
-_RANKS = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
+_RANKS = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_ID")
 _CONTACTS = ("PMI_FD", "PMI_PORT", "PMI_CONTROL_PORT", "PMI_JOBID", "PMIX_NAMESPACE")
 _MARK = b"pegsc-rank:"
 
@@ -41,6 +41,9 @@ def launched() -> bool:
     """Whether a launcher started this process as one of several ranks."""
     if sizes := [os.environ[name] for name in _SIZES if name in os.environ]:
         return sizes[0] != "1"
+    if "PMI_PORT" in os.environ and "PMI_ID" in os.environ:
+        # MPICH's `mpiexec -pmi-port` tells a rank the size only once it has connected.
+        return True
     return "PMIX_RANK" in os.environ and os.environ.get("SLURM_STEP_NUM_TASKS") != "1"
 
 

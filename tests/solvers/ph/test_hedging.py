@@ -106,7 +106,7 @@ def test_a_public_integer_program(public_data):
 
 
 def test_the_linearised_term_of_large_subproblems(monkeypatch):
-    monkeypatch.setattr("pegsc.solvers.ph.hub._MOST_QUADRATIC_COLUMNS", 0)
+    monkeypatch.setattr("pegsc.solvers.ph.driver._MOST_QUADRATIC_COLUMNS", 0)
     found = solve("six-day", "ph")
     assert_brackets(found.objective, found.bound, OPTIMA["six-day"])
 
