@@ -14,6 +14,7 @@ from ..models.risk import aversion_of, with_cvar
 from ..models.sampling import ImplicitProblem, sampled
 from ..support.arrays import Floats
 from .methods import METHODS, Method, advice, method_named, refuse_options
+from .ph.options import HedgingOptions
 from .runtime.clock import OutOfTime, deadline
 from .runtime.ranks import MAX_RANKS
 from .runtime.solver_choice import SolverChoice
@@ -22,6 +23,7 @@ from .runtime.task import DEFAULT_GAP, Settings
 DEFAULT_SAMPLE = 100
 SECONDS_TO_FINISH = 2.0
 BUILDABLE = "its tree can be built"
+STALLED = "the gap of its extensive form stalled"
 _BENDERS_LINEAR, _BENDERS_INTEGER = (100, 100_000), (20, 40_000)
 """The scenarios, and the numbers in the extensive form, from which Benders decomposition is the faster."""
 LARGE_FOR_COMPACT = "its extensive form is large"
@@ -52,6 +54,7 @@ class Request:
     started: float = field(default_factory=time.time)
     solver: SolverChoice = field(default_factory=SolverChoice)
     start: tuple[Floats, Floats] | None = field(default=None, compare=False)
+    hedging: HedgingOptions = field(default_factory=HedgingOptions)
 
     def __post_init__(self) -> None:
         for option in ("gap", "time_limit", "ranks", "iterations", "rho", "bundles", "seed", "sample"):
@@ -71,14 +74,14 @@ class Request:
     def settings(self) -> Settings:
         gap = DEFAULT_GAP if self.gap is None else self.gap
         shared = gap, self.time_limit, self.iterations, self.seed or 0, self.rho, self.bundles, self.started
-        return Settings(*shared, solver=self.solver, start=self.start)
+        return Settings(*shared, solver=self.solver, start=self.start, hedging=self.hedging)
 
     @property
     def options(self) -> list[str]:
         """Those that were given, of the flags that only some methods take."""
         given = [option for option in ("iterations", "rho", "bundles", "cuts") if getattr(self, option) is not None]
         given += ["solver-option" if self.solver.name == "highs" else "solver"] * (not self.solver.is_default)
-        return [*["ranks"] * (self.ranks > 1), *given, *self.wanted]
+        return [*["ranks"] * (self.ranks > 1), *given, *self.hedging.given, *self.wanted]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,18 @@ class Choice:
     method: Method
     reason: str | None
     sample: int | None
+
+    def may_stall(self, request: Request) -> bool:
+        """Whether this is the default for a two-stage integer program, whose extensive form may hand over to `ph`."""
+        if self.reason != BUILDABLE or (program := self.problem.program()).stages != 2 or program.scenarios == 1:
+            return False
+        possible = all(level.probability.all() for level in program.levels)
+        return (
+            program.core.integer.any()
+            and possible
+            and request.solver.is_default
+            and _serves("ph", self.problem, request)
+        )
 
     def adjusted(self, request: Request) -> Request:
         """SDDP in place of `compact` must be as exact, and leave time for `compact` if it cannot be."""

@@ -67,6 +67,7 @@ class Method:
 
 _SOLVER = ("solver", "solver-option")
 _STEPS = ("ranks", "iterations", "plot")
+_HEDGING = ("rho", "bundles", "spoke", "mip-gap", "mpisppy")
 
 METHODS = {
     method.name: method
@@ -78,8 +79,8 @@ METHODS = {
             "tree",
             ("out", "duals", "keep-probabilities", *_SOLVER),
         ),
-        Method("ef", "mpi-sppy's extensive form", "extensive.ef", "tree", ("out", "duals")),
-        Method("ph", "progressive hedging", "ph.method", "tree", (*_STEPS, "out", "rho", "bundles")),
+        Method("ef", "mpi-sppy's extensive form", "extensive.ef", "tree", ("out", "duals", *_SOLVER)),
+        Method("ph", "progressive hedging", "ph.method", "tree", (*_STEPS, *_HEDGING, *_SOLVER, "out")),
         Method(
             "sddp",
             "for independent stages or a Markov chain, without building the tree",

@@ -1,7 +1,7 @@
 """One door to every method."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,9 +12,10 @@ from ..models import Problem
 from ..models.risk import AverseProblem
 from ..models.sampling import ImplicitProblem
 from ..models.scaling import units_to_try
-from .choosing import LARGE_FOR_COMPACT, SECONDS_TO_FINISH, Choice, Request, choose, fallback
+from .choosing import LARGE_FOR_COMPACT, SECONDS_TO_FINISH, STALLED, Choice, Request, choose, fallback
 from .extensive.compact import algorithm
-from .methods import advice
+from .methods import METHODS, advice
+from .ph.options import with_hedging
 from .problems import load_problem
 from .runtime.clock import OutOfTime, deadline
 from .runtime.outcome import Outcome, Progress, Step, restored_step
@@ -39,7 +40,7 @@ def solve(
     time_limit: float | None = None,
     ranks: int = 1,
     iterations: int | None = None,
-    rho: float | None = None,
+    rho: float | str | None = None,
     bundles: int | None = None,
     cuts: PathLike | None = None,
     seed: int = 0,
@@ -49,17 +50,22 @@ def solve(
     cvar_weight: float | None = None,
     solver: str | None = None,
     solver_options: Mapping[str, OptionValue] | None = None,
+    spokes: Iterable[str] = (),
+    mip_gap: float | None = None,
+    mpisppy: str | None = None,
 ) -> Solution:
     """Optimise a problem, and verify the answer. Infeasible, unbounded and unverified are statuses, not exceptions.
 
     The method follows from the problem's shape unless it is named. An iterative one stops at the relative `gap`,
     a limit, or Ctrl-C, and calls `progress` with each step. `rho` is in units of the objective per squared unit
-    of a decision. `cuts` names SDDP's file to resume from and save to. The others are as the command's flags.
+    of a decision, or names one of mpi-sppy's rho setters. `cuts` names SDDP's file to resume from and save to.
+    The others are as the command's flags.
     """
     request = Request(
-        method, gap, time_limit, ranks, iterations, rho, bundles, cuts, seed or None, sample, cvar, cvar_weight
+        method, gap, time_limit, ranks, iterations, None, bundles, cuts, seed or None, sample, cvar, cvar_weight
     )
     request = replace(request, solver=SolverChoice.of(solver, solver_options))
+    request = with_hedging(request, rho, spokes, mip_gap, mpisppy)
     if choice := choose(lambda: load_problem(problem), request):
         return solve_as_chosen(choice, request, progress)
     return unsolved(str(getattr(problem, "name", problem)), method)
@@ -83,7 +89,8 @@ def solve_as_chosen(choice: Choice, request: Request, progress: Progress | None 
             found = _with_best_mean(found, problem, choice, request)
     if choice.sample is not None:
         found = replace(found, sample=choice.sample, status="within-gap" if found.acceptable else found.status)
-    return replace(found, reason=choice.reason, seconds=request.settings.seconds, solver=request.solver.name)
+    reason = STALLED if found.method != choice.method.name else choice.reason
+    return replace(found, reason=reason, seconds=request.settings.seconds, solver=request.solver.name)
 
 
 def _gave_up(found: Solution, choice: Choice, request: Request) -> bool:
@@ -102,16 +109,20 @@ def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solu
         if progress:
             progress(steps[-1])
 
+    run, watched = method.solve, choice.may_stall(request)
+    if watched:
+        from .ph.stalling import solve as run  # type: ignore[assignment]
+
     listed, program, outcome = not isinstance(problem, ImplicitProblem), None, Outcome("limit")
     try:
-        with deadline(settings.until, SECONDS_TO_FINISH + (3 if method.iterative else 1)):
+        with deadline(settings.until, SECONDS_TO_FINISH + (3 if method.iterative or watched else 1)):
             program = method.program(problem)
             for units in units_to_try(program, weighted=method.form == "tree"):
                 task = Task(
                     problem, program, units, settings, request.gap, request.ranks, report, request.cuts, method.name
                 )
                 try:
-                    outcome = verified(_marked(method.solve(task), method.name), task, listed)
+                    outcome = verified(_marked(run(task), method.name), task, listed)
                     break
                 except Unverified as error:
                     outcome = _unsure(error, task, outcome, listed)
@@ -127,6 +138,7 @@ def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solu
         outcome = Outcome("limit")
         if bounds and method.name != "sample":
             outcome = replace(outcome, bound=max(bounds), word=f"method {method.name}")
+    method = METHODS["ph"] if watched and steps else method
     found = solution_of(outcome, problem, program, method)
     return (
         replace(found, algorithm=algorithm(program))

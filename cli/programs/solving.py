@@ -14,6 +14,7 @@ from typer import Option
 
 from ...errors import InputError, NoAnswerError
 from ...solvers.methods import METHODS, taking
+from ...solvers.ph.options import RHO_SETTERS, SPOKES, with_hedging
 from ..options import check_outputs
 from ..output import Json, emit, progress
 from ..signals import interruptible
@@ -83,7 +84,26 @@ def solve(
     iterations: Annotated[int | None, Option(help=_help("iterations", "stop after this many iterations."))] = None,
     plot: Annotated[Path | None, Option(metavar="PNG", help=_help("plot", "draw the convergence."))] = None,
     rho: Annotated[
-        float | None, Option(help=_help("rho", "the weight of disagreement."), show_default="from the problem")
+        str | None,
+        Option(
+            metavar="R|NAME",
+            help=_help("rho", f"the weight of disagreement, or mpi-sppy's setter of it: {', '.join(RHO_SETTERS)}."),
+            show_default="from the problem",
+        ),
+    ] = None,
+    spoke: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help=_help("spoke", f"add a spoke, with its ranks: {', '.join(SPOKES)}. Repeat it for more."),
+        ),
+    ] = None,
+    mip_gap: Annotated[
+        float | None,
+        Option(help=_help("mip-gap", "the relative gap of integer subproblems."), show_default="a fifth of --gap"),
+    ] = None,
+    mpisppy: Annotated[
+        str | None, Option(metavar='"FLAGS"', help=_help("mpisppy", "other flags of mpi-sppy's driver, in quotes."))
     ] = None,
     bundles: Annotated[
         int | None, Option(help=_help("bundles", "divide the tree into at least this many subproblems."))
@@ -118,9 +138,23 @@ def solve(
 
     wanted = tuple(flag for flag, path in {"out": out, "duals": duals, "plot": plot}.items() if path)
     request = Request(
-        method, gap, time_limit, ranks, iterations, rho, bundles, cuts, seed, sample, cvar, cvar_weight, wanted, started
+        method,
+        gap,
+        time_limit,
+        ranks,
+        iterations,
+        None,
+        bundles,
+        cuts,
+        seed,
+        sample,
+        cvar,
+        cvar_weight,
+        wanted,
+        started,
     )
     request = replace(request, solver=SolverChoice.of(solver, parsed_options(solver_option or ())))
+    request = with_hedging(request, rho, spoke or (), mip_gap, mpisppy)
     if choice := choose(source.load, request):
         check_outputs(choice.problem.sources, out, duals, cuts, plot=plot)
         with progress() if choice.method.iterative else interruptible() as show:
