@@ -122,7 +122,7 @@ def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solu
                     problem, program, units, settings, request.gap, request.ranks, report, request.cuts, method.name
                 )
                 try:
-                    outcome = verified(_marked(run(task), method.name), task, listed)
+                    outcome = verified(run(task), task, listed)
                     break
                 except Unverified as error:
                     outcome = _unsure(error, task, outcome, listed)
@@ -145,11 +145,6 @@ def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solu
         if method.name == "compact" and settings.solver.is_default
         else found
     )
-
-
-def _marked(outcome: Outcome, method: str) -> Outcome:
-    bare = outcome.bound is not None and outcome.duals is None and outcome.certificate is None and not outcome.word
-    return replace(outcome, word=f"method {method}") if bare and method == "ph" else outcome
 
 
 def _unsure(error: Unverified, task: Task, before: Outcome, listed: bool) -> Outcome:
