@@ -59,8 +59,11 @@ class Method:
             problem = problem if self.form == "own" else ProgramProblem(problem.outline())
         if self.form == "tree" and not problem.expandable():
             return problem.program().excess()
-        if self.form == "stages" and (cause := problem.dependence()) and not problem.program().lattice():
-            return f"the tree is dependent: {cause}, and this needs independent stages or a Markov chain"
+        if self.form == "stages" and (cause := problem.dependence()):
+            try:
+                problem.lattice_program()
+            except InputError:
+                return f"the tree is dependent: {cause}, and this needs independent stages or a Markov chain"
         own = getattr(import_module(f".{self.module}", __package__), "unsupported_reason", None)
         return own(problem) if own else None
 
