@@ -134,12 +134,12 @@ def scale() -> None:
             pd.DataFrame(paths.reshape(-1, len(SD)), index, [f"r{asset}" for asset in ASSETS]).to_csv(file)
             began = time.process_time()
             tree_from_paths(paths, BRANCHING)
-            seconds = time.process_time() - began
+            seconds, before = time.process_time() - began, sum(os.times()[2:4])
             done = run(
                 *PEGSC, "tree", "--paths", file, "--branching", "8,6,5", "--out", Path(folder, "t.csv"), "--json"
             )
-            rows.append((count, f"{seconds:.2f}", f"{done.seconds:.1f}", round(done.megabytes)))
-    print(table(rows, ("paths", "CPU s to reduce", "s for the command", "MB"), ">"))
+            rows.append((count, f"{seconds:.2f}", f"{sum(os.times()[2:4]) - before:.1f}", round(done.megabytes)))
+    print(table(rows, ("paths", "CPU s to reduce", "CPU s for the command", "MB"), ">"))
 
 
 if __name__ == "__main__":
