@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -52,10 +52,10 @@ def number(value: float) -> str:
     return text
 
 
-def numbers(values: Floats) -> list[str]:
-    """`number` for many values, of which few are usually distinct."""
+def numbers(values: Floats, text: Callable[[float], str] = number) -> list[str]:
+    """The `text` of many values, of which few are usually distinct."""
     distinct, which = np.unique(values, return_inverse=True)
-    return np.array([number(value) for value in distinct.tolist()], dtype=object)[which].tolist()
+    return np.array([text(value) for value in distinct.tolist()], dtype=object)[which].tolist()
 
 
 def rounded(values: Floats, digits: int | None) -> Floats:

@@ -1,5 +1,6 @@
 """A linear program as the lines of an LP file, in the part of CPLEX's format that all readers take alike."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -32,8 +33,15 @@ def lp_context(lp: LinearProgram, columns: Sequence[str], rows: Sequence[str], d
     }
 
 
+def _number(value: float) -> str:
+    """CBC takes a word that starts with a point for a name."""
+    return re.sub(r"^(-?)\.", r"\g<1>0.", number(value))
+
+
 def _terms(values: Floats, names: np.ndarray, columns: Indices) -> list[str]:
-    parts = zip(np.where(values < 0, "-", "+").tolist(), numbers(np.abs(values)), names[columns].tolist(), strict=True)
+    parts = zip(
+        np.where(values < 0, "-", "+").tolist(), numbers(np.abs(values), _number), names[columns].tolist(), strict=True
+    )
     return [f"{sign} {name}" if size == "1" else f"{sign} {size} {name}" for sign, size, name in parts]
 
 
@@ -48,8 +56,8 @@ def _rows(
     """Each row's name, lines, sense and right-hand side. Readers differ on a range, so that is two rows."""
     starts, taken = lp.row_start.tolist(), set(rows)
     has_low, has_high = np.isfinite(lp.below).tolist(), np.isfinite(lp.above).tolist()
-    lows = numbers(lp.rhs - np.where(has_low, lp.below, 0.0))
-    highs = numbers(lp.rhs + np.where(has_high, lp.above, 0.0))
+    lows = numbers(lp.rhs - np.where(has_low, lp.below, 0.0), _number)
+    highs = numbers(lp.rhs + np.where(has_high, lp.above, 0.0), _number)
     for at, name in enumerate(rows):
         lines = _lines(terms[starts[at] : starts[at + 1]]) or [nothing]
         if has_low[at] and has_high[at] and lows[at] == highs[at]:
@@ -68,8 +76,8 @@ def _bounds(lp: LinearProgram, columns: Sequence[str]) -> Iterator[str]:
     for at in np.flatnonzero((lp.lower != 0) | np.isfinite(lp.upper)).tolist():
         name, lower, upper = columns[at], float(lp.lower[at]), float(lp.upper[at])
         if lower == upper:
-            yield f"{name} = {number(lower)}"
+            yield f"{name} = {_number(lower)}"
         elif upper < np.inf:
-            yield f"{number(lower) if lower > -np.inf else '-inf'} <= {name} <= {number(upper)}"
+            yield f"{_number(lower) if lower > -np.inf else '-inf'} <= {name} <= {_number(upper)}"
         else:
-            yield f"{name} >= {number(lower)}" if lower > -np.inf else f"{name} free"
+            yield f"{name} >= {_number(lower)}" if lower > -np.inf else f"{name} free"

@@ -17,7 +17,7 @@ from .blaming import Trial
 from .reading_back import PEGSC, read_back
 from .results import Check
 from .subjects import WIDELY_READ, Subject
-from .traits import Traits, likely_cause, unsupported_reason
+from .traits import Traits, likely_cause, misreading, unsupported_reason
 
 # Reading back a linear program with fewer numbers than this takes less time than starting a process for it.
 _SMALL = 20_000
@@ -144,9 +144,12 @@ def _explained(solver: OutsideSolver, verdict: Verdict, trial: Trial, traits: Tr
     tested = made.agrees is False or (made.agrees and solver.described and verdict.solution)
     if not tested or solver is PEGSC or traits is None or made.status == FAILED:
         return made
+    if reason := misreading(solver, traits):
+        # The format leaves this point open, so the file means two things and nobody is wrong.
+        return replace(made, note=reason)
     wrong, evidence = None, ""
     with suppress(OutOfTime), deadline(trial.until, _SECONDS_TO_BLAME):
         wrong, evidence = trial.finding(verdict, bool(made.agrees))
     agrees = bool(made.agrees) and wrong is None
-    cause = "" if agrees or wrong == "pegsc" else likely_cause(solver, traits)
+    cause = "" if agrees or wrong == "pegsc" else likely_cause(traits)
     return replace(made, agrees=agrees, wrong=wrong, note="; ".join(filter(None, (made.note, evidence, cause))))

@@ -37,6 +37,7 @@ class Traits:
         tests = _OF_ANY | (_OF_SMPS if smps else {}) | (_OF_NETWORKS if subject.network is not None else {})
         tests |= _OF_SMPS_TEXT if smps and own_text else {}
         tests |= _OF_MPS_TEXT if own_text and (smps or subject.format == "mps") else {}
+        tests |= _OF_LP_TEXT if own_text and subject.format == "lp" else {}
         try:
             return trait in tests and bool(tests[trait](self))
         except InputError:
@@ -145,6 +146,10 @@ _OF_MPS_TEXT: Tests = {
     "negative_upper_bound": lambda it: it.mps.freed_below,
     "objsense_max": lambda it: it.mps.sign < 0,
 }
+_OF_LP_TEXT: Tests = {
+    "lp_constant": lambda it: it.core.columns[-1].startswith("CONSTANT"),
+    "leading_point": lambda it: re.search(r"(?m)^[^\\\n]*(?<![\w.])\.\d", source_text(it.subject.files[0])),
+}
 _OF_SMPS_TEXT: Tests = {
     "blanks_in_names": lambda it: not (it.mps, it.time, it.stoch),
     "explicit_time": lambda it: len(it.time) > 1 or any(len(card.fields) != 3 for card in it.time[0].cards),
@@ -172,7 +177,7 @@ _OF_SMPS_TEXT: Tests = {
     "partial_blocks": _partial_blocks,
     "elements_in_one_row": _elements_in_one_row,
 }
-TRAITS = (*_OF_ANY, *_OF_NETWORKS, *_OF_SMPS, *_OF_MPS_TEXT, *_OF_SMPS_TEXT)
+TRAITS = (*_OF_ANY, *_OF_NETWORKS, *_OF_SMPS, *_OF_MPS_TEXT, *_OF_LP_TEXT, *_OF_SMPS_TEXT)
 
 
 def unsupported_reason(solver: OutsideSolver, subject: Subject, traits: Traits | None) -> str | None:
@@ -186,14 +191,16 @@ def unsupported_reason(solver: OutsideSolver, subject: Subject, traits: Traits |
     return next((reason for trait, reason in known.items() if traits.has(trait)), None)
 
 
-def likely_cause(solver: OutsideSolver, traits: Traits) -> str:
-    """Why a solver may have made something else of a file."""
+def misreading(solver: OutsideSolver, traits: Traits) -> str | None:
+    return next((reason for trait, reason in solver.misreads.items() if traits.has(trait)), None)
+
+
+def likely_cause(traits: Traits) -> str:
+    """What in a file's numbers may have led a solver astray."""
     subject, program, core = traits.subject, traits.program, traits.core
     if subject.network is not None and subject.source != "original":
         whole = in_whole_numbers(subject.network)
         return "the file's integers are rounded" if whole.amount_rounding or whole.cost_rounding else ""
-    if misreading := next((reason for trait, reason in solver.misreads.items() if traits.has(trait)), None):
-        return misreading
     if (program.sizes[core.span["matrix"]][core.integer[core.entry_column]] >= _BIG_M).any():
         return "a big-M may slip through its tolerance for integers"
     costs = program.sizes[core.span["cost"]]

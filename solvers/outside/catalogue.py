@@ -32,6 +32,7 @@ _REPEATED = {"repeated_coefficient": "adds up a repeated coefficient"}
 _KEEPS_ZERO = {"negative_upper_bound": "keeps the lower bound of 0 under a negative upper bound"}
 _MINIMISES = {"objsense_max": "ignores OBJSENSE, and minimises"}
 _CROSSED = {"crossed_bounds": "reads no lower bound above its upper bound"}
+_LP_CONSTANT = {"lp_constant": "may misread a constant in the objective"}
 _COIN_MISREADS = _MINIMISES | _SCATTERED
 _GLPK: dict[str, Any] = {
     "declines": {"negative_arc_bound": "reads no negative lower bounds"},
@@ -106,7 +107,9 @@ FREE = (
         drivers.coin_command("cbc"),
         drivers.coin_verdict,
         declines=_CROSSED,
-        misreads=_COIN_MISREADS,
+        misreads=_COIN_MISREADS
+        | _LP_CONSTANT
+        | {"leading_point": "takes a number that starts with a point for a name"},
         has_strict=True,
     ),
     _program(
@@ -122,11 +125,11 @@ FREE = (
     ),
 )
 COMMERCIAL = (
-    _package("Gurobi", "gurobipy", "mps lp", has_strict=True),
-    _package("CPLEX", "cplex", "mps lp", has_strict=True),
-    _package("Xpress", "xpress", "mps lp", has_strict=True),
+    _package("Gurobi", "gurobipy", "mps lp", misreads=_SCATTERED | _LP_CONSTANT, has_strict=True),
+    _package("CPLEX", "cplex", "mps lp", misreads=_SCATTERED, has_strict=True),
+    _package("Xpress", "xpress", "mps lp", misreads=_SCATTERED | _REPEATED, has_strict=True),
 )
-HIGHS = _package("HiGHS", "highspy", "mps lp", has_strict=True)
+HIGHS = _package("HiGHS", "highspy", "mps lp", misreads=_SCATTERED | _KEEPS_ZERO, has_strict=True)
 """Our own answers come from HiGHS, so `check` asks it only by name."""
 SOLVERS = (*FREE, *COMMERCIAL, HIGHS)
 

@@ -14,6 +14,9 @@ from .solver import ANSWERS, REFUSED, STOPPED, Output, Run, Verdict, complaint
 
 Words = list[str | Path]
 
+_COIN_INFINITY = 1e18
+"""Some versions of CBC call an unbounded program optimal, far out along its ray."""
+
 
 def package_command(function: str, module: str) -> Callable[[Run], Words]:
     """The command that calls a function of `packages`."""
@@ -94,9 +97,11 @@ def coin_command(program: str) -> Callable[[Run], Words]:
 
 def coin_verdict(output: Output) -> Verdict | None:
     printed, file, binary = output.printed, output.folder / "answer", output.folder / "binary"
+    if re.search(r"There were -?[1-9]\d* errors|read with [1-9]\d* errors", printed):
+        return None
     if found := re.search(r"^.*(No match for|Unrecognized parameter|was provided for|has value).*", printed, re.M):
         return Verdict(REFUSED, note=f"does not take an option: {found[0].strip()}")
-    if not file.exists() or re.search(r"There were [1-9]\d* errors|read with [1-9]\d* errors", printed):
+    if not file.exists():
         return None
     with file.open(encoding="latin-1") as lines:
         ending = next(lines, "").partition(" - objective")[0].strip().lower()
@@ -106,6 +111,8 @@ def coin_verdict(output: Output) -> Verdict | None:
         return Verdict("infeasible")
     if not binary.exists() or "no integer solution" in ending:
         return Verdict(STOPPED, note=ending or "stopped with no solution")
+    if np.abs(_coin_solution(binary).values).max(initial=0) >= _COIN_INFINITY:
+        return Verdict(STOPPED, note="stopped at values that stand for infinity")
     minimum = float(np.fromfile(binary, count=1, offset=8)[0])
     verdict = Verdict("optimal", minimum, solution=partial(_coin_solution, binary))
     if ending != "optimal" and (found := re.search(r"^Lower bound: +([-+\d.e]+)$", printed, re.M)):

@@ -2,6 +2,8 @@
 
 import csv
 import gzip
+import shutil
+import subprocess
 from pathlib import Path
 
 import highspy
@@ -50,6 +52,11 @@ def in_glpk(file):
     return glp.glp_mip_obj_val(problem)
 
 
+def in_cbc(file):
+    subprocess.run(["cbc", file, "-solve", "-solution", "cbc.txt"], check=True, capture_output=True)
+    return float(Path("cbc.txt").read_text().split("\n")[0].split()[-1])
+
+
 def everywhere(problem):
     written = write(problem, "lp", "out")
     readers = (in_highs, in_scip, in_glpk, lambda file: solve(file).objective)
@@ -73,6 +80,8 @@ def test_every_public_problem_keeps_its_optimum_through_lp(public_data):
 def test_random_programs_keep_their_optimum_through_lp(seed, tmp_path):
     sample = random_sample(seed, kinds=KINDS, block_size=2)
     assert everywhere(load_problem(sample.save(tmp_path, "BLOCKS"))) == approx([sample.optimum()] * 4, rel=1e-7)
+    if shutil.which("cbc"):
+        assert in_cbc("out/r.lp") == approx(in_highs("out/r.lp"), rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["inflow", "E5", "1st", "free", "End", "a-b", "x<1>", "nan", "st", "bin", "x" * 150])

@@ -26,8 +26,8 @@ from .placing import placements
 
 _MOST_ROUNDING = 1e-3
 """If the digits leave more of the objective open than this share, they are too few to call a solution optimal."""
-_WORTH_A_START = 20_000
-"""From this many numbers, the optimum is found sooner by starting from the solution."""
+_WORTH_A_START, _FEW_MISSES = 20_000, 100
+"""From this many numbers, the optimum is found sooner by starting from a solution with no more than these misses."""
 
 
 class _Range(NamedTuple):
@@ -80,7 +80,7 @@ def judged(problem: Problem, given: SolutionFile, files: Sequence[Path], clock: 
     measure = measured(problem, given, files)
     sign, notes = measure.placed.program.sign, list(measure.placed.notes)
     miss, worth = _worth(measure, clock, seed, notes)
-    ours = _optimum(problem, measure, miss.allowed, clock, seed)
+    ours = _optimum(problem, measure, clock, seed)
     best = _Range.of(ours, sign)
     room = max(TOLERANCE * abs(best.value or 0.0), target_of(ours).slack)
     if not measure.placed.complete and miss.allowed and _may_be_rounded_optimum(measure, worth, best, room):
@@ -145,11 +145,11 @@ def _worth(measure: Measure, clock: Clock, seed: int, notes: list[str]) -> tuple
     return measure.miss, worth
 
 
-def _optimum(problem: Problem, measure: Measure, feasible: bool, clock: Clock, seed: int) -> Solution:
+def _optimum(problem: Problem, measure: Measure, clock: Clock, seed: int) -> Solution:
     request = Request(time_limit=seconds_left(clock), seed=seed or None)
     placed = measure.placed
     linear = measure.problem is problem and placed.complete and not measure.lp.integer.any()
-    if feasible and linear and placed.program.size >= _WORTH_A_START:
+    if measure.miss.count <= _FEW_MISSES and linear and placed.program.size >= _WORTH_A_START:
         request = replace(request, method="compact", start=(measure.values, measure.rounding))
     with warnings.catch_warnings(action="ignore"):
         try:
