@@ -129,7 +129,7 @@ def _draw_payments(axes: Axes, decision: Decision, cash: Floats, named: int) -> 
             taken[one.name] = row
             name = printable(one.name if len(one.name) <= 18 else f"{one.name[:17]}…")
             side = "left" if row < 0.6 * len(cash) else "center"
-            place = {"xytext": (3, -16), "textcoords": "offset points", "ha": side, "in_layout": False}
+            place = {"xytext": (3, -16), "textcoords": "offset points", "ha": side, "in_layout": False, "zorder": 5}
             axes.annotate(name, (row, cash[row]), fontsize=8, color=_INK, path_effects=_HALO, **place)  # type: ignore[arg-type]
 
 

@@ -116,7 +116,7 @@ class Wording:
         ):
             close += ", before what is still to be posted"
         debt = money(decision.debt) if self.terms.overdraft else self.money(decision.debt)
-        return f"{close}." + f" The debt on {self.credit} is {debt}." * bool(self.terms.credit or decision.debt)
+        return f"{close}." + f" The debt on {self.credit} is {debt}." * bool(decision.debt or decision.repay)
 
     def payment(self, item: Item) -> tuple[str, str, str]:
         """Its name, its amount, and when it is due with what is unsure about it."""

@@ -19,7 +19,7 @@ class Line(NamedTuple):
 
 def week_lines(decision: Decision) -> list[Line]:
     """From each week's opening cash to its closing cash, and then the range of that and the funds behind it."""
-    weeks, words = decision.weeks, Wording(decision)
+    weeks = decision.weeks
     opening = [decision.cash, *(week.cash for week in weeks[:-1])]
     landing = [week.cash - week.net - before for week, before in zip(weeks, opening, strict=True)]
     lines = [Line("Opening cash", opening, "balance")]
@@ -32,7 +32,7 @@ def week_lines(decision: Decision) -> list[Line]:
         Line("Closing cash", [week.cash for week in weeks], "balance"),
         Line("5% low", [week.low for week in weeks], "range"),
         Line("95% high", [week.high for week in weeks], "range"),
-        Line(words.funds.capitalize(), [week.funds for week in weeks], "balance"),
+        Line("Funds in all", [week.funds for week in weeks], "balance"),
     ]
 
 

@@ -23,8 +23,8 @@ _EVIDENCE = {-1: 3.0, 1: 5.5}
 """The nats that a payment's calendar must save, and a receipt's: cash is spent on the strength of a receipt."""
 _EXPLAINED = 0.7
 """The share of a text's money that its calendar must explain."""
-_DAILY = 0.9
-"""The share of business days on which a daily stream has a row."""
+_DAILY, _EVERY_DAY = 0.5, 0.9
+"""The share of business days from which a text that keeps to no calendar is daily, and from which none is sought."""
 _LARGE = 10
 _CATEGORIES = {
     "Tax": r"\b(tax(es)?|vat|irs|hmrc|paye|eftps|iva|tva|ust|gst|btw)\b|steuer|finanzamt|impuesto|impot|urssaf",
@@ -117,13 +117,17 @@ class _Search:
         self._history, self._least, self._calendars = history, least, Calendars(history)
         self._owner: dict[int, str] = {}
         self._explained: set[int] = set()
+        self._frequent: set[int] = set()
+        """The rows of known daily texts, among which a stream with a longer text may still be found."""
         self._fitted: dict[tuple[str, int, bool], _Stream | None] = {}
 
     def pass_over(self, known: Sequence[str], rows: Sequence[Entry]) -> None:
-        texts = [(id(row), searchable(row.cells)) for row in rows] if known else []
+        texts = [(row, searchable(row.cells)) for row in rows] if known else []
         for key in {searchable([text]) for text in known}:
-            self._own(key, held := [row for row, cells in texts if key in cells])
-            self._explained.update(held)
+            held = [row for row, cells in texts if key in cells]
+            self._own(key, map(id, held))
+            frequent = len({row.date for row in held}) >= _DAILY * len(self._history)
+            (self._frequent if frequent else self._explained).update(map(id, held))
 
     def take(self, groups: Sequence[Group], daily: bool) -> None:
         """Lazily: a text is fitted only once the most that it could save is more than any other is known to."""
@@ -154,7 +158,8 @@ class _Search:
     def _stream(self, group: Group, daily: bool) -> _Stream | None:
         """What a text makes of the rows that no longer text has. It may not take rows that are explained already."""
         rows = tuple(row for row in group.rows if len(self._owner.get(id(row), "")) < len(group.key))
-        if len(rows) < 2 or sum(id(row) in self._explained for row in rows) > 0.1 * len(rows):
+        taken = sum(id(row) in self._explained or (daily and id(row) in self._frequent) for row in rows)
+        if len(rows) < 2 or taken > 0.1 * len(rows):
             return None
         if (key := (group.key, len(rows), daily)) not in self._fitted:
             group, amounts = replace(group, rows=rows), defaultdict[int, float](float)
@@ -175,7 +180,10 @@ class _Search:
         sign = 1 if sum(amounts.values()) > 0 else -1
         small = min(self._least, max(map(abs, amounts.values())) / 10)
         large = {row for row, amount in amounts.items() if amount * sign >= max(small, 1e-9)}
-        if not 2 <= len(large) < _DAILY * len(self._history) or sign * median(map(amounts.get, large)) < self._least:
+        if (
+            not 2 <= len(large) < _EVERY_DAY * len(self._history)
+            or sign * median(map(amounts.get, large)) < self._least
+        ):
             return None
         series, saving = self._calendars.explain(large)
         days = {row for one in series for row in one.rows}

@@ -60,6 +60,9 @@ def past_weeks(
     """Each week's streams are learnt from the rows before it. With `refit`, the model has seen none of the weeks."""
     if not (starts := _starts(history)):
         return ()
+    if schedule:  # `init` dates a line on its latest payment, but it was as well known on the dates before that.
+        lines = (line.begun_by(history.dates[0]) if line.repeat and line.match else line for line in schedule.payments)
+        schedule = replace(schedule, payments=tuple(lines))
     with warnings.catch_warnings(action="ignore", category=PegscWarning):  # Today's decision has given them.
         if refit:
             earlier, kind = history[: starts[0]], model.kind if starts[0] >= FEWEST_ROWS[model.kind] else "normal"

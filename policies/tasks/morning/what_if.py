@@ -31,7 +31,8 @@ class Changes:
         """Each change in words."""
         for name, days in self.late.items():
             yield f"{name} comes {abs(days)} business day{'s' * (abs(days) != 1)} {'earlier' if days < 0 else 'later'}"
-        yield from (f"{name} is {100 * factor:g}% of what is expected" for name, factor in self.scale.items())
+        for name, factor in self.scale.items():
+            yield f"the amounts of {name} are {abs(100 * factor - 100):.6g}% {'lower' if factor < 1 else 'higher'}"
         for day, amount in self.add.items():
             yield f"{abs(amount):,.15g} more {'is paid' if amount < 0 else 'comes in'} on {day}"
 

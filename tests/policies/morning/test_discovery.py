@@ -107,6 +107,14 @@ def test_texts_that_overlap_are_told_apart():
     )
 
 
+def test_a_new_stream_is_found_among_the_rows_of_a_known_daily_text():
+    draw, dates = random.Random(0), CALENDAR.after(date(2023, 1, 2), 130)
+    rows = [(day, draw.gauss(-2000, 500), f"DIRECT DEBIT {draw.randrange(999)}") for day in dates]
+    rows += planted(draw, dates, Payment(date(2023, 3, 9), -9000, "DIRECT DEBIT NEW LOAN", "monthly"))
+    found = recurring_payments(statement(rows, dates), ["direct debit"])
+    assert [(line.match, line.category) for line in found] == [("DIRECT DEBIT NEW LOAN", "Debt service")]
+
+
 def test_a_run_of_many_rows_is_one_stream_named_by_its_description():
     draw, dates = random.Random(0), CALENDAR.after(date(2023, 1, 2), 250)
     names = ["".join(draw.choices(string.ascii_uppercase, k=6)) for _ in range(40)]

@@ -51,6 +51,7 @@ def test_the_suggestions_are_accepted_by_removing_a_mark(pegsc):
     assert instance.history.total == pytest.approx(1_148_641.71)
     assert {(each.match, each.repeat) for each in instance.schedule.payments} == {
         ("PAYROLL", "monthly"), ("PAYROLL", "month-end"), ("RENT", "monthly"), ("ESTIMATED TAX", "yearly"),
+        ("CUSTOMER RECEIPT", "daily"),
     }  # fmt: skip
     pegsc("init", "--from", FAULTS / "company-swept.csv", *TERMS, "--accept", "--force")
     assert tomllib.loads(Path("cash.toml").read_text()) == tomllib.loads(text)

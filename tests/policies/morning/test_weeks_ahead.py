@@ -47,7 +47,7 @@ def test_the_funding_need_of_sure_flows_is_their_deepest_lack(account):
     funding = decided("idle", weeks=14)[0].funding
     # By 6 June: 7 wages, 3 pensions, 3 receipts and 69 days of trade, against 700,000.
     assert funding.need == pytest.approx(2_100_000 + 150_000 - 1_200_000 - 69_000 - 700_000, abs=1)
-    assert (funding.first, funding.worst) == (date(2025, 6, 6),) * 2
+    assert (funding.first, funding.worst) == (date(2025, 5, 9), date(2025, 6, 6))
 
 
 def test_unused_credit_counts_and_a_deposit_only_once_it_matures(account):
@@ -111,9 +111,9 @@ def test_what_cannot_be_asked_is_refused_before_anything_is_recorded(account, pe
 
 
 def firm_rows(days=130):
-    """Sales on most days, and a supplier run of 40,000 on Thursdays."""
+    """Sales on a third of the days, and a supplier run of 40,000 on Thursdays."""
     draw, dates = random.Random(0), Calendar().after(date(2024, 9, 1), days)
-    rows = [(day, "Shop sales", round(draw.gauss(10_000, 500), 2)) for day in dates if day.day % 5]
+    rows = [(day, "Shop sales", round(draw.gauss(24_000, 500), 2)) for day in dates if draw.random() < 1 / 3]
     rows += [(day, "Supplier run", -40_000) for day in dates if day.weekday() == 3]
     return sorted([*rows, *((day, "Sundry", round(draw.gauss(0, 300), 2)) for day in dates)])
 
@@ -123,7 +123,17 @@ def test_rows_that_are_no_stream_can_be_scaled():
     draft_instance("statement.csv", "cash.toml", accept=True)
     decision = decided("idle", scale={"shop sales": 0.5})[0]
     base, other = (sum(week.net for week in case.weeks) for case in (decision, decision.what_if))
-    assert base - other == pytest.approx(0.5 * 65 * 0.8 * 10_000, rel=0.05)
+    sales = sum(amount for day, text, amount in firm_rows() if text == "Shop sales" and day >= date(2024, 12, 2))
+    assert base - other == pytest.approx(sales / 2, rel=0.1)
+
+
+def test_the_look_back_expects_a_stream_before_the_date_of_its_line():
+    rent = [(date(2024 + month // 12, month % 12 + 1, 10), "Rent", -90_000) for month in (8, 9, 11, 12, 13)]
+    rent.append((date(2024, 11, 11), "Rent", -90_000))
+    write_statement(sorted(firm_rows() + rent))
+    draft_instance("statement.csv", "cash.toml", accept=True)
+    misses = [week.misses["Rent"] for week in decided("idle", weeks=1)[0].past_weeks() if "Rent" in week.misses]
+    assert len(misses) >= 2 and max(map(abs, misses)) < 20_000
 
 
 def test_the_look_back_puts_a_miss_down_to_its_stream_and_knew_nothing_of_it():
