@@ -49,6 +49,8 @@ class Buffer:
 
     `minimum` is the present one, on average, and `minimum_risk` the share of days that would use it all up.
     `yearly_rate` is what a unit earns abroad in a year. `risks` and `buffers` trace other choices.
+    For a firm in debt it is what a unit costs to borrow. `with_credit` is the buffer while credit is unused, if that
+    is quicker than a withdrawal.
     """
 
     buffer: float
@@ -62,6 +64,7 @@ class Buffer:
     model: FlowModel
     without_scheduled: bool
     breaches: Breaches | None
+    with_credit: float | None = None
 
     @property
     def yearly_cost(self) -> float:
@@ -97,23 +100,30 @@ def buffer(
         )
         year = state.calendar.between(state.recent[-1] + timedelta(1), state.recent[-1] + timedelta(365))
         minimum = _present_minimum(instance, flow_model, past)
-        rates = instance.terms.dated(year, state.calendar).daily("interest_rate", 1, len(year) - 1)
+        terms = instance.terms.dated(year, state.calendar)
+        owes = terms.opening_debt or (terms.overdraft and terms.opening_cash < 0)
+        rates = terms.borrowing_cost(len(year)) if owes else terms.daily("interest_rate", 1, len(year) - 1)
     delay, marked = instance.terms.delays["withdraw"], past is not None and past.scheduled is not None
     streams = instance.schedule.streams(past, state.calendar) if instance.schedule else None
     outflows = _simulated_outflows(state, streams, len(year), delay, _DAYS_DRAWN, seed)
     found, *buffers = np.quantile(outflows, 1 - np.append(risk, _CURVE)).tolist()
+    with_credit, floor = None, minimum + terms.overdraft
+    if terms.credit and (notice := terms.credit.delay) < delay:
+        quicker = _simulated_outflows(state, streams, len(year), notice, _DAYS_DRAWN_A_REVIEW, seed)
+        with_credit = float(np.quantile(quicker, 1 - risk))
     return Buffer(
         buffer=found,
         risk=risk,
         delay=delay,
         minimum=minimum,
-        minimum_risk=float(np.mean(outflows > minimum)),
+        minimum_risk=float(np.mean(outflows > floor)),
         yearly_rate=float(rates.sum()),
         risks=_CURVE,
         buffers=np.array(buffers),
         model=flow_model,
         without_scheduled=flow_model.without_scheduled or bool(instance.schedule) or marked,
-        breaches=_breaches(past, instance.schedule, flow_model, delay, minimum, risk, seed) if past and delay else None,
+        breaches=_breaches(past, instance.schedule, flow_model, delay, floor, risk, seed) if past and delay else None,
+        with_credit=with_credit,
     )
 
 

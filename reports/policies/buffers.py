@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def buffer_data(review: "Buffer") -> dict[str, Any]:
-    keys = ("buffer", "minimum", "yearly_cost", "risk", "delay", "minimum_risk", "yearly_rate")
+    keys = ("buffer", "minimum", "yearly_cost", "risk", "delay", "minimum_risk", "yearly_rate", "with_credit")
     pairs = zip(review.risks.tolist(), review.buffers.tolist(), strict=True)
     return {key: getattr(review, key) for key in keys} | {
         "breach_rate": review.breaches and review.breaches.rate,
@@ -34,6 +34,12 @@ def buffer_text(review: "Buffer") -> str:
         * review.without_scheduled
         + " The minimum is under the buffer." * (review.minimum < review.buffer)
     ]
+    if review.with_credit is not None:
+        held = f"only {figure(review.with_credit, 3)}" if review.with_credit else "none"
+        notes.append(
+            f"Credit arrives sooner than a withdrawal. While {figure(review.buffer - review.with_credit, 3)} of it is "
+            f"unused, cash needs to hold {held} of the buffer."
+        )
     if tested := review.breaches:
         notes.append(
             f"Out of sample, on the {tested.days:,} days from {tested.first}, a buffer set every {tested.review} days "

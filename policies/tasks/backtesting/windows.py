@@ -21,7 +21,6 @@ from ...ledger import (
     Scenarios,
     Treasury,
     check_days,
-    money,
     play,
     prefixed,
     quiet,
@@ -175,7 +174,7 @@ class _Replay:
                 policy = tunings[0].policy
             book = replayed(policy, scenarios, step)
             over_idle, over_own = (
-                book.utility - at_rest.utility,
+                book.funded_utility - at_rest.funded_utility,
                 own.gains(policy, treasury, rows, step).tolist() if own else (),
             )
             runs = tuple(runs_of(policy, book, hindsight))
@@ -183,14 +182,10 @@ class _Replay:
         return records
 
     def _past_transfers(self, treasury: Treasury) -> PastTransfers | None:
-        if self.history.transfers is None or not self.history.transfers.any():
+        if not any(each is not None and each.any() for each in (self.history.transfers, self.history.financing)):
             return None
         own = PastTransfers(self.history, treasury, self.starts[0])
-        if own.raised > 1e-9 * abs(self.history.transfers).max():
-            self.doubts[:] = [
-                f"The past withdrawals need {money(own.raised)} more abroad than the instance states. The comparison "
-                "with them takes that as having been there."
-            ]
+        self.doubts[:] = own.doubts
         return own
 
 
