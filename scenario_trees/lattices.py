@@ -116,17 +116,18 @@ def recombined(levels: Sequence[Level]) -> tuple[Level, ...] | None:
     return markov_levels(stages[::-1])
 
 
-def autoregressive_levels(ar: float, sigma: float, sizes: Sequence[int]) -> tuple[Level, ...]:
+def autoregressive_levels(ar: float, sigma: float | Sequence[float], sizes: Sequence[int]) -> tuple[Level, ...]:
     """The lattice of x' = ar x + sigma e, from x = 0, with the right conditional mean and variance at every node.
 
-    `sizes` is for the stages after the first. One of size 1 has no shock, and from the first that has one each stage
+    `sizes`, and `sigma` if it is a list, are for the stages after the first.
+    One of size 1 has no shock, and from the first that has one each stage
     has as many Markov states as the largest size. This is Rouwenhorst's method, with a spread that grows by stage: x is
     a sum of coins, of which each keeps its side with a probability that gives the correlation.
     """
     coins, spread = max(sizes, default=1) - 1, 0.0
     stages = [(np.zeros((1, 1)), np.ones((1, 1)), np.zeros(1, dtype=np.intp))]
-    for size in sizes:
-        before, spread = spread, math.hypot(ar * spread, sigma * (size > 1))
+    for size, own in zip(sizes, np.broadcast_to(sigma, len(sizes)).tolist(), strict=True):
+        before, spread = spread, math.hypot(ar * spread, own * (size > 1))
         if not spread:
             stages.append((np.zeros((1, 1)), np.ones((len(stages[-1][0]), 1)), np.zeros(1, dtype=np.intp)))
             continue
