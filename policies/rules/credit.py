@@ -159,7 +159,7 @@ def credit_reason(
             said.append(f"For now, {name} costs less than a withdrawal's fees.")
         said.append("That is all that is left of its limit." * (draw >= unused + repay))
     elif invest and ahead.carry.max() <= 0:
-        said.append(f"No debt is left, and {money(invest)} will be spare for long enough to earn its fees.")
+        said.append(f"{'Another ' * bool(repay)}{money(invest)} will be spare for long enough to earn its fees.")
         said.append(f"If cash falls short, {name} covers it until a withdrawal lands." * (notice <= delay))
     if not said:
         lacking = room[min(notice, len(room) - 1)] < floor[-1] - today.terms.overdraft and unused <= 0

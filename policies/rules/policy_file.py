@@ -63,10 +63,15 @@ def _in_use(terms: CashTerms) -> dict[str, Any]:
 
 
 def warn_of_other_terms(policy: Policy, treasury: Treasury) -> None:
-    """Warn where a policy meets another timing, delay or fixed fees than those it was tuned for."""
+    """Warn where a policy meets another timing, delay, credit limit or fixed fees than those it was tuned for."""
     tuned = policy.tuned_for or {}
     cash = tuned["cash"] if isinstance(tuned.get("cash"), dict) else {}
     pairs = {"timing": (tuned.get("timing"), treasury.timing), "delay": (cash.get("delay"), treasury.terms.delay)}
+    for key in ("invest_delay", "withdraw_delay") if cash else ():
+        if key in cash or getattr(treasury.terms, key) is not None:
+            pairs[key] = cash.get(key, cash.get("delay")), treasury.terms.delays[key.removesuffix("_delay")]
+    if cash and isinstance(credit := cash.get("credit", {}), dict):
+        pairs["a credit limit of"] = credit.get("limit", 0.0), treasury.terms.credit_limit
     if isinstance(treasury.terms.minimum, float) and isinstance(cash.get("minimum"), float) and _fixed_level(policy):
         pairs["minimum"] = cash["minimum"], treasury.terms.minimum
     for key in ("invest_fixed_fee", "withdraw_fixed_fee", "smallest_transfer") if cash else ():

@@ -73,7 +73,7 @@ def frontier(
     blanks = load_policies(policies, parameters)
     treasury = simulated_treasury(instance, model, days, history, start, timing)
     pilot = next(simulated(treasury, PILOT_PATHS, seed, TUNING))
-    minimum = float(pilot.minimum.mean())
+    minimum = float(pilot.minimum.mean()) - treasury.terms.overdraft
 
     def point(policy: Policy, aim: Aim, change: float = 0.0) -> Point:
         moved, limit = _moved(treasury, change), aim.risk if policy.unset else None
@@ -95,6 +95,10 @@ def frontier(
 
 
 def _moved(treasury: Treasury, change: float) -> Treasury:
+    """The treasury with its minimum raised. Under an overdraft that is the floor, and so the limit is lowered."""
+    if (credit := treasury.terms.credit) and treasury.terms.overdraft:
+        return treasury.with_terms(credit=replace(credit, limit=credit.limit - change))
+
     def raised(values: Any) -> Any:
         return tuple((np.array(values) + change).tolist()) if np.ndim(values) else values + change
 

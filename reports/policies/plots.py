@@ -104,7 +104,7 @@ def label_days(axes: Axes, runs: Sequence[Run], count: int = 6) -> None:
 
 def _heading(axes: Axes, title: str) -> None:
     axes.set_title(title)
-    axes.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, borderpad=0.1)
+    axes.legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, borderpad=0.1)
 
 
 def _amounts(axes: Axes) -> None:

@@ -14,6 +14,7 @@ from policy_cases import bank, drawn_history, ready, save_history
 from pegsc.errors import InputError, PegscWarning
 from pegsc.flows import Entry, History, load_model
 from pegsc.instances import load_instance
+from pegsc.models import Credit
 from pegsc.policies import backtest, compare, evaluate, load_policy, run
 from pegsc.reports.backtest.page import write_report
 from pegsc.solvers import solve
@@ -200,3 +201,51 @@ def test_a_policy_is_called_unsafe_only_on_evidence(bad, tmp_path):
     if bad in (1, 3):
         text = page_text(result, tmp_path)
         assert ("unsafe" in text, "idle would have earned" in text) == (bad == 3, bad == 3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_window_opens_with_the_real_debt_and_the_orders_under_way(seed):
+    random = np.random.default_rng(seed)
+    (out, back, notice), flows = (
+        random.integers(3, size=3).tolist(),
+        random.normal(np.tile([-90] * 9 + [90] * 9, 4), 60),
+    )
+    credit = Credit(5000, rate=0.003, unused_rate=0.0001, delay=notice)
+    instance = company(invest_delay=out, withdraw_delay=back, opening_abroad=0.0, credit=credit)
+    made = run(replace(instance, known=tuple(flows)), load_policy("target", balance=900))
+    moves = np.array([-made.invest, np.roll(made.withdraw, back), np.roll(made.draw, notice), -made.repay])[:, :60]
+    history = replace(
+        account(flows[:60], moves[:2].sum(axis=0)), financing=moves[2:].sum(axis=0), balances=made.cash[:60]
+    )
+    rows = [
+        Entry(day, amount, own=kind < 2, financing=kind > 1)
+        for day, amounts in zip(history.dates, moves.T, strict=True)
+        for kind, amount in enumerate(amounts)
+    ]
+    seen = []
+
+    def position(today):
+        return np.hstack([today.cash, today.abroad, today.debt, *today.arriving_cash, *today.arriving_abroad]).tolist()
+
+    def own_orders(today):
+        if len(today.cash) > 1:
+            return 0, 0
+        seen.extend([position(today)] * (today.day == 1))
+        day = history.row(today.date)
+        return made.invest[day], made.withdraw[day], {}, made.draw[day], made.repay[day]
+
+    result = backtest(instance, [own_orders], replace(history, entries=tuple(rows)), 5, start=history.dates[0])
+    assert made.repay.any() and made.invest.any() and result.policies[0].over_own == pytest.approx([0] * 12, abs=1e-9)
+    assert np.array(seen) == pytest.approx(np.array([position(today) for today in made._todays[:60:5]]))
+
+
+def test_the_page_opens_with_the_gain_in_money_and_the_days_short(tmp_path):
+    # Doing nothing lacks 100 for ten days, at 0.3% a day. The policy draws 50, which is all there is, and pays as much.
+    terms = {"opening_abroad": 0.0, "credit": Credit(50, rate=0.003), "firm": "Smith & <Sons>", "currency": "EUR"}
+    history = account(np.append(-1000.0, np.zeros(9)))
+    result = backtest(company(**terms), [load_policy("target", balance=100)], history, 10, start=history.dates[0])
+    assert result.policies[0].over_idle == pytest.approx([0])
+    text = page_text(result, tmp_path)
+    assert "Smith &amp; &lt;Sons&gt;: cash policy backtest" in text
+    opening = text.index("Cash fell short of the minimum on 10 of 10 days, by at most EUR 50.")
+    assert text.index("In a year, after fees and the cost of credit") < opening < text.lower().index("regret")

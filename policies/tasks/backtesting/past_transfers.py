@@ -47,7 +47,6 @@ class PastTransfers:
         saved, owed = (max(-float(each[first_row:].min()), 0.0) for each in (abroad, debt))
         self._abroad, self._debt = (abroad + saved).clip(0.0), (debt + owed).clip(0.0)
         self._limit = max(terms.credit_limit, float(self._debt[first_row:].max()))
-        self.raised = saved
         needs = {
             "withdrawals need {} more abroad": saved,
             "repayments need {} more debt": owed,
