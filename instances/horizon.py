@@ -16,7 +16,8 @@ from ..models.cash.rates import accrued
 from ..models.cash.terms import NEEDS_DATES, CashTerms
 from ..scenario_trees import FlowTree
 from ..scenario_trees.growth import GrownTree, grow
-from ..scenario_trees.rates import with_rates
+from ..scenario_trees.levels import MAX_NODES, node_counts
+from ..scenario_trees.rates import MAX_RATE_STATES, on_lattice, rate_paths, with_rates
 
 if TYPE_CHECKING:
     from .instance import Instance
@@ -120,7 +121,15 @@ def _grown(instance: "Instance", model: FlowModel) -> GrownTree:
         expected, weight = (accrued(rate, dates, terms.day_count) for rate in (terms.yearly_rate, 1.0))
     else:
         expected = terms.daily("interest_rate", days)
-    return with_rates(tree, instance.rule, instance.rates, expected, weight)
+    tree = with_rates(tree, instance.rule, instance.rates, expected, weight)
+    if not tree.rates_persist or sum(node_counts(tree.levels)) <= MAX_NODES:
+        return tree
+    if rate_paths(tree) > MAX_RATE_STATES:
+        message = (
+            "the tree is too large to build, so its rates recombine on a lattice with the same means and variances."
+        )
+        _warn(instance, f"{message} The result is that lattice's.")
+    return on_lattice(tree)
 
 
 def _warn_of_idle_keys(instance: "Instance", days: int) -> None:

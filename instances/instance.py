@@ -23,6 +23,7 @@ from ..models.program import StochasticProgram
 from ..scenario_trees import FlowTree, RateRule, TreeRule
 from ..scenario_trees.growth import GrownTree
 from ..scenario_trees.levels import MAX_NODES, node_counts
+from ..scenario_trees.rates import MAX_RATE_STATES, on_lattice, rate_paths
 from ..support.arrays import Floats
 from . import describing, family, horizon, paths
 from .horizon import MAX_DAYS
@@ -175,7 +176,7 @@ class Instance(Problem):
     def dependence(self) -> str | None:
         """Why the days are not independent, naming the key or the columns that make them so."""
         if isinstance(tree := self.unbuilt_tree, GrownTree):
-            return "unless [rates] ar is 0, a day's rate depends on the day before's" if tree.rates_persist else None
+            return "unless [rates] ar is 0, a day's rate depends on the day before's" if self._lattice else None
         if self.program().independent() is not None:
             return None
         return f"a day's outcomes of {' or '.join(('flow', *tree.columns))} differ from node to node"
@@ -184,9 +185,23 @@ class Instance(Problem):
         if self.unbuilt_tree.columns and (cause := self.dependence()):
             raise InputError(
                 f"{self.name}: the tree is dependent: {cause}. This needs stagewise independence. "
-                "Solve by --method compact, or write smps."
+                f"Solve by --method {'compact, or write smps' if self.expandable() else 'sddp'}."
             )
         return super().independent_program()
+
+    @cached_property
+    def _lattice(self) -> GrownTree | None:
+        """The tree of persistent rates as a lattice. One with too many paths of rates is left as it is."""
+        if not isinstance(tree := self.unbuilt_tree, GrownTree):
+            return None
+        if tree.rates_persist:
+            return on_lattice(tree) if rate_paths(tree) <= MAX_RATE_STATES else tree
+        return tree if any(level.markov_states > 1 for level in tree.levels) else None
+
+    def lattice_program(self) -> StochasticProgram:
+        if self._lattice is None:
+            return super().lattice_program()
+        return self.independent_program() if self._lattice.rates_persist else self._program(self._lattice)
 
     def expandable(self) -> bool:
         return sum(node_counts(self.unbuilt_tree.levels)) <= MAX_NODES
@@ -241,7 +256,11 @@ class Instance(Problem):
     def policy_context(self) -> dict[str, Any] | None:
         if not isinstance(tree := self.unbuilt_tree, GrownTree):
             return None
-        return {"terms": asdict(self.tree_terms), "expected": tree.expected.tolist(), "ar": tree.ar, "ma": tree.ma}
+        context = {"terms": asdict(self.tree_terms), "expected": tree.expected.tolist(), "ar": tree.ar, "ma": tree.ma}
+        if lattice := self._lattice:
+            days = zip(lattice.by_node("interest_rate", tree.expected), lattice.levels, strict=True)
+            context["rates"] = [rates[: level.markov_states].tolist() for rates, level in days]
+        return context
 
     def decision_label(self, name: str) -> str:
         verb, _, days = name.partition("_")

@@ -21,6 +21,8 @@ def along(instance: "Instance", scenario: int) -> "Instance":
     tree, terms = instance.unbuilt_tree, instance.tree_terms
     if not 0 <= scenario < (count := node_counts(tree.levels)[-1]):
         raise InputError(f"{instance.name}: there is no such scenario. The tree has {count_text(count)}.")
+    if any(level.transition is not None for level in tree.levels):
+        raise InputError(f"{instance.name}: the scenarios of a lattice of [rates] have no numbers. Plan fewer days.")
     if isinstance(tree, GrownTree):
         shocks = []
         for level in reversed(tree.levels):

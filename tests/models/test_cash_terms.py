@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array
 from term_cases import exact_optimum, instance_with_terms, terms_in_unit
 
-from pegsc.errors import InputError
+from pegsc.errors import InputError, PegscWarning
 from pegsc.flows import FlowModel
 from pegsc.instances import Instance, load_instance
 from pegsc.models import CashTerms, Deposit
@@ -135,9 +135,23 @@ def test_sddp_takes_independent_rates_even_if_they_compound():
     assert (solve(instance).objective, found.bound) == approx((truth, truth), rel=1e-5)
 
 
-def test_sddp_refuses_rates_that_persist_by_name():
+@pytest.mark.parametrize("terms", [{}, {"compound": True}])
+def test_sddp_takes_rates_that_persist_and_finds_the_trees_optimum(terms):
+    instance = with_rates(0.5, **terms)
+    truth, found = exact_optimum(instance), solve(instance, "sddp", gap=1e-6)
+    assert (found.objective, found.bound) == approx((truth, truth), rel=1e-5)
+
+
+def test_rates_too_many_to_list_keep_the_trees_means_and_variances_on_a_lattice():
+    instance = replace(with_rates(0.8), rule=TreeRule([3] * 29, spread="one-step"), rates=RateRule(1e-5, 3, 0.8))
+    with pytest.warns(PegscWarning, match="recombine on a lattice"):
+        before, level = instance.unbuilt_tree.levels[10:12]
+    distance, later = before.values[:3, 1], level.values[:, 1]
+    assert level.chances @ later == approx(0.8 * distance)
+    # Three equal slices lie at 0 and 1.71473 deviations either side.
+    assert level.chances @ later**2 - (0.8 * distance) ** 2 == approx([2 / 3 * 1.71473e-5**2] * 3, rel=1e-4, abs=0)
     with pytest.raises(InputError, match=r"\[rates\] ar"):
-        solve(with_rates(0.5), "sddp")
+        instance.independent_program()
 
 
 def test_one_scenario_of_a_tree_keeps_its_own_rates():
