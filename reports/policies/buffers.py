@@ -32,7 +32,7 @@ def buffer_text(review: "Buffer") -> str:
         f"by the {review.model.kind} model."
         + " Scheduled payments can be funded ahead, so only what they may take beyond the plan counts."
         * review.without_scheduled
-        + " The minimum is under the buffer." * (review.minimum < review.buffer)
+        + " The minimum is under the buffer." * (review.minimum < review.buffer and review.with_credit is None)
     ]
     if review.with_credit is not None:
         held = f"only {figure(review.with_credit, 3)}" if review.with_credit else "none"
