@@ -124,6 +124,10 @@ class _Scan:
     failing: str | None = None
     """A label whose rows missed so often that the scan was given up."""
 
+    @property
+    def ordinary_words(self) -> set[str]:
+        return {word for label in self.ordinary for word in label.split()}
+
     def summaries(self) -> Summaries:
         checked = [*list(self.balances.values())[1:], *self.totals.values()]
         score = bool(self.balances) + sum(1 if terms else -1 for terms in checked)
@@ -134,10 +138,11 @@ class _Scan:
 def _scan(rows: _Rows, seed: str | None, banned: set[str]) -> _Scan:
     """The first row of each label decides what its rows are. Those labelled `seed` are balances."""
     scan, sums, misses = _Scan(), _RunningSums(), Counter[str]()
-    kinds = {seed: scan.balances}
+    called = {rows.labels[row] for row in rows.called_balances}
+    kinds = dict.fromkeys([seed, *called], scan.balances)
     for place, row in enumerate(rows.order):
         label, amount, in_footer = rows.labels[row], rows.units[row], place >= len(rows.order) - _FOOTER_ROWS
-        kind = scan.balances if row in rows.called_balances else kinds.get(label)
+        kind = kinds.get(label)
         if kind is None and amount and label not in scan.ordinary and label not in banned:
             if sums.terms_of_balance(amount) > (0 if any(scan.balances.values()) else 1):
                 kind = kinds[label] = scan.balances
@@ -147,7 +152,7 @@ def _scan(rows: _Rows, seed: str | None, banned: set[str]) -> _Scan:
             is_balance = kind is scan.balances
             kind[row] = sums.terms_of_balance(amount) if is_balance else sums.terms_of_total(amount, in_footer)
             sums.mark(amount if is_balance else None)
-            misses[label] += -1 if kind[row] else row not in rows.called_balances
+            misses[label] += -1 if kind[row] else label not in called
             if misses[label] > _MOST_MISSES:
                 return _Scan(failing=label)
         elif amount:
@@ -170,7 +175,8 @@ def _first_doubt(rows: _Rows, scan: _Scan) -> str | None:
     doubted = set(_doubted_totals(rows, scan, footer, evidence))
     if not _balances_hold(rows, scan, footer, evidence):
         # The first balance is doubted last, since a false match after it may be what failed.
-        unnamed = [row for row in scan.balances if row not in rows.called_balances]
+        called = {rows.labels[row] for row in rows.called_balances}
+        unnamed = [row for row in scan.balances if rows.labels[row] not in called]
         doubted.update(row for row in unnamed if rows.labels[row] != rows.labels[unnamed[0]])
         doubted.update(unnamed[:1] if rows.called_balances or not doubted else ())
     return next((rows.labels[row] for row in rows.order if row in doubted), None)
@@ -199,13 +205,14 @@ def _doubted_totals(rows: _Rows, scan: _Scan, footer: set[int], evidence: dict[i
     strong = {row: terms for row, terms in (scan.balances | scan.totals).items() if evidence[row] == _STRONG}
     clean = all(evidence[row] in (_STRONG, _NEUTRAL) for row in footer) and len(footer & scan.totals.keys()) <= 3
     footer_holds = clean and max((strong.get(row, 0) for row in footer), default=0) > (1 if len(footer) > 1 else 2)
-    periodic = len(totals := strong.keys() & scan.totals.keys()) > 1 and _alike(rows, scan, totals)
+    words = Counter(word for row in strong if row in scan.totals for word in set(rows.labels[row].split()))
+    periodic = {word for word, count in words.items() if count > 1} - scan.ordinary_words
     by_label = defaultdict(list)
     for row in scan.totals:
         by_label[rows.labels[row]].append(row)
     for group in by_label.values():
         matches = sum(scan.totals[row] > 0 for row in group)
-        supported = matches > 2 or periodic or group[0] in rows.called_totals
+        supported = matches > 2 or periodic & set(rows.labels[group[0]].split()) or group[0] in rows.called_totals
         recurs = sum(evidence[row] for row in group) >= (1 if supported else 2) * _STRONG
         # A total may have one term each time, as where no day has two debits. Other summaries then vouch for it.
         vouched = matches == len(group) > 2 and len(strong) > 2
@@ -214,6 +221,6 @@ def _doubted_totals(rows: _Rows, scan: _Scan, footer: set[int], evidence: dict[i
 
 
 def _alike(rows: _Rows, scan: _Scan, summaries: Iterable[int]) -> bool:
-    """Whether the summaries share a word that no ordinary row has, as "Total March" and "Total April" do."""
+    """Whether the summaries share a word that no ordinary row has, as "Balance March" and "Balance April" do."""
     words = [set(label.split()) for label in {rows.labels[row] for row in summaries}]
-    return bool(words and set.intersection(*words) - {word for label in scan.ordinary for word in label.split()})
+    return bool(words and set.intersection(*words) - scan.ordinary_words)

@@ -41,7 +41,7 @@ _FLAGS = {
     "decimal": ("MARK", "The decimal mark: point or comma."),
     "sheet": ("NAME", "The sheet of a workbook."),
     "blanks": ("RULE", "A date with no amount is a closed day (skip) or a day with no flow (zero)."),
-    "account": ("NAME", "The account to read, where a file has several."),
+    "account": ("NAME", "The account or currency to read, where a file has several. all sums the sections of a table."),
     "direction_column": (
         "NAME",
         "The column that tells money in from money out, or none. NAME=WORD,WORD lists its words for out.",
@@ -52,7 +52,7 @@ _FLAGS = {
     "own_transfers": ("TEXT", "Rows with this text are your own transfers, and no flows. May be repeated."),
     "credit_transfers": ("TEXT", "Rows with this text draw on a credit line or repay it. May be repeated."),
     "encoding": ("NAME", "The encoding of a text file, such as cp1251 or shift-jis."),
-    "holidays": ("CODE", "The holidays of a country or market, such as US, DE-BY or ECB. May be repeated."),
+    "holidays": ("CODE", "The bank holidays of a country or market, such as US, DE-BY or ECB. May be repeated."),
     "absent": ("RULE", "A business day with no row has no flow (zero) or is closed (holiday)."),
 }
 _REPEATED = {

@@ -124,17 +124,19 @@ def _summary(head: _Record) -> Iterator[tuple[str, str]]:
     """The type codes and amounts of an account's record. Each is followed by a count and a funds type."""
     place = 2
     while place < len(head.fields):
-        if not head[place]:
+        if not (code := head[place]):
             place += 1
             continue
-        yield head[place], head[place + 1]
+        yield code, head[place + 1]
         # Some banks leave out the empty funds type at the end of a line.
         place = place + 3 if len(head[place + 3]) == 3 else _after_funds(head, place + 3)
 
 
 def _after_funds(record: _Record, place: int) -> int:
     """The place after a funds type, which may bring a value date and time, or amounts by the day they are free."""
-    kind, count = record[place].upper(), record[place + 1]
+    if (kind := record[place].upper()) not in ("V", "S", "D"):
+        return place + 1
+    count = record[place + 1]
     distributed = 1 + 2 * int(count) if kind == "D" and count.isdecimal() and len(count) < 5 else 0
     return place + 1 + {"V": 2, "S": 3}.get(kind, distributed)
 

@@ -33,6 +33,8 @@ def _day(text: str) -> date | None:
 
 def amount_of(text: str, line: int, notes: Notes) -> float:
     """An amount with a decimal point or comma, and no thousands marks."""
+    if text.isdecimal() and text.isascii() and len(text) <= 30:
+        return float(text)
     if not _AMOUNT.fullmatch(bare := text.replace(" ", "")):
         raise notes.error(line, f"{quoted(text) + ' is not an amount' if text else 'an amount is missing'}. {REMEDY}")
     return float(bare.replace(",", ".")) + 0.0

@@ -104,6 +104,8 @@ def _without_reissued(reports: list[Report]) -> list[Report]:
 
 def _standing(day: list[Report]) -> list[Report]:
     """A day's reports from its last correction on, oldest first. Final ones leave no place for interim ones."""
+    if len(day) == 1:
+        return day
     day = sorted(day, key=lambda report: (report.issued, report.page))
     start = max((place for place, report in enumerate(day) if report.replaces), default=0)
     if day[start].replaces:

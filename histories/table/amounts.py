@@ -45,7 +45,7 @@ def _charged(amounts: Floats) -> Floats:
 def _signed(sheet: Sheet, direction: str | None) -> SignedAmounts:
     columns = sheet.columns
     titled = role_of(str(cell_at(columns.header, columns.places["flow"])))
-    if "flow" not in columns.asked and not titled and not columns.inferred:
+    if "flow" not in columns.asked and not titled and not columns.inferred and "charges" not in columns.places:
         sheet.notes.warn(f"The only amounts, {columns.name('flow')}, were taken for flows. --flow-column confirms it.")
     if suffixed := by_suffix(sheet):
         return suffixed

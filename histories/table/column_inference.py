@@ -76,6 +76,20 @@ def itemized_column(sample: list[list[Cell]], places: dict[str, int], numeric: l
     return next((place for place in fitting if place not in places.values()), flow)
 
 
+def net_column(sample: list[list[Cell]], flow: int, fee: int, numeric: list[int]) -> int:
+    """The column of flows, unless another has the flow less the fee on every row. Then that one."""
+    for mark in ".,":
+        figures = {
+            p: np.nan_to_num([number_or_nan(cell_at(cells, p), mark) for cells in sample])
+            for p in {flow, fee, *numeric}
+        }
+        net = figures[flow] - abs(figures[fee])
+        for place in set(numeric) - {flow, fee} if figures[fee].any() and figures[flow].any() else ():
+            if abs(figures[place] - net).max() < 0.005:
+                return place
+    return flow
+
+
 def _by_sums(balances: Floats, columns: dict[int, Floats]) -> Iterator[tuple[int, dict[str, int]]]:
     """The roles that explain a third of the steps or more, since rows that were not booked spoil some."""
     stated = np.flatnonzero(~np.isnan(balances))

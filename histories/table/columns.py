@@ -9,7 +9,7 @@ from ...files.cells import Cell, Row, cell_at, cell_text, quoted
 from ...files.dates import is_date, is_written_date
 from ...files.numbers import is_negative, is_number
 from ..options import HistoryOptions
-from .column_inference import infer_columns, itemized_column, running_order
+from .column_inference import infer_columns, itemized_column, net_column, running_order
 from .titles import (
     ROLES,
     best_named,
@@ -106,6 +106,8 @@ def find_columns(rows: list[Row], options: HistoryOptions, path: str) -> Columns
             places[role] = _only(found[role], role, header, path)
     if amounts == ("flow",) and "flow" not in asked:
         places["flow"] = itemized_column(sample, places, numeric_columns(sample))
+        if found["charges"] and "fee" not in asked:
+            places["flow"] = net_column(sample, places["flow"], found["charges"][0], numeric_columns(sample))
     if len(set(places.values())) < len(places):
         raise InputError(f"{path}: one column is named for two purposes. Name a different column for each.")
     extras = {role: found[role][0] for role in _AUXILIARY if found.get(role)}

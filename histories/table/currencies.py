@@ -1,9 +1,10 @@
 """The currency of a table's amounts."""
 
 import re
+import unicodedata
 from itertools import pairwise
 
-from ...files.cells import Row, cell_at, cell_text, quoted
+from ...files.cells import Cell, Row, cell_at, cell_text, quoted
 from ...files.numbers import CURRENCY_CODES, currency_of
 from .columns import MAX_TITLE_ROWS, Columns, numeric_columns
 from .sheet import Sheet
@@ -25,14 +26,20 @@ def currency_column(records: list[Row], columns: Columns) -> int | None:
     ranks = {}
     for place in columns.unused(max(map(len, sample))) if not titled_currency(columns) else ():
         filled = [cell for cells in sample if (cell := cell_at(cells, place)) != ""]
-        if 4 * len(filled) < 3 * len(sample) or not (place == titled or CURRENCY_CODES.issuperset(filled)):
+        if 4 * len(filled) < 3 * len(sample) or not (place == titled or all(map(_is_currency, filled))):
             continue
-        others = {place - 1, place + 1} & set(numeric_columns(sample)) - own
+        beside = {place - 1, place + 1} & set(numeric_columns(sample)) - own
+        others = {p for p in beside if not all(cell_text(cell_at(cells, p)).isdecimal() for cells in sample)}
         words = words_of(cell_at(columns.header, place)) - own_words
-        claimed = any(words & words_of(cell_at(columns.header, other)) for other in others)
+        claimed = any(words & words_of(cell_at(columns.header, other)) for other in beside)
         if place == titled or not (claimed or (others and not {place - 1, place + 1} & amounts)):
             ranks[place] = (place != titled, place - 1 not in amounts, place + 1 not in amounts)
     return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def _is_currency(cell: Cell) -> bool:
+    text = cell_text(cell)
+    return text.upper() in CURRENCY_CODES or (len(text) == 1 and unicodedata.category(text) == "Sc")
 
 
 def currencies_of(records: list[Row], place: int | None) -> list[str]:

@@ -11,6 +11,7 @@ from ...support.arrays import Floats
 from ..accounts import several_accounts
 from ..notes import listed, named
 from .accounts import POOLING
+from .column_inference import net_column
 from .columns import MAX_TITLE_ROWS, numeric_columns
 from .directions import SignedAmounts, direction_remedy, names_direction
 from .sheet import Sheet
@@ -86,7 +87,7 @@ def _refuse_account_numbers(sheet: Sheet) -> None:
         if not form.fullmatch(cell_text(cell_at(sheet.records[0][1], place))):
             continue
         values = list(dict.fromkeys(map(cell_text, sheet.column(place))))
-        if all(map(form.fullmatch, values)) and len(values) <= min(_MOST_ACCOUNTS, max(1, len(sheet.records) / 2)):
+        if all(map(form.fullmatch, values)) and len(values) <= min(_MOST_ACCOUNTS, max(1, len(sheet.records) * 2 / 3)):
             if len(values) > 1:
                 raise several_accounts(sheet.notes.path, values, f" in {sheet.columns.title(place)}", POOLING)
             return
@@ -123,6 +124,7 @@ def _note_other_amounts(sheet: Sheet) -> None:
     net = "flow" in columns.amounts and role_of(str(cell_at(columns.header, columns.places["flow"]))) == ("flow", 0)
     hinted = (place for place in sheet.unused if "charges" in hinted_roles(cell_at(columns.header, place)))
     fees = columns.places.get("charges", next((place for place in hinted if place not in sheet.textual), None))
+    net = net or (fees is not None and "flow" in columns.amounts and _is_net_of(sheet, fees))
     if fees is not None and "fee" not in columns.asked and not net and np.nan_to_num(sheet.figures(fees)).any():
         sheet.notes.warn(
             f"Not counted: {columns.title(fees)}. If it is charged on top of the amounts, give --fee-column."
@@ -137,3 +139,9 @@ def _note_other_amounts(sheet: Sheet) -> None:
     if uncounted:
         others = ", ".join(map(columns.title, uncounted))
         sheet.notes.warn(f"Not counted: {others}. If they are flows too, add a column with the net flow.")
+
+
+def _is_net_of(sheet: Sheet, fees: int) -> bool:
+    """Whether the flows are another column less the fees."""
+    sample, flow = [cells for _, cells in sheet.records[:MAX_TITLE_ROWS]], sheet.columns.places["flow"]
+    return any(net_column(sample, gross, fees, [flow]) == flow for gross in set(numeric_columns(sample)) - {flow, fees})

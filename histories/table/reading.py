@@ -30,6 +30,7 @@ from .reconciliation import reconcile
 from .records import carries_balance, find_records, section_headings
 from .running_balances import booking_dates, booking_orders
 from .sheet import Sheet
+from .summaries import balances_at_the_ends
 from .titles import is_unbooked
 
 _DAYS_FROM_1900_TO_1904 = 1462
@@ -123,12 +124,13 @@ def _from_amounts(
     sheet: Sheet, options: HistoryOptions, carried: dict[int, float], balance_only: set[int]
 ) -> Statement:
     lines = [line for line, _ in sheet.records]
-    if balance_only:
-        sheet.notes.add(f"Left out as flows, since they only state a balance: {listed(sorted(balance_only))}.")
     among_amounts = np.array([carried.get(line, math.nan) for line in lines])
     result = reconcile(
         sheet, row_amounts(sheet, options.direction_column), among_amounts, np.isin(lines, list(balance_only))
     )
+    if balance_only:
+        tell = sheet.notes.add if result.reconciled or not carried else sheet.notes.warn
+        tell(f"Left out as flows, since they only state a balance: {listed(sorted(balance_only))}.")
     statement = Statement(sheet.notes, kind="transactions" if sheet.textual else "flows", reconciled=result.reconciled)
     amounts, counted = result.amounts.tolist(), result.counted.tolist()
     dates = [sheet.dates[row] for row in result.chain.rows.tolist()]
@@ -183,7 +185,8 @@ def _without_carried(sheet: Sheet) -> tuple[Sheet, dict[int, float]]:
     columns = sheet.columns
     if columns.amounts == ("balance",) or not sheet.textual:
         return sheet, {}
-    if not (rows := [row for row, (_, cells) in enumerate(sheet.records) if carries_balance(cells, columns)]):
+    rows = [row for row, (_, cells) in enumerate(sheet.records) if carries_balance(cells, columns)]
+    if not (rows := sorted({*rows, *balances_at_the_ends(sheet)})):
         return sheet, {}
     part = sheet.only(rows)
     values = part.figures(columns.places["flow"]).tolist() if "flow" in columns.amounts else [math.nan] * len(rows)

@@ -1,10 +1,11 @@
 """The dated rows of a table that are totals or balances, and no flows."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...files.cells import Cell
+from ...files.cells import Cell, cell_at
 from ...support.arrays import Floats
 from ..notes import listed
 from ..statement import Rows
@@ -13,6 +14,7 @@ from .columns import MAX_TITLE_ROWS
 from .interpretations import Interpretation
 from .running_balances import Mask, booking_orders
 from .sheet import Sheet
+from .titles import ends_in_balance
 
 
 def find_summaries(sheet: Sheet, amounts: Floats, balances: list[int]) -> tuple[Rows, Summaries]:
@@ -67,3 +69,18 @@ def refuse_called_totals(sheet: Sheet, counted: Mask, reading: Interpretation) -
             "this row seems to be a total of others, which would count twice. Delete it, or if it is none, reword it."
         )
         raise sheet.notes.error(sheet.records[rows[0]][0], cause)
+
+
+def balances_at_the_ends(sheet: Sheet) -> Iterator[int]:
+    """A first or last row has no rows to add up to it. It is a balance if it is worded as a column of balances is.
+
+    Beside a running balance, it must also have that balance for its amount.
+    """
+    columns = sheet.columns
+    for row in (0, len(sheet.records) - 1) if len(sheet.records) > 2 else ():
+        cells = sheet.records[row][1]
+        labels = [label for place in sheet.textual if ends_in_balance(label := label_of([cell_at(cells, place)]))]
+        if "balance" not in columns.places:
+            yield from [row] * any(" " not in label for label in labels)
+        elif labels and columns.cell(cells, "balance") in (columns.cell(cells, role) for role in columns.amounts):
+            yield row

@@ -147,3 +147,8 @@ def names_value_date(title: Cell) -> bool:
 def names_booking_date(title: Cell) -> bool:
     """Whether a column of dates has those of booking, and not those on which payments were ordered."""
     return bool(re.search(r"\b(?:post|book|buch|complet|finish|settle|contab)", folded(str(title))))
+
+
+def ends_in_balance(label: str) -> bool:
+    """Whether folded words end in a title for balances, alone or in a compound such as Alkusaldo."""
+    return label.endswith(tuple(name for name in _NAMES["balance"][1].split(", ") if " " not in name))

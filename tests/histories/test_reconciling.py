@@ -47,6 +47,7 @@ PROVED = {
     "unknown titles": "kun,p,q,r|3,,900,1000|4,500,,500|5,60,,440|5,,7,447",
     "balances among amounts": "date,x,amount|3,alku,100|3,a,900|4,b,-500|5,c,-53|5,loppu,447",
     "closings only among amounts": "date,x,amount|3,a,900|3,z,1000|4,b,-500|4,z,500|5,c,-53|5,z,447",
+    "closings called saldo": "date,x,amount|3,a,900|3,Saldo,1000|4,b,-500|4,Saldo,500|5,c,-53|5,Saldo,447",
     "a category called account": "date,account,amount,balance|3,Sales,900,1000|4,Rent,-500,500|5,Fuel,-53,447",
 }
 
