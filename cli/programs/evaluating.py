@@ -88,7 +88,8 @@ def _evaluate(
         raise InputError(f"{problem.name}: {problem.integer_reason()}, so there are no duals. Leave out --duals.")
     chosen_series(rule.variable_stages, rule.dual_stages, variable or ())
     with progress() as show:
-        result = simulate(problem, rule, paths if count is None else count, seed=seed, progress=show)
+        wanted = paths if count is None else count
+        result = simulate(problem, rule, wanted, seed=seed, duals=bool(duals or plot), progress=show)
     if plot:
         from ...reports.programs.fan_charts import plot_simulation
 

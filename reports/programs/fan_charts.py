@@ -60,9 +60,9 @@ def plot_fans(
 
 
 def _telling(panels: dict[str, Panel]) -> list[str]:
-    """Series that vary, taking each stem in turn, with a few duals last."""
+    """Series that vary, taking each stem in turn from the longest down, with a few duals last."""
     stems: dict[bool, dict[str, list[str]]] = {False: {}, True: {}}
-    for title, panel in panels.items():
+    for title, panel in sorted(panels.items(), key=lambda pair: -len(pair[1])):
         values = np.nan_to_num(np.concatenate(list(panel.values())))
         if np.ptp(values) > 1e-9 * abs(values).max():
             stems[title.startswith(DUAL)].setdefault(stem_of(title), []).append(title)

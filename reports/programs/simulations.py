@@ -42,7 +42,7 @@ def simulation_data(result: "PolicySimulation") -> dict[str, Any]:
 
 
 def simulation_text(result: "PolicySimulation") -> str:
-    paths = f"{'all ' * (result.kind == 'all')}{counted(result.paths, _NOUNS[result.kind])}"
+    paths = f"{'all ' * (result.kind == 'all' and result.paths > 1)}{counted(result.paths, _NOUNS[result.kind])}"
     parts = [printable(f"The policy is {result.policy}.") + f"\nOn {paths} of {counted(result.stages, 'stage')}:"]
     if result.objective is not None:
         low, middle, high = quantiles(result.objectives, result.probability, _SHARES)

@@ -10,6 +10,7 @@ from ...errors import InputError, NoAnswerError
 from ...files.text import PathLike
 from ...models import Problem
 from ...models.extensive import LinearProgram
+from ...models.program import StochasticProgram
 from ...support.arrays import Floats, Indices
 from ...support.intervals import FEWEST_PATHS, mean_and_error, student_quantile, tail_is_seen
 from ..runtime.processes import one_thread
@@ -81,6 +82,7 @@ def simulate(
     *,
     columns: Sequence[str] = (),
     seed: int = 0,
+    duals: bool = True,
     progress: Callable[[str], None] = lambda line: None,
     **parameters: Any,
 ) -> PolicySimulation:
@@ -88,6 +90,7 @@ def simulate(
 
     `paths` is how many to draw; or a file, a data frame, or an array by path, stage and `columns`; or "validation" for
     a StochOptFormat file's own. By default a small problem is followed through every scenario, and a large one sampled.
+    `duals=False` saves time with cuts, whose stages are solved a second time for them.
     """
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}.")
@@ -95,18 +98,20 @@ def simulate(
         rule = decision_rule(problem, rule, seed=seed, **parameters)
     elif parameters or (isinstance(problem, Problem) and problem is not rule.problem):
         raise InputError("a decision rule keeps the problem and the parameters that it was made with. Make another.")
-    chosen, core = path_set(rule, paths, seed, columns), rule.program.core
+    chosen, core, duals = path_set(rule, paths, seed, columns), rule.program.core, duals and rule.has_duals
     with one_thread():
-        values, duals = _followed(rule, chosen, progress)
+        values, prices = _followed(rule, chosen, duals, progress)
     costs, doubt = _tested(rule, chosen, values)
     objective, error, notes = _estimate(rule.program.sign * costs, doubt, chosen)
+    if chosen.kind in ("all", "drawn") and _is_fan(rule.program):
+        notes += ("The tree is a fan, in which stage 2 gives away the later ones. No real policy could earn this.",)
     return PolicySimulation(
         labels=chosen.labels,
         probability=chosen.probability,
         variables=dict(zip(core.columns, values.T, strict=True)),
         variable_stages=rule.variable_stages,
-        duals=dict(zip(core.rows, duals.T, strict=True)) if rule.has_duals else {},
-        dual_stages=rule.dual_stages,
+        duals=dict(zip(core.rows, prices.T, strict=True)) if duals else {},
+        dual_stages=rule.dual_stages if duals else {},
         problem=rule.problem.name,
         policy=rule.description,
         kind=chosen.kind,
@@ -117,30 +122,39 @@ def simulate(
     )
 
 
-def _followed(rule: DecisionRule, paths: PathSet, progress: Callable[[str], None]) -> tuple[Floats, Floats]:
+def _is_fan(program: StochasticProgram) -> bool:
+    """Whether nothing branches after stage 2, although later stages still differ from scenario to scenario."""
+    later = program.levels[2:]
+    differ = any(level.parent is not None and (level.values != level.values[0]).any() for level in later)
+    return differ and len(later) > 1 and program.counts[1] == program.scenarios
+
+
+def _followed(
+    rule: DecisionRule, paths: PathSet, priced: bool, progress: Callable[[str], None]
+) -> tuple[Floats, Floats]:
     """Every column and every row's dual on every path.
 
-    The policy is handed one stage's outcomes at a time, and paths with one history are asked about once. So no decision
-    can depend on a later outcome, not even in how a tie is broken.
+    The policy is handed one stage's outcomes at a time, and is asked once about paths that are alike so far. So no
+    decision can depend on a later outcome, not even in how a tie is broken.
     """
     policy, core, count = rule.policy, rule.program.core, len(paths.probability)
     values, duals = np.full((count, len(core.columns)), np.nan), np.full((count, len(core.rows)), np.nan)
     alive, node, states = np.arange(count), np.zeros(count, dtype=np.intp), np.empty((1, 0))
     for stage, (markov, outcomes) in enumerate(paths.stages):
-        history = np.column_stack([markov[alive], node, outcomes[alive]])
+        history = np.column_stack([markov[alive], states[node], outcomes[alive]])
         _, first, following = np.unique(history, axis=0, return_index=True, return_inverse=True)
         parts = []
         for start in range(0, len(first), _BATCH):
             progress(f"stage {stage + 1:,} of {len(paths.stages):,}: {start:,} of {len(first):,} decisions")
             own = first[start : start + _BATCH]
             asked = markov[alive[own]], states[node[own]], outcomes[alive[own]]
-            parts.append(policy.decide(stage, *asked, duals=rule.has_duals))
+            parts.append(policy.decide(stage, *asked, duals=priced))
         feasible, states = (np.concatenate([getattr(part, key) for part in parts]) for key in ("feasible", "state"))
         alive, node = alive[feasible[following]], following[feasible[following]]
         columns, rows = core.stage_columns(stage), core.stage_rows(stage)
         found = np.vstack([part.values for part in parts])
         values[alive, columns] = found[node][:, _places(core.columns[columns], policy.columns(stage))]
-        if rule.has_duals:
+        if priced:
             found = np.vstack([part.duals for part in parts])
             duals[alive, rows] = found[node][:, _places(core.rows[rows], policy.rows(stage))]
         if not len(alive):
