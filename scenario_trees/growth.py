@@ -133,8 +133,9 @@ class GrownTree:
     def built(self, name: str = "tree") -> FlowTree:
         """The tree with every node and its flow. One past the node limit is refused."""
         counts = node_counts(self.levels)
-        other = "With [rates] ar = 0, solving" if self.rates_persist else "Solving"
-        remedy = f"Use fewer branches or days. {other} by --method sddp and writing smps-indep need no built tree."
+        lattice = any(level.transition is not None for level in self.levels)
+        other = "needs" if lattice else "and writing smps-indep need"
+        remedy = f"Use fewer branches or days. Solving by --method sddp {other} no built tree."
         refuse_large(name, sum(counts), counts[-1], remedy)
         levels, shocks, distance = [], expand(self.levels), np.zeros((1, 1))
         flows = carried_forward(self.expected[:, None], self._weights[:, None, None], shocks)
