@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...models.cash.credit import Credit
 from ...support.arrays import Floats
@@ -30,8 +31,7 @@ _CARRY_DAYS = 250
 class _Ahead:
     """What depends on the flows alone. Tables have a row for each day until both a draw and a withdrawal could land.
 
-    `near` and `reserve` make the safety floor of the days until a draw lands. `carry` is the most that a borrowed
-    unit can earn abroad.
+    `near` and `reserve` make the safety floor of the days until a draw lands. `carry` is what `_carry` gives.
     """
 
     drift: Floats
@@ -58,12 +58,21 @@ def _ahead_of(today: Today, standby: bool) -> _Ahead:
     ahead, soon = projection(today, days), min(notice + 1, days)
     waits = 0 if standby else min(notice, delay)
     costs = costs_of(today, ahead.drift, ahead.spread(days) ** 2, waits) if today.may_transfer else None
-    longest = today.within_run(_CARRY_DAYS)
-    earned = today.rates("interest_rate", longest) * (np.arange(longest) >= today.lag("invest"))
-    gains = (earned - today.rates("credit_rate", longest) + today.rates("unused_rate", longest)).cumsum(axis=-1)
-    carry = gains.max(axis=-1) - today.rates("invest_fee", 1)[0] - today.rates("withdraw_fee", 1)[0]
     near = ahead.spread(soon, notice)
-    return _Ahead(ahead.drift[: max(notice, delay) + 1].copy(), near, ahead.reserve(near, notice), carry, costs)
+    return _Ahead(ahead.drift[: max(notice, delay) + 1].copy(), near, ahead.reserve(near, notice), _carry(today), costs)
+
+
+def _carry(today: Today) -> Floats:
+    """The most that a borrowed unit can earn abroad, after its fees, while the savings rate stays over the credit's."""
+    days = today.within_run(_CARRY_DAYS)
+    rate, cost = today.rates("interest_rate", days), today.rates("credit_rate", days) - today.rates("unused_rate", days)
+    gains = (rate * (np.arange(days) >= today.lag("invest")) - cost) * np.logical_and.accumulate(rate > cost, axis=-1)
+    return gains.cumsum(axis=-1).max(axis=-1) - sum(today.rates(f"{way}_fee", 1)[0] for way in _WAYS)
+
+
+def _carries(today: Today, ahead: _Ahead) -> NDArray[np.bool_]:
+    """Where borrowing to invest pays."""
+    return today.terms.credit_limit * ahead.carry > sum(today.rates(f"{way}_fixed_fee", 1)[0] for way in _WAYS)
 
 
 def _rooms(today: Today, ahead: _Ahead, margin: float) -> tuple[Floats, Floats]:
@@ -76,14 +85,10 @@ def with_credit(
     today: Today, invest: Floats, withdraw: Floats, margin: float, standby: bool
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """What to invest, withdraw, draw and repay, given the most that is safe to `invest` and least to `withdraw`."""
-    ahead, notice, delay = (
-        today.remembered(("credit", standby), lambda: _ahead_of(today, standby)),
-        notice_of(today),
-        today.delay,
-    )
+    ahead = today.remembered(("credit", standby), lambda: _ahead_of(today, standby))
+    notice, delay, carries = notice_of(today), today.delay, _carries(today, ahead)
     room, floor = _rooms(today, ahead, margin)
-    spare, fixed_fees = room[: len(floor)] - floor, sum(today.rates(f"{way}_fixed_fee", 1)[0] for way in _WAYS)
-    carries = (invest + today.debt + today.unused_credit) * ahead.carry > fixed_fees
+    spare = room[: len(floor)] - floor
     safe = np.minimum(invest, spare[:notice].min(axis=0, initial=np.inf).clip(0.0))
     if ahead.costs:
         invest, wanted = _wires(today, ahead, room, floor[:1] if standby else floor)
@@ -99,10 +104,10 @@ def with_credit(
         # A later withdrawal is quicker than a draw, so these days may count on the savings.
         savings = running(np.add, today.receipts(len(spare) - delay)[1].T)[1:] - withdraw
         spare[delay + 1 :] += savings * (savings >= smallest)
-    repay = spare[: notice if standby and notice else None].min(axis=0).clip(0.0, today.debt) * ~(
-        carries & bool(notice)
-    )
-    draw = np.where(carries & bool(notice), np.inf, repay - spare[-1]).clip(0.0, today.unused_credit + repay)
+    # Credit that is borrowed to invest and needs notice is drawn whole, and invested once it has landed.
+    whole, kept = carries & bool(notice), spare[:notice] if standby and notice else spare
+    repay = np.where(whole, 0.0, kept.min(axis=0).clip(0.0, today.debt))
+    draw = np.where(whole, np.inf, repay - spare[-1]).clip(0.0, today.unused_credit + repay)
     return invest, withdraw, draw * today.may_order("draw"), repay
 
 
@@ -131,21 +136,25 @@ def credit_reason(
     assert today.terms.credit is not None
     (invest, withdraw, draw, repay), name = orders, f"the {today.terms.credit.name}"
     ahead, notice, delay = _ahead_of(today, standby), notice_of(today), today.delay
-    room, floor = (table[:, 0] for table in _rooms(today, ahead, margin))
+    rooms, floors = _rooms(today, ahead, margin)
+    room, floor, carries = rooms[:, 0], floors[:, 0], bool(np.any(_carries(today, ahead)))
     debt, unused, said = float(today.debt[0]), float(today.unused_credit[0]), []
-    owed = float(today.debts(len(room))[0].sum())
-    if ahead.carry.max() > 0 and (invest or draw or debt):
+    if carries and (invest or draw or debt):
         said.append(f"Savings earn more than {name} costs, after fees, so it is kept drawn up to the safety margin.")
     elif repay:
-        said.append(
-            f"Cash can spare {money(repay)}, which repays {'all the' if repay >= debt else 'part of the'} debt."
-        )
+        said.append(f"Cash can spare {money(repay)}, which repays {'all' if repay >= debt else 'part of'} the debt.")
     if withdraw:
+        owed = float(today.debts(len(room))[0].sum())
         stands = _stands(room[delay] - owed, "cash less the debt" if owed else "cash", delay)
-        said.append(
-            f"{on_day(today, delay)}, when a withdrawal lands, {stands}. Calling back savings costs less than {name}."
-        )
-    if draw and ahead.carry.max() <= 0:
+        said.append(f"{on_day(today, delay)}, when a withdrawal lands, {stands}.")
+        wanted = _wires(today, ahead, rooms, floors[:1] if standby else floors)[1][0]
+        if withdraw > wanted or (notice > delay and not owed):
+            said.append(
+                f"It restores the safety margin, for which {name} is too {'slow' if notice > delay else 'small'}."
+            )
+        else:
+            said.append(f"Over the days ahead, calling back savings costs less than {name} would.")
+    if draw and not carries:
         when = f"{on_day(today, notice)}, when a draw lands," if notice else "Today"
         said.append(f"{when} {_stands(room[notice] - invest - repay + withdraw * (delay <= notice), 'cash', notice)}.")
         said.append(f"The safety margin is {money(floor[-1])}." * bool(floor[-1] > 0))
@@ -158,13 +167,12 @@ def credit_reason(
         else:
             said.append(f"For now, {name} costs less than a withdrawal's fees.")
         said.append("That is all that is left of its limit." * (draw >= unused + repay))
-    elif invest and ahead.carry.max() <= 0:
+    elif invest and not carries:
         said.append(f"{'Another ' * bool(repay)}{money(invest)} will be spare for long enough to earn its fees.")
         said.append(f"If cash falls short, {name} covers it until a withdrawal lands." * (notice <= delay))
     if not said:
-        lacking = room[min(notice, len(room) - 1)] < floor[-1] - today.terms.overdraft and unused <= 0
         said.append(f"{on_day(today, 0)} {_stands(room[0], 'cash', 0)}.")
-        if lacking:
+        if unused <= 0 and today.abroad[0] <= 0:
             said.append(f"Nothing is left of {name}'s limit, and nothing can be called back.")
         elif debt:
             said.append(f"The debt is {money(debt)}, and {money(unused)} of {name} is unused.")

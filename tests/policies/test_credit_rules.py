@@ -135,3 +135,25 @@ def test_the_frontier_of_an_overdraft_moves_its_limit():
     points = frontier(instance, ["idle"], NOISE, 1, changes=[10.0, 20.0]).minimums
     assert [point.minimum for point in points] == [-30, -20, -10]
     assert [point.result.risk for point in points] == approx([0.00135, 0.0228, 0.1587], abs=0.01)
+
+
+def test_guarded_does_not_borrow_ahead_of_a_better_savings_rate():
+    rates = (1e-4,) * 5 + (6e-4,) * 55
+    assert not any(first_orders([0.0], opening_cash=70.0, interest_rate=rates, credit=Credit(500, rate=3e-4)).values())
+
+
+@pytest.mark.parametrize(
+    ("cash", "abroad", "credit", "said"),
+    [
+        (40, 0, Credit(90, rate=4e-4), "Today cash is 30 below the minimum. With no savings to call back"),
+        (40, 0, Credit(90, 80, rate=4e-4), "That is all that is left of its limit."),
+        (95, 0, Credit(90, 80, rate=4e-4), "Cash can spare 25, which repays part of the debt."),
+        (70, 900, Credit(400, 200, rate=4e-4), "cash less the debt would be 200 below the minimum. Over the days"),
+        (80, 900, Credit(400, rate=4e-4, delay=3), "for which the credit line is too slow."),
+        (70, 0, Credit(400, rate=1e-5), "Savings earn more than the credit line costs"),
+    ],
+)
+def test_guarded_says_why(cash, abroad, credit, said):
+    instance = bank([0.0] * 60, opening_cash=cash, opening_abroad=abroad, minimum=70.0, credit=credit)
+    found = run(replace(instance, known=[0.0] * 12), GUARDED, NOISE)
+    assert said in GUARDED.rule.reason(found._todays[0], **GUARDED.parameters)
