@@ -19,15 +19,17 @@ from ..runtime.clock import Clock, OutOfTime
 from ..runtime.mpisppy_scenarios import Scenarios
 from ..runtime.outcome import Status
 from ..runtime.task import Unverified
+from ..verifying.feasibility import TIGHT, feasibility_error, snapped
 from ..verifying.integers import Hints, solve_verified
 from ..verifying.linear import Answer, Unfinished, solve_linear
 from ..verifying.refinement import refined
 
 _LEAST_SECONDS, _LARGEST_WEIGHTED_COST = 0.03, 1e7
+_LONGER = (2, 8, 32, 128)
 
 
 class Proposal(NamedTuple):
-    """A subproblem's `decisions` on the nonanticipative columns, their true `cost`, and the `size` of its terms.
+    """A subproblem's `decisions` on the nonanticipative columns, and their true `cost`.
 
     `bound` is on the cost with the weights added. The status is `limit` where nothing could be verified.
     """
@@ -35,16 +37,19 @@ class Proposal(NamedTuple):
     status: Status
     bound: float = -math.inf
     cost: float = math.inf
-    size: float = 0.0
     decisions: Floats | None = None
 
 
 class Effort(NamedTuple):
-    """With integers, a solve ends at a relative `gap`, or after some `seconds` if it has a solution by then."""
+    """With integers, a solve ends at a relative `gap`, or after some `seconds` if it has a solution by then.
+
+    One that is `needed`, since there is no incumbent yet, gets longer if it has none.
+    """
 
     clock: Clock
     gap: float = 0.0
     seconds: float = math.inf
+    needed: bool = False
 
 
 class Bundle:
@@ -96,7 +101,7 @@ class Bundle:
             with suppress(OutOfTime):
                 until = effort.clock.tick()
                 if np.isfinite(cost).all() and lp.integer.any():
-                    found = self._branched(lp, effort, pricing)
+                    found = self._priced(lp, effort) if pricing else self._lagrangian(lp, effort)
                 elif np.isfinite(cost).all():
                     found = self._warm(lp, until, doubting) or solve_linear(lp, until)
         except Unfinished as error:
@@ -106,26 +111,48 @@ class Bundle:
         bound = -math.inf if found.bound is None else found.bound
         if found.values is None:
             return Proposal(found.status, bound)
-        self.values, self.duals, terms = found.values, found.duals, self.lp.cost * found.values
-        return Proposal("optimal", bound, float(terms.sum()), float(abs(terms).sum()), found.values[self.nonants])
+        self.values, self.duals = found.values, found.duals
+        return Proposal("optimal", bound, float(self.lp.cost @ found.values), found.values[self.nonants])
 
-    def _branched(self, lp: LinearProgram, effort: Effort, pricing: bool) -> Answer:
-        """If its seconds give no answer, a price gets longer, and a Lagrangian relaxation is that of the LP."""
-        well_scaled = is_well_scaled(self.lp) and abs(lp.cost).max() <= _LARGEST_WEIGHTED_COST
-        hints = Hints(None if pricing else self.relaxed, subproblem=True, well_scaled=well_scaled)
-        seconds = max(effort.seconds, _LEAST_SECONDS) if pricing else effort.seconds
-        while seconds >= _LEAST_SECONDS:
-            until = min(effort.clock.tick() or math.inf, time.time() + seconds)
-            found = solve_verified(lp, until if until < math.inf else None, effort.gap, hints)
-            if found.status != "limit" or (found.values is not None and (pricing or found.bound is not None)):
-                self.relaxed = self.relaxed if pricing else found.values
+    def _priced(self, lp: LinearProgram, effort: Effort) -> Answer:
+        """The linear relaxation often settles it."""
+        relaxation, until = replace(lp, integer=lp.integer & False), effort.clock.tick()
+        try:
+            found = self._warm(relaxation, until, False) or solve_linear(relaxation, until)
+        except Unverified:
+            # Such decisions lie on the edge of the feasible ones, and are best repaired.
+            return Answer("infeasible")
+        if found.values is None:
+            return found
+        if (
+            abs((whole := snapped(lp, found.values)) - found.values).max() <= TIGHT
+            and feasibility_error(lp, whole) <= TIGHT
+        ):
+            return replace(found, values=whole)
+        for longer in _LONGER if effort.needed else _LONGER[:1]:
+            found = self._branched(lp, effort._replace(seconds=longer * max(effort.seconds, _LEAST_SECONDS)), None)
+            if found.status != "limit" or found.values is not None:
+                break
+        return found
+
+    def _lagrangian(self, lp: LinearProgram, effort: Effort) -> Answer:
+        """If its seconds give no solution and bound, those of the linear relaxation will do."""
+        if effort.seconds >= _LEAST_SECONDS:
+            found = self._branched(lp, effort, self.relaxed)
+            if found.status != "limit" or not (found.values is None or found.bound is None):
+                self.relaxed = found.values
                 return found
-            seconds *= 4 * pricing
         return solve_linear(lp, effort.clock.tick())
+
+    def _branched(self, lp: LinearProgram, effort: Effort, start: Floats | None) -> Answer:
+        well_scaled = is_well_scaled(self.lp) and abs(lp.cost).max() <= _LARGEST_WEIGHTED_COST
+        until = min(effort.clock.tick() or math.inf, time.time() + effort.seconds)
+        hints = Hints(start, subproblem=True, well_scaled=well_scaled)
+        return solve_verified(lp, until if until < math.inf else None, effort.gap, hints)
 
     @cached_property
     def _solver(self) -> highspy.Highs:
-        return highs.load(self.lp)
+        return highs.load(replace(self.lp, integer=self.lp.integer & False))
 
     def _warm(self, lp: LinearProgram, until: float | None, doubting: bool) -> Answer | None:
         """From the last basis, or None if that gives no answer that passes."""

@@ -138,6 +138,13 @@ class _Hub(_Iterating):
             with suppress(OutOfTime), deadline(self.context.clock.until, 0.0):
                 super()._solve_all(*args, **options)
 
+    def Iter0(self) -> Any:
+        bound, search = super().Iter0(), self.context.search  # type: ignore[misc]
+        assert search is not None
+        own = [[rho.value for rho in model._mpisppy_model.rho.values()] for model in self.local_scenarios.values()]
+        self._scale_rho(search.rho_factor(np.array(search.team.gathered(own), dtype=float)))
+        return bound
+
     def stepped(self) -> bool:
         """Hand an iteration to the search, and scale rho as it says. Returns whether to stop."""
         search = self.context.search
@@ -147,10 +154,13 @@ class _Hub(_Iterating):
         if self.spcomm:
             search.claims = search.team.gathered([(self.spcomm.BestOuterBound, self.spcomm.BestInnerBound)])[0]
         rho, over = search.rho, search.step(nonants, weights, any(search.team.gathered([self.failed])))
-        for model in self.local_scenarios.values() if search.rho != rho else ():
-            for own_rho in model._mpisppy_model.rho.values():
-                own_rho.value *= search.rho / rho
+        self._scale_rho(search.rho / rho)
         return over
+
+    def _scale_rho(self, factor: float) -> None:
+        for model in self.local_scenarios.values() if factor != 1 else ():
+            for rho in model._mpisppy_model.rho.values():
+                rho.value *= factor
 
 
 class _Converger(NamedTuple):

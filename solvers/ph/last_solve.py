@@ -42,7 +42,7 @@ class LastSolve:
         if self._stages is None and self.program.size > _MOST_NUMBERS:
             return
         for level in range(3):
-            start, (values, masks) = subproblems.solution(), self._agreed(nonants)
+            start, (values, masks) = subproblems.incumbent, self._agreed(nonants)
             fixed = masks[level]
             if (level < 2 and (fixed == masks[level + 1]).all()) or (level == 0 and self._stages):
                 continue
@@ -59,7 +59,7 @@ class LastSolve:
         """Values for the columns of the extensive form, and which of them each try fixes."""
         subproblems, core = self.subproblems, self.program.core
         origin = copies(self.program, core.column_stage)
-        values, latest = subproblems.solution(), subproblems.latest_solution()
+        values, latest = subproblems.incumbent, subproblems.latest_solution()
         later = np.zeros(len(origin), dtype=bool)
         if values is None:
             values = np.zeros(len(origin))

@@ -103,6 +103,14 @@ class Search:
             over, self.reason = True, _FAILED
         return over
 
+    def rho_factor(self, rhos: Floats) -> float:
+        """What to scale cost-based rho by, so that on average it does not pass ours. If it does, weights overshoot."""
+        squares = np.square(self.nonants - self._mean[self.subproblems.places])
+        mean = float(self.subproblems.probability @ (rhos * squares).sum(axis=1)) / max(
+            self._spread(self.nonants) ** 2, 1e-300
+        )
+        return self.rho / mean if self._tunes_rho and self._integer and mean > self.rho else 1.0
+
     def verify_claims(self, solutions: list[Floats], weights: list[Floats]) -> None:
         """Value the spokes' best solutions afresh, and work out the bounds of their best weights.
 
@@ -133,8 +141,8 @@ class Search:
         found = self.subproblems
         if found.bound == math.inf:
             return Outcome("infeasible", word=found.word)
-        solution, duals = found.solution(), found.duals()
-        values = None if solution is None else by_stage(found.scenarios.program, solution)
+        duals = found.duals()
+        values = None if found.incumbent is None else by_stage(found.scenarios.program, found.incumbent)
         if not self.steps:
             self._report()
         outcome = Outcome(

@@ -20,7 +20,7 @@ from ..verifying.feasibility import EPSILON, shortened
 from .bundle import Bundle, Effort, Proposal
 from .bundling import Split
 
-_ROUNDS, _NEAR = 30, 1e-8
+_ROUNDS, _NEAR, _SPECK = 30, 1e-8, 1e-5
 _USUAL_SECONDS, _PASSES = 60.0, 12
 
 
@@ -44,8 +44,8 @@ def subproblem_gap(settings: Settings) -> float:
 class Subproblems:
     """`places` has a row for each subproblem, which says where its nonanticipative columns lie among the decisions.
 
-    `objective` is the cost of the incumbent, and `size` that of its terms. The `bound` is somebody's `word`, unless
-    there are duals to prove it.
+    The `incumbent` is a solution of the extensive form. `objective` is its cost, and `size` that of its terms.
+    The `bound` is somebody's `word`, unless there are duals to prove it.
     """
 
     def __init__(self, scenarios: Scenarios, split: Split, team: Team, clock: Clock, settings: Settings) -> None:
@@ -61,8 +61,7 @@ class Subproblems:
         self.places, self.integer = np.hstack(places), np.array(integer, dtype=bool)
         self.bound, self.objective, self.size = -math.inf, math.inf, 0.0
         self.word: str | None = None
-        self._parts: list[Floats] = []
-        self._adopted: Floats | None = None
+        self.incumbent: Floats | None = None
         self._duals: list[Floats | None] = []
         self._mixed, self._tried = bool(scenarios.program.core.integer.any()), set[bytes]()
         self._largest = np.zeros(len(integer))
@@ -89,7 +88,7 @@ class Subproblems:
     def adopt(self, values: Floats) -> None:
         """Take a verified solution of the extensive form as the incumbent, if it is better."""
         if (terms := weighted_costs(self.scenarios.program) * values).sum() < self.objective:
-            self.objective, self.size, self._adopted = float(terms.sum()), float(abs(terms).sum()), values
+            self.objective, self.size, self.incumbent = float(terms.sum()), float(abs(terms).sum()), values
 
     def average(self, table: Floats, shares: Floats | None = None) -> Floats:
         """Each decision's mean over the subproblems that share it, from a row for each."""
@@ -138,20 +137,13 @@ class Subproblems:
             proposals = self._priced(candidate, effort)
             if not any(own.status == "infeasible" for own in proposals):
                 break
-        if (cost := float(self.probability @ [proposal.cost for proposal in proposals])) < self.objective:
-            self.objective, self.size = cost, float(self.probability @ [proposal.size for proposal in proposals])
-            self._parts, self._adopted = [bundle.values for bundle in self.bundles], None
+        if self.probability @ [proposal.cost for proposal in proposals] < self.objective:
+            self.adopt(self._joined([bundle.values for bundle in self.bundles]))
             self._note(proposals)
         return proposals
 
-    def solution(self) -> Floats | None:
-        """The incumbent, by the columns of the extensive form."""
-        if self.objective == math.inf or self._adopted is not None:
-            return self._adopted
-        return self._joined(self._parts)
-
     def latest_solution(self) -> Floats | None:
-        """Likewise the subproblems' own latest solutions, if all have one."""
+        """The subproblems' own latest solutions, as one of the extensive form, if all have one."""
         if any(self.team.gathered([bundle.relaxed is None for bundle in self.bundles])):
             return None
         return self._joined([bundle.relaxed for bundle in self.bundles if bundle.relaxed is not None])
@@ -181,7 +173,8 @@ class Subproblems:
         return np.concatenate([table.ravel() for table in values])
 
     def _effort(self) -> Effort:
-        return Effort(self.clock, subproblem_gap(self.settings), seconds_each(self.settings, len(self.bundles)))
+        seconds = seconds_each(self.settings, len(self.bundles))
+        return Effort(self.clock, subproblem_gap(self.settings), seconds, self.incumbent is None)
 
     def _candidates(self, decisions: Floats, nonants: Floats | None) -> Iterator[Floats]:
         yield decisions
@@ -195,7 +188,9 @@ class Subproblems:
 
     def _plain(self, decisions: Floats) -> Floats:
         """Whole where they must be, and without the rounding of an average, which may make a subproblem infeasible."""
-        return np.where(self.integer, decisions.round(), shortened(decisions, least=1.0))
+        # An amount within HiGHS's tolerance of zero would slip past a fixed charge.
+        specks = self._mixed & (abs(decisions) < _SPECK)
+        return np.where(self.integer | specks, decisions.round() + 0.0, shortened(decisions, least=1.0))
 
     def _note(self, proposals: list[Proposal]) -> None:
         for places, proposal in zip(self.places, proposals, strict=True):
@@ -203,12 +198,10 @@ class Subproblems:
                 self._largest[places] = np.maximum(self._largest[places], abs(proposal.decisions))
 
     def _priced(self, decisions: Floats, effort: Effort) -> list[Proposal]:
-        """With integers, a rank goes no further than its first infeasible subproblem."""
+        """With integers, a rank goes no further than its first subproblem without a solution."""
         own: list[Proposal] = []
         for bundle, fixed in zip(self.bundles, decisions[self.places[self.own]], strict=True):
-            own.append(
-                own[-1] if self._mixed and own and own[-1].status == "infeasible" else bundle.price(fixed, effort)
-            )
+            own.append(own[-1] if self._mixed and own and own[-1].decisions is None else bundle.price(fixed, effort))
         return self.team.gathered(own)
 
     def _repaired(self, decisions: Floats) -> Floats | None:
