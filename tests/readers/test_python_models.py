@@ -214,3 +214,46 @@ def test_a_file_with_a_problem_function_takes_its_arguments_as_flags(pegsc):
     assert pegsc("solve", "own.py", "--json", "--", "--cost", 20).json["first_stage"] == approx({"buy": 10})
     assert pegsc("solve", "own.py", "--json", "--", "--most-sold=40").json["first_stage"] == approx({"buy": 40})
     assert "is an input" in pegsc("solve", "own.py", "--out", "own.py").err
+
+
+BESIDE_ITSELF = """
+import os
+_create = scenario_creator
+
+def scenario_creator(name):
+    with open(os.path.dirname(__file__) + os.sep + "price.txt") as file:
+        model = _create(name)
+        model.cost.expr += float(file.read())
+    return model
+"""
+FIRST_LACKS_A_PROBABILITY = """
+_create = scenario_creator
+
+def scenario_creator(name):
+    model = _create(name)
+    del model._mpisppy_probability
+    if name != "scen0":
+        model._mpisppy_probability = "uniform"
+    return model
+"""
+READS_THE_DRIVERS_OPTIONS = """
+def kw_creator(cfg):
+    assert (cfg.solution_base_name, cfg.mmw_num_batches, cfg.admm, cfg.pickle_bundles_dir) == (None, None, False, None)
+    assert (cfg.module_name, cfg.max_iterations) == ("model", 7)
+    return {}
+"""
+
+
+@pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
+@pytest.mark.parametrize(
+    ("text", "optimum"),
+    [(BESIDE_ITSELF, 65), (FIRST_LACKS_A_PROBABILITY, 60), (READS_THE_DRIVERS_OPTIONS, 60)],
+    ids=["a file beside it, as sizes has", "no first probability, as hydro has", "the whole cfg"],
+)
+def test_a_module_runs_as_under_mpi_sppys_driver(text, optimum, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("model.py").write_text(CREATOR + text)
+    Path("price.txt").write_text("5")
+    problem = load_problem("model.py", flags=["--num-scens", "2", "--max-iterations", "7"])
+    assert solve(problem).objective == approx(optimum)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["model.py", "price.txt"]

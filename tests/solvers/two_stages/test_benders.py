@@ -11,7 +11,7 @@ from two_stage_cases import KINDS, bakery, random_case, shops
 
 from pegsc.errors import InputError
 from pegsc.solvers import solve
-from pegsc.solvers.benders import l_shaped, recourse, search
+from pegsc.solvers.benders import distributed, l_shaped, recourse, search
 from pegsc.solvers.benders.bunching import Bunching
 from pegsc.solvers.benders.integers import branch_and_cut
 from pegsc.solvers.benders.subproblem_results import Multipliers
@@ -149,3 +149,13 @@ def test_public_optima(public_data):
     known = {name: float(optimum) for name, stages, optimum in rows if stages == "2" and "sslp" not in name}
     known |= {"large/gbd/gbd.smps": 1655.627848, "large/env_8232/env_8232.smps": 22438.89396}
     assert {name: solve(public_data / name, "benders").objective for name in known} == pytest.approx(known, rel=1e-7)
+
+
+@pytest.mark.parametrize("complete", [True, False])
+def test_the_bound_is_worked_out_afresh_from_the_duals(complete, monkeypatch):
+    case = random_case(1, scenarios=12, complete=complete)
+    assert assert_solved(case).word is None
+    duals = distributed.SecondStage.duals
+    monkeypatch.setattr(distributed.SecondStage, "duals", lambda *given: [0.9 * table for table in duals(*given)])
+    found = solve(case.problem(), "benders")
+    assert found.status == "limit" and (found.bound is None or found.bound < case.optimum() - 1e-3)
