@@ -34,17 +34,21 @@ class LinearProgram:
 
     def times(self, values: Floats, absolute: bool = False) -> Floats:
         """Each row's activity, or the sum of its terms' sizes. Values and entries may have a leading axis."""
-        if values.ndim == 2 and self.entry_value.ndim == 1:
+        if self._by_matrix(values):
             return (self._matrices[absolute] @ (np.abs(values) if absolute else values).T).T
         terms = self.entry_value * values[..., self.entry_column]
         return _sums(self.entry_row, np.abs(terms) if absolute else terms, len(self.row_start) - 1)
 
     def weighing(self, duals: Floats, absolute: bool = False) -> Floats:
         """As `times`, for each column with a multiplier on every row."""
-        if duals.ndim == 2 and self.entry_value.ndim == 1:
+        if self._by_matrix(duals):
             return (np.abs(duals) if absolute else duals) @ self._matrices[absolute]
         terms = self.entry_value * duals[..., self.entry_row]
         return _sums(self.entry_column, np.abs(terms) if absolute else terms, len(self.integer))
+
+    def _by_matrix(self, vectors: Floats) -> bool:
+        """SciPy's product is several times faster, but for one vector of a small program not worth its import."""
+        return self.entry_value.ndim == 1 and (vectors.ndim == 2 or len(self.entry_value) > 1_000_000)
 
     @cached_property
     def _matrices(self) -> tuple[Any, Any]:
