@@ -12,6 +12,7 @@ from ..histories.history import History
 from ..histories.holiday_codes import Holiday
 from ..histories.schedule import unscheduled
 from ..histories.spacing import require_daily
+from ..histories.streams.pairing import has_texts
 from . import diagnostics
 from .estimation.sarima import Orders, orders_of
 from .minimum import Week
@@ -36,13 +37,18 @@ class _Task:
     shocks: str
     holidays: tuple[Holiday, ...]
     without_scheduled: bool
+    has_texts: bool
+    """Whether it is a statement, whose large rows are taken out as streams and so no longer fill the tails."""
     orders: Orders | None = None
     with_errors: bool = True
 
     def estimate(self, kind: str, rows: int | None = None) -> Estimated:
         from .estimation.means import Form, estimate
 
-        part, form = self.history[:rows], Form(kind, self.shocks, self.orders, self.with_errors)
+        part, form = (
+            self.history[:rows],
+            Form(kind, self.shocks, self.orders, self.with_errors, self.has_texts and kind == "calendar"),
+        )
         found = estimate(part, part.calendar.closed_on(self.holidays), form)
         return replace(found, model=replace(found.model, without_scheduled=self.without_scheduled))
 
@@ -136,7 +142,9 @@ def _task(history: History, kind: str, shocks: str | None, holidays: Iterable[Ho
     heavy = "empirical" if len(history) >= EMPIRICAL_ROWS else "t-if-fair"
     shocks = shocks or (heavy if kind in ("calendar", "auto") else "normal")
     taken_out = history.scheduled is not None and bool(history.scheduled.any())
-    return _Task(unscheduled(history), kind, shocks, Calendar().closed_on(holidays).named, taken_out)
+    return _Task(
+        unscheduled(history), kind, shocks, Calendar().closed_on(holidays).named, taken_out, has_texts(history)
+    )
 
 
 def _scores(task: _Task, holdout: float) -> dict[str, Score]:

@@ -36,6 +36,7 @@ class Form:
     shocks: str
     orders: Orders | None = None
     with_errors: bool = True
+    pareto: bool = False
 
 
 def estimate(history: History, calendar: Calendar, form: Form) -> Estimated:
@@ -47,7 +48,9 @@ def estimate(history: History, calendar: Calendar, form: Form) -> Estimated:
         raise InputError(f"{history.source}: every flow is the same, so there is nothing to fit. Check the column.")
     base = FlowModel(kind=form.kind, sigma=scale, calendar=calendar, fitted_to=history.dates[-1])
     with warnings.catch_warnings(action="ignore"):  # What the libraries warn of is read from their results.
-        found = with_variance(_MEANS[form.kind](history, base, form), history, form.shocks, form.with_errors)
+        found = with_variance(
+            _MEANS[form.kind](history, base, form), history, form.shocks, form.with_errors, form.pareto
+        )
     return replace(found, model=replace(found.model, one_offs=apart))
 
 

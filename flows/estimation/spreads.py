@@ -9,14 +9,15 @@ from scipy.sparse import csc_array
 from ...histories.calendar import WEEKDAYS, Calendar
 from ...histories.history import History
 from ...support.arrays import Floats
-from ..effects import AFTER_HOLIDAY, CODES, DAYS_OF_MONTH, EFFECTS, effect_days
+from ..effects import AFTER_HOLIDAY, CODES, DAYS_OF_MONTH, EFFECTS, FIRST_DAYS, LAST_DAYS, effect_days
 from .selection import stepwise
 
 _ONE_OFF_SPREADS, _ONE_OFF_GAP = 8.0, 2.0
 _DAYS_FOR_EACH_ONE_OFF, _FEWEST_DAYS = 400, 40
-_FEWEST_OF_A_KIND, _LEAST_FAMILY = 5, 30
+_FEWEST_OF_A_KIND = 5
 _MODERATE_KURTOSIS = 6.0
-_LEAST_FACTOR = 0.2
+_ROUNDS = (((*WEEKDAYS, AFTER_HOLIDAY), 0.2), ((FIRST_DAYS[0], LAST_DAYS[0]), 1.0), (DAYS_OF_MONTH, 1.0))
+"""The kinds of day that are tried in turn, the likeliest first, each with the least factor that it may have."""
 _POWER = 1.5
 """Factors are fitted to this power of the errors' size, which heeds the tails without resting on one day."""
 
@@ -48,11 +49,11 @@ def calendar_spreads(errors: Floats, dates: tuple[date, ...], calendar: Calendar
     """
     rows, codes = effect_days(dates, calendar)
     table = csc_array((np.ones(len(rows)), (rows, codes)), shape=(len(dates), len(EFFECTS)))
-    spreads, scaled = {}, errors.copy()
-    for kinds, least in (((*WEEKDAYS, AFTER_HOLIDAY), _LEAST_FACTOR), (DAYS_OF_MONTH, 1.0)):
+    spreads, scaled = dict[str, float](), errors.copy()
+    for kinds, least in _ROUNDS:
         for at, factor, days in _factors(scaled, table[:, [CODES[name] for name in kinds]]):
             if (factor := max(factor, least)) != 1:
-                spreads[kinds[at]] = factor
+                spreads[kinds[at]] = factor * spreads.get(kinds[at], 1.0)
                 scaled[days] /= factor
     return spreads if _kurtosis(scaled) < max(_MODERATE_KURTOSIS, _kurtosis(errors) / 2) else {}
 
@@ -60,12 +61,12 @@ def calendar_spreads(errors: Floats, dates: tuple[date, ...], calendar: Calendar
 def _factors(errors: Floats, table: csc_array) -> list[tuple[int, float, NDArray[np.bool_]]]:
     """The columns of days on which the errors' size differs, each with its factor and its days.
 
-    They are chosen by stepwise regression on the root of that size, as in Glejser's test (1969), and the factors are
+    They are chosen by stepwise regression on that size, as in Glejser's test (1969), and the factors are
     fitted by iterative proportional scaling. One that rests on few days is widened, as a Student-t forecast would be.
     """
-    roots, family = np.sqrt(abs(errors)), max(table.shape[1], _LEAST_FAMILY)
+    distances, family = abs(errors), min(4 * table.shape[1], len(DAYS_OF_MONTH))
     families = np.where(table.sum(axis=0) < _FEWEST_OF_A_KIND, np.inf, family)
-    if not roots.std() or not (chosen := stepwise(roots / roots.std(), table, families)):
+    if not distances.std() or not (chosen := stepwise(distances / distances.std(), table, families)):
         return []
     days = np.vstack([np.ones(len(errors), dtype=bool), table[:, chosen].toarray().T > 0])
     sizes, factors = abs(errors) ** _POWER + 1e-9 * np.mean(abs(errors) ** _POWER), np.ones(len(days))

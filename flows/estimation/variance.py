@@ -21,6 +21,8 @@ from .tails import with_pareto_tails
 _TRUSTED_PERSISTENCE = 0.99
 # With fewer degrees of freedom, a Student-t fit to skewed or mostly idle days misjudges their variance severalfold.
 _FAIR_DEGREES = 4
+# A sample of n days cannot tell more degrees of freedom than this times the root of n from any number at all.
+_MOST_DEGREES = 1.1
 # The scores of skewness within which a symmetric distribution is fair. A long tail of outflows is the costly mistake.
 _SYMMETRIC = -1.0, 2.5
 # Half of the 95% point of chi-squared with two degrees of freedom, for alpha and beta.
@@ -40,8 +42,11 @@ def spread(errors: Floats, history: History) -> float:
     return size
 
 
-def with_variance(mean: Estimated, history: History, shocks: str, with_errors: bool) -> Estimated:
-    """Complete a fitted mean. `shocks` may also be t-if-fair, which is empirical for skewed or wild errors."""
+def with_variance(mean: Estimated, history: History, shocks: str, with_errors: bool, pareto: bool) -> Estimated:
+    """Complete a fitted mean. `shocks` may also be t-if-fair, which is empirical for skewed or wild errors.
+
+    With `pareto`, empirical shocks reach beyond the sample. Those that are only skewed always do.
+    """
     model, skipped = mean.model, len(mean.model.ar)
     errors = history.flows - before_history(model, history).follow(history)[1]
     if model.kind == "calendar" and spread(errors[skipped:], history):
@@ -51,17 +56,17 @@ def with_variance(mean: Estimated, history: History, shocks: str, with_errors: b
     scaled = (errors / factors)[skipped:] / scale
     short = model.kind == "calendar" and np.count_nonzero(history.flows) < _GARCH_DAYS
     kind = "normal" if short else model.kind
-    if shocks == "t-if-fair" and not _SYMMETRIC[0] < _skewness_score(scaled) < _SYMMETRIC[1]:
-        shocks = "empirical"
     result = _chosen(scaled, kind, shocks.startswith("t"), with_errors)
-    if shocks == "t-if-fair" and result.coefficients["nu"].value < _FAIR_DEGREES:
-        result, shocks = _chosen(scaled, kind, False, with_errors), "empirical"
+    if shocks == "t-if-fair":
+        wild, skewed = result.coefficients["nu"].value < _FAIR_DEGREES, not _is_symmetric(scaled)
+        if wild or skewed:
+            result, shocks, pareto = _chosen(scaled, kind, False, with_errors), "empirical", pareto or not wild
     sizes, wider = result.coefficients, 1.0
+    if shocks == "t-if-fair" and sizes["nu"].value > (most := _MOST_DEGREES * math.sqrt(len(scaled))):
+        sizes = sizes | {"nu": Estimate(most, math.nan)}
     if shocks == "empirical":
         standard = scaled / np.sqrt(result.variances)
-        shape, wider = (
-            with_pareto_tails(standard / standard.std()) if model.kind == "calendar" else (Empirical.of(standard), 1.0)
-        )
+        shape, wider = with_pareto_tails(standard / standard.std()) if pareto else (Empirical.of(standard), 1.0)
         model, scale = replace(model, shocks=shape), scale * wider
     if "omega" in sizes:
         found = {"omega": sizes["omega"].scaled(scale**2), "alpha": sizes["alpha"], "beta": sizes["beta"]}
@@ -80,10 +85,10 @@ def with_variance(mean: Estimated, history: History, shocks: str, with_errors: b
     return Estimated(model, mean.parameters | found, converged, mean.problems, errors, variances)
 
 
-def _skewness_score(errors: Floats) -> float:
-    """The sample's skewness, in its standard errors under normality."""
+def _is_symmetric(errors: Floats) -> bool:
+    """A test of the sample's skewness, in its standard errors under normality."""
     centred = errors - errors.mean()
-    return float(np.mean(centred**3) / centred.std() ** 3 / math.sqrt(6 / len(errors)))
+    return bool(_SYMMETRIC[0] < np.mean(centred**3) / centred.std() ** 3 / math.sqrt(6 / len(errors)) < _SYMMETRIC[1])
 
 
 def _widening(mean: Estimated, days: int) -> float:
@@ -110,4 +115,6 @@ def _chosen(errors: Floats, kind: str, student: bool, with_errors: bool) -> Vari
     if kind != "calendar":
         return moving
     constant = fitted(garch=False)
-    return moving if moving.likelihood > constant.likelihood + _GARCH_GAIN else constant
+    # Under a normal likelihood, heavy tails inflate the ratio by this factor (Foutz and Srivastava 1977).
+    inflation = 1.0 if student else max((np.mean((errors**2 / moving.variances) ** 2) - 1) / 2, 1.0)
+    return moving if moving.likelihood > constant.likelihood + inflation * _GARCH_GAIN else constant

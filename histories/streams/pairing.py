@@ -79,7 +79,7 @@ class Pairing:
     """
 
     def __init__(self, payments: tuple[Payment, ...], history: History) -> None:
-        self.payments, self.history = payments, history
+        self.payments, self.history, self.has_texts = payments, history, has_texts(history)
         self.marked, self.unmatched = np.zeros((2, len(history)))
         self.occurrences: list[list[Occurrence]] = [[] for _ in payments]
         self.rows: list[Rows] = [{} for _ in payments]
@@ -98,10 +98,6 @@ class Pairing:
         for match, lines in self.groups.items():
             self._pair_matched(lines, found[match])
         self._pair_by_amount(others, found[""])
-
-    @cached_property
-    def has_texts(self) -> bool:
-        return any(entry.words for entry in self.history.entries[-50:])
 
     @cached_property
     def itemised(self) -> bool:
@@ -173,6 +169,11 @@ class Pairing:
             for each in () if payment.invoice else self.occurrences[line]:
                 if (row := each.before if early else each.after) < len(self.history):
                     each.paid, each.amount = row, payment.amount or 0.0
+
+
+def has_texts(history: History) -> bool:
+    """Whether its rows are described in words, as a statement's are."""
+    return any(entry.words for entry in history.entries[-50:])
 
 
 def _matches(payments: Sequence[Payment], everything: str) -> Iterator[str]:
