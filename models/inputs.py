@@ -50,15 +50,19 @@ class RandomInputs:
 
     def needed(self, positions: Indices) -> list[tuple[int, int]]:
         """The inputs that some numbers of the core depend on, each as its stage and its place there."""
-        return [
-            (stage, at) for stage, own in enumerate(self.positions) for at in np.flatnonzero(np.isin(own, positions))
-        ]
+        return [self._places[at] for at in positions.tolist()]
 
     def numbers(self, positions: Indices, tables: Sequence[Floats]) -> Floats:
         """Some numbers of the core on each path, from the inputs of the stages so far. Both have a row a path."""
-        places = {at: place for place, at in enumerate(np.concatenate(self.positions[: len(tables)]).tolist())}
-        signed = np.hstack([table * sign for table, sign in zip(tables, self.signs, strict=False)])
-        return signed[:, [places[at] for at in positions.tolist()]]
+        values = np.empty((len(tables[0]), len(positions)))
+        for column, (stage, at) in enumerate(self.needed(positions)):
+            values[:, column] = tables[stage][:, at] * self.signs[stage][at]
+        return values
+
+    @cached_property
+    def _places(self) -> dict[int, tuple[int, int]]:
+        """Each input's stage and place there, by its position in the core."""
+        return {key: (stage, at) for stage, own in enumerate(self.positions) for at, key in enumerate(own.tolist())}
 
     def tree(self) -> ScenarioTree:
         """The outcomes as a tree, with a column for each input."""

@@ -42,6 +42,7 @@ class ParamInputs(RandomInputs):
 
     @cached_property
     def _places(self) -> dict[int, tuple[int, int]]:
+        """Here by the `id` of the Param."""
         stages = enumerate(self.compiled.random)
         return {id(param): (stage, at) for stage, params in stages for at, param in enumerate(params)}
 

@@ -28,7 +28,7 @@ def lattice_rows(tree: ScenarioTree, path: PathLike) -> Iterator[Sequence[object
         cells = list(cells_of(level))
         for parent, state in parents:
             chances = level.chances[state].tolist()
-            rows = [(stage + 1, names[at], parent, chances[at], *cells[at]) for at in np.flatnonzero(chances)]
+            rows = [(stage + 1, names[at], parent, chance, *cells[at]) for at, chance in enumerate(chances) if chance]
             if (written := written + len(rows)) >= MAX_ROWS:
                 raise InputError(f"{path}: the lattice has more transitions than the limit of {MAX_ROWS:,} rows.")
             yield from rows

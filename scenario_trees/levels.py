@@ -177,8 +177,9 @@ def product(factors: Sequence[Level]) -> Level:
         probability = probability * factor.probability[pick]
     if all(factor.transition is None for factor in factors):
         return Level(np.hstack(values), probability)
-    transition, state = np.ones((1, 1)), np.zeros(1, dtype=np.intp)
+    transition: Floats = np.ones((1, 1))
+    state = np.zeros(1, dtype=np.intp)
     for factor in factors:
-        transition = np.kron(transition, factor.chances)
+        transition = np.kron(transition, factor.chances).astype(float)
         state = np.add.outer(state * factor.markov_states, factor.states).ravel()
     return Level(np.hstack(values), probability, None, transition, state)

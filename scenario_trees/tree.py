@@ -50,14 +50,8 @@ class ScenarioTree:
         tables = [[{titles[key]: value for key, value in row.items()} for row in table] for table in given]
         columns = tuple(dict.fromkeys(column for table in tables for row in table for column in row))
         arrays = (np.array([[row.get(column, math.nan) for column in columns] for row in table]) for table in tables)
-        nodes = [node for own, *_ in levels for node in own]
-        # Siblings are often named alike under every parent, as "up" and "down".
-        for labels in ([str(node.name) for node in nodes], (_path_name(node) for node in nodes), ()):
-            if len(set(labels := tuple(labels)) - {""}) == len(nodes):
-                break
-        return ScenarioTree(
-            tuple(Level(values, *rest) for values, (_, *rest) in zip(arrays, levels, strict=True)), labels, columns
-        )
+        made = (Level(values, chances, parent) for values, (_, chances, parent) in zip(arrays, levels, strict=True))
+        return ScenarioTree(tuple(made), _labels([node for own, *_ in levels for node in own]), columns)
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -180,5 +174,9 @@ def _flattened(node: Node, name: str) -> Iterator[tuple[Entry, float]]:
                 ) from None
 
 
-def _path_name(node: Node) -> str:
-    return "/".join(str(ancestor.name) for ancestor in node.path)
+def _labels(nodes: Sequence[Node]) -> tuple[str, ...]:
+    """The nodes' own names. Siblings are often named alike under every parent, and then each is named by its path."""
+    names = tuple(str(node.name) for node in nodes)
+    if len({*names} - {""}) < len(nodes):
+        names = tuple("/".join(str(ancestor.name) for ancestor in node.path) for node in nodes)
+    return names if len({*names} - {""}) == len(nodes) else ()

@@ -128,8 +128,9 @@ def _variants(
     refuse_large_family(math.prod(map(len, choices.values())) * max(len(seeds), 1))
     # The samples of one variant come in turn, so the model is run once for them all.
     load = lru_cache(maxsize=1)(lambda words: load_problem(source, flags=words))
-    members, drawn = {}, list[int | None](seeds or [None])
-    for *values, seed in product(*choices.values(), drawn):
+    members: dict[str, Member] = {}
+    drawn: list[int | None] = [*seeds] or [None]
+    for values, seed in product(product(*choices.values()), drawn):
         chosen = dict(zip(choices, values, strict=True))
         marks = "".join(f"-{name}{value}" for name, value in chosen.items()) + f"-s{seed}" * (seed is not None)
         words = [word for name, value in chosen.items() for word in (f"--{name}", *_words(value))]

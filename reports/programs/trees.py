@@ -78,8 +78,8 @@ def _sizes(tree: ScenarioTree) -> str:
 
 def _by_stage(tree: ScenarioTree) -> str:
     if isinstance(tree, FlowTree):
-        header = ("day", "nodes", "mean flow", "sd", "lowest", "highest")
-        return table([list(day.values()) for day in tree.summary()], header, ">")
+        days = [list(day.values()) for day in tree.summary()]
+        return table(days, ("day", "nodes", "mean flow", "sd", "lowest", "highest"), ">")
     rows = tree.moments()
     header = ("stage", "nodes" if tree.is_expanded else "outcomes", "quantity", "mean", "sd", "lowest", "highest")
     more = f"\nand {len(rows) - _MOST_ROWS:,} more, which --json lists" if len(rows) > _MOST_ROWS else ""

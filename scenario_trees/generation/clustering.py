@@ -33,6 +33,11 @@ def standardised(values: Floats, weights: Floats) -> Floats:
     return centred / np.where(centred.any(axis=0), np.sqrt(weights @ centred**2), 1.0)
 
 
+def masses(labels: Indices, weights: Floats) -> Floats:
+    """The total weight of each label."""
+    return np.bincount(labels, weights).astype(float)
+
+
 def group_means(values: Floats, weights: Floats, labels: Indices, otherwise: Floats | None = None) -> Floats:
     """The weighted mean of the rows with each label. A label with no row keeps its row of `otherwise`."""
     means = np.zeros((labels.max() + 1, values.shape[1])) if otherwise is None else otherwise.copy()
@@ -44,7 +49,7 @@ def group_means(values: Floats, weights: Floats, labels: Indices, otherwise: Flo
 
 def _seeds(points: Floats, weights: Floats, count: int, random: np.random.Generator) -> tuple[Floats, bool]:
     """The first centres, and whether every point is one of them."""
-    picks, distances, odds = [], np.full(len(points), np.inf), weights
+    picks, distances, odds = list[int](), np.full(len(points), np.inf), weights
     while len(picks) < count and odds.any():
         total = np.cumsum(odds)
         picks.append(int(total.searchsorted(random.random() * total[-1], side="right")))

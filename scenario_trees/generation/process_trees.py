@@ -42,7 +42,7 @@ def grow_tree(
         counts = node_counts([Level(np.empty((int(count), 0)), np.empty(int(count))) for count in (1, *rule.branching)])
         refuse_large("branching", sum(counts), counts[-1], "Use fewer branches or stages, or independent stages.")
     if callable(process):
-        levels, names = _by_function(process, rule, first, independent), ()
+        levels, names = _by_function(process, rule, first, independent), tuple[str, ...]()
     else:
         linear = linear_process(process, rule.days, first)
         levels, names = (_independent if independent else _dependent)(linear, rule), linear.columns
@@ -114,7 +114,7 @@ def _by_function(forecast: Forecaster, rule: TreeRule, first: Any, independent: 
     width, normal_slices = paths.shape[2], cache(lambda count: rule.slices(count, Normal()))
     for stage, count in enumerate(map(int, rule.branching), 2):
         slices, probability = normal_slices(count)
-        standard, children, means = sibling_shocks(slices, probability, width, chances), [], []
+        standard, children, means = sibling_shocks(slices, probability, width, chances), list[Floats](), []
         for path, shocks in zip(paths, standard, strict=True):
             answer = forecast(path.copy() if np.ndim(first) else path[:, 0].copy())
             if hasattr(answer, "ppf") and width == 1:

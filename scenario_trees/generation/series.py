@@ -21,7 +21,7 @@ from .processes import LinearProcess, linear_process, refuse_first
 from .series_file import read_series
 
 MOST_LAGS, MAX_SERIES = 4, 100
-SEASONS = (1, 4, 5, 7, 12, 24, 52)
+SEASONS: tuple[int, ...] = (1, 4, 5, 7, 12, 24, 52)
 _STRONG = 6.0
 """The fall in BIC that is strong evidence for the logarithm (Kass and Raftery, 1995)."""
 _NEAR_ZERO = 3.5

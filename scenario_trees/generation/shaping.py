@@ -8,7 +8,7 @@ A tree does this for the root's children, on which the first decision rests most
 import numpy as np
 
 from ...support.arrays import Floats, Indices
-from .clustering import assigned, group_means
+from .clustering import assigned, group_means, masses
 from .moments import covariance_of, with_covariance
 
 MOST_POINTS = 50
@@ -39,7 +39,7 @@ def shaped(
     points = group_means(sample, weights, labels)
     for turn, steps in enumerate(_STEPS):
         labels = assigned(sample, points, fewest) if turn else labels
-        mass, length = np.bincount(labels, weights), 3.0
+        mass, length = masses(labels, weights), 3.0
         misfit, points, gradient = tried(points, mass)
         for _ in range(steps):
             if (trial := tried(points - length * gradient, mass))[0] < misfit:

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...errors import InputError
-from ...scenario_trees.generation.clustering import clusters, group_means, standardised
+from ...scenario_trees.generation.clustering import clusters, group_means, masses, standardised
 from ...scenario_trees.levels import MAX_NODES, Level
 from ...support.arrays import Floats, Indices
 
@@ -65,8 +65,8 @@ def nearest(level: Level, states: Indices | None, values: Floats) -> Indices:
     """
     if level.parent is None and level.markov_states == 1:
         return np.zeros(len(values), dtype=np.intp)
-    varies = np.isfinite(level.values).all(axis=0) & np.isfinite(values).all(axis=0)
-    varies[varies] = np.ptp(level.values[:, varies], axis=0) > 0
+    finite = np.isfinite(level.values).all(axis=0) & np.isfinite(values).all(axis=0)
+    varies = finite & (level.values != level.values[0]).any(axis=0)
     sd = level.values[:, varies].std(axis=0)
     listed, points, found = level.values[:, varies] / sd, values[:, varies] / sd, np.empty(len(values), dtype=np.intp)
     for state in [None] if states is None else np.unique(states):
@@ -96,7 +96,7 @@ def lookahead(levels: Sequence[Level], state: int, limits: Sequence[int | None],
         place, rows, chances = successors(level, states)
         parent, rows, chances = _merged(nodes[place], rows, weights[place] * chances)
         child = np.arange(len(rows)) if limit is None else _clustered(level.values, parent, rows, chances, limit)
-        mass = np.bincount(child, chances)
+        mass = masses(child, chances)
         values = level.values[rows] if limit is None else group_means(level.values[rows], chances, child)
         tree.append(Level(values, mass, parent[np.unique(child, return_index=True)[1]]))
         nodes, states, weights = _merged(child, markov_states(level)[rows], chances / mass[child])
@@ -107,7 +107,7 @@ def _merged(nodes: Indices, items: Indices, weights: Floats) -> tuple[Indices, I
     """The same triples sorted by node, with those of one node and item added up, and those with no weight left out."""
     width, kept = int(items.max()) + 1, weights > 0
     pairs, group = np.unique(nodes[kept] * width + items[kept], return_inverse=True)
-    return pairs // width, pairs % width, np.bincount(group, weights[kept]).astype(float)
+    return pairs // width, pairs % width, masses(group, weights[kept])
 
 
 def _clustered(values: Floats, parent: Indices, rows: Indices, chances: Floats, limit: int) -> Indices:

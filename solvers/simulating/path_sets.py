@@ -76,7 +76,7 @@ def _every_scenario(program: StochasticProgram) -> PathSet:
     states, probability, rows = np.zeros(1, dtype=np.intp), np.ones(1), list[Indices]()
     for level in program.levels:
         place, own, chances = successors(level, states)
-        place, own, chances = (each[chances > 0] for each in (place, own, chances))
+        place, own, chances = place[chances > 0], own[chances > 0], chances[chances > 0]
         states, probability = markov_states(level)[own], probability[place] * chances
         rows = [*(before[place] for before in rows), own]
     labels = [str(number) for number in range(1, len(states) + 1)]

@@ -4,27 +4,21 @@ At each stage it solves the problem's own next stages from the present state and
 """
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, NoAnswerError, PegscWarning, suggest
-from ...models.core import Kind
-from ...models.extensive import LinearProgram
+from ...errors import InputError, PegscWarning, suggest
 from ...models.inputs import RandomInputs, full_name
 from ...models.program import StochasticProgram
 from ...models.scaling import in_units, units_to_try
 from ...scenario_trees.levels import MAX_VALUES
 from ...support.arrays import Floats, Indices
-from ..runtime import highs
-from ..runtime.task import Unverified
-from ..verifying.feasibility import dearest_price, miss_price, row_misses, snapped
-from ..verifying.integers import solve_verified
-from ..verifying.linear import Unfinished
 from .branching import lookahead, most_successors, too_large
+from .lookahead_solver import LookaheadSolver
 from .policy import Decisions
 from .windows import Form, Window, incoming, pending
 
@@ -32,8 +26,6 @@ TAILS = ("none", "mean")
 WHOLE_NODES, USUAL_NODES = 2000, 200
 """With no horizon given, a tree of up to the first size is looked at whole, and a larger one as far as the second."""
 _HELD_ENTRIES = 1_000_000
-_NEGLIGIBLE = 1e-9
-_CHANGED: tuple[Kind, ...] = ("rhs", "cost", "matrix")
 
 
 @dataclass(frozen=True)
@@ -81,8 +73,8 @@ class RollingHorizon:
         self._scaled = in_units(program, self._units)
         ones = replace(program, core=replace(program.core, data=np.ones_like(program.core.data)))
         self._scale = in_units(ones, self._units).core.data
-        self._windows: dict[int, Window] = {}
-        self._solvers: dict[tuple[int, int], _Solver] = {}
+        self._windows: dict[int, tuple[Window, Form]] = {}
+        self._solvers: dict[tuple[int, int], LookaheadSolver] = {}
 
     @property
     def description(self) -> str:
@@ -115,10 +107,8 @@ class RollingHorizon:
         for state in np.unique(markov).tolist():
             own = markov == state
             values[own], prices[own] = self._solver(stage, state).solve(scaled[0][own], scaled[1][own], duals)
-        feasible, values = (
-            ~np.isnan(values).any(axis=1) & ~np.isnan(prices).any(axis=1),
-            values * units.of_columns(columns),
-        )
+        feasible = np.asarray(~np.isnan(np.hstack([values, prices])).any(axis=1))
+        values *= units.of_columns(columns)
         every = np.append(before, np.arange(len(program.core.columns))[program.core.stage_columns(stage)])
         handed_on = np.hstack([held, values])[:, program.core.last_use[every] > stage]
         state = np.hstack([handed_on, known[:, program.core.data_stage[positions] > stage]])
@@ -131,110 +121,39 @@ class RollingHorizon:
         pairs = zip(inputs.positions, inputs.entries, strict=True)
         return {at: f"{full_name(entry)}.known" for own in pairs for at, entry in zip(*own, strict=True)}
 
-    def _solver(self, stage: int, state: int) -> "_Solver":
+    def _solver(self, stage: int, state: int) -> LookaheadSolver:
         if (stage, state) not in self._solvers:
             while sum(len(solver.form.lp.entry_value) + 1000 for solver in self._solvers.values()) > _HELD_ENTRIES:
                 del self._solvers[next(iter(self._solvers))]
             self._solvers[stage, state] = self._built(stage, state)
         return self._solvers[stage, state]
 
-    def _built(self, stage: int, state: int) -> "_Solver":
+    def _built(self, stage: int, state: int) -> LookaheadSolver:
         program, shape = self._scaled, self.shape
         stop = program.stages if shape.tail == "mean" else min(stage + (shape.horizon or 1), program.stages)
         if stage not in self._windows:
-            self._windows = {stage: Window(program, stage, stop)}
-            self._present = Window(program, stage, stage + 1).alone()
-            later = program.sizes[program.core.span["cost"]][program.core.stage_columns(stage).start :]
-            if later.any() and not later[: np.count_nonzero(program.core.column_stage[-len(later) :] < stop)].any():
-                warnings.warn(
-                    f"{program.name}: at stage {stage + 1} nothing within the horizon has a cost, so the decision is "
-                    "arbitrary. Give a longer horizon, or --param tail=mean.",
-                    PegscWarning,
-                    stacklevel=2,
-                )
+            self._windows = {stage: (Window(program, stage, stop), Window(program, stage, stage + 1).alone())}
+            self._warn_if_aimless(stage, stop)
+        window, present = self._windows[stage]
         limits = [shape.limit(ahead) for ahead in range(1, stop - stage)]
-        tree = self._windows[stage].program(lookahead(program.levels[stage + 1 : stop], state, limits, program.name))
+        tree = window.program(lookahead(program.levels[stage + 1 : stop], state, limits, program.name))
         if tree.size > MAX_VALUES:
             raise too_large(program.name)
         # A cost times a small probability would fall under the solver's tolerance.
         weight = tree.nodes / tree.stages
         tree = replace(tree, levels=(replace(tree.levels[0], probability=np.array([weight])), *tree.levels[1:]))
-        return _Solver(self._windows[stage].form(tree), self._present, weight, f"{program.name}: at stage {stage + 1}")
+        return LookaheadSolver(window.form(tree), present, weight, f"{program.name}: at stage {stage + 1}")
 
-
-class _Solver:
-    """One lookahead, held in HiGHS so that each path starts from the basis of the one before."""
-
-    def __init__(self, form: Form, present: Form, weight: float, place: str) -> None:
-        self.form, self._present, self._weight, self._place = form, present, weight, place
-        self.highs = highs.load(form.lp)
-
-    def solve(self, states: Floats, known: Floats, duals: bool) -> tuple[Floats, Floats]:
-        """The present stage's columns and duals for each state, or NaN where there is no solution."""
-        present, solver = self._present.given(states, known), self.highs
-        width, height = len(present.integer), len(present.below)
-        values, prices = np.full((len(states), width), np.nan), np.zeros((len(states), height))
-        for at, _ in enumerate(self.loaded(states, known)):
-            solver.run()
-            if solver.getModelStatus() == highs.Model.kOptimal:
-                solution = solver.getSolution()
-                values[at] = solution.col_value[:width]
-                if duals:
-                    prices[at] = solution.row_dual[:height]
-        values = snapped(present, values)
-        for at in np.flatnonzero(_doubtful(present, values)).tolist():
-            values[at], prices[at] = self._verified(self.form.given(states[at], known[at]), width, height)
-        return values[:, states.shape[1] :], prices / self._weight
-
-    def loaded(self, states: Floats, known: Floats) -> Iterator[None]:
-        """Give HiGHS each state and its known values in turn."""
-        form, lp, solver = self.form, self.form.lp, self.highs
-        bounded = np.union1d(np.arange(states.shape[1]), np.append(form.places["lower"][1], form.places["upper"][1]))
-        bounds = []
-        for kind, usual in (("lower", lp.lower), ("upper", lp.upper)):
-            where, values = form.changes(kind, known)  # type: ignore[arg-type]
-            bounds.append(np.tile(usual[bounded], (len(states), 1)))
-            bounds[-1][:, bounded.searchsorted(where)], bounds[-1][:, : states.shape[1]] = values, states
-        (rows, sides), (priced, costs), (entries, numbers) = (form.changes(kind, known) for kind in _CHANGED)
-        low, high = sides - lp.below[rows], sides + lp.above[rows]
-        cells = list(zip(lp.entry_row[entries].tolist(), lp.entry_column[entries].tolist(), strict=True))
-        bounded, rows, priced = (indices.astype(np.int32) for indices in (bounded, rows, priced))
-        change_rows = solver.changeRowsBounds  # type: ignore[attr-defined]
-        for at in range(len(states)):
-            solver.changeColsBounds(len(bounded), bounded, bounds[0][at], bounds[1][at])
-            if len(rows):
-                change_rows(len(rows), rows, low[at], high[at])
-            if len(priced):
-                solver.changeColsCost(len(priced), priced, costs[at])
-            for (row, column), number in zip(cells, numbers[at].tolist(), strict=True) if cells else ():
-                solver.changeCoeff(row, column, number)
-            yield
-
-    def _verified(self, lp: LinearProgram, width: int, height: int) -> tuple[Floats | float, Floats | float]:
-        try:
-            answer = solve_verified(lp)
-        except Unfinished as unproven:
-            answer = unproven.answer
-        except Unverified as doubt:
-            raise NoAnswerError(f"{self._place}, {doubt} Narrow the range of the model's numbers.") from None
-        if answer.status == "unbounded":
-            raise NoAnswerError(
-                f"{self._place}, the lookahead is unbounded. If only later stages bound a decision, "
-                "give a longer horizon, or --param tail=mean."
+    def _warn_if_aimless(self, stage: int, stop: int) -> None:
+        core = self.program.core
+        costly = core.column_stage[self.program.sizes[core.span["cost"]] > 0]
+        if costly[costly >= stage].min(initial=self.program.stages) in range(stop, self.program.stages):
+            warnings.warn(
+                f"{self.program.name}: at some stages nothing within the horizon has a cost, so the decision is "
+                "arbitrary. Give a longer horizon, or --param tail=mean.",
+                PegscWarning,
+                stacklevel=2,
             )
-        if answer.values is None:
-            return np.nan, np.nan
-        return answer.values[:width], 0.0 if answer.duals is None else answer.duals[:height]
-
-
-def _doubtful(present: LinearProgram, values: Floats) -> np.ndarray:
-    """Where HiGHS gave no solution, or one that misses a row by enough to matter, as its tolerance allows it to."""
-    failed = np.isnan(values).any(axis=1)
-    values = np.nan_to_num(values)
-    missed, terms = row_misses(present, values)
-    price = miss_price(present, values, dearest_price(present))
-    costly = price > _NEGLIGIBLE * (1 + (abs(present.cost) * abs(values)).sum(axis=1))
-    return failed | costly | (missed > _NEGLIGIBLE * (1 + terms)).any(axis=1)
 
 
 def _usual_horizon(program: StochasticProgram, shape: Lookahead) -> int:
