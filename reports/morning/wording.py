@@ -198,10 +198,11 @@ class Wording:
     def _lack(self, funding: Funding, within: str) -> str:
         assert funding.first and funding.worst
         first = "today" if funding.first == self.decision.date else self.ahead(funding.first)
+        worst = f", and most around {self.ahead(funding.worst)}" * (funding.worst != funding.first)
         return (
             f"{within}, the funding need is {self.about(funding.need)}. {self.funds.capitalize()} may fall short from "
-            f"{first}, and most around {self.ahead(funding.worst)}. The chance of that is {percent(funding.chance)}, "
-            f"and so much more money would cut it to {100 * self.decision.danger_limit:g}%."
+            f"{first}{worst}. The chance of that is {percent(funding.chance)}, and funding the need would cut it to "
+            f"{100 * self.decision.danger_limit:g}%."
         )
 
     def _borrowing(self, funding: Funding) -> str:

@@ -173,7 +173,8 @@ class _Search:
         lately = sum(amounts.get(len(self._history) - back, 0.0) * typical > 0 for back in range(1, days + 1))
         if lately < _DAILY * days or abs(typical) < self._least:
             return None
-        line = _named(Payment(self._history.dates[max(amounts)], typical, repeat="daily"), group)
+        mean = sum(amount for row, amount in amounts.items() if row >= len(self._history) - days) / days
+        line = _named(Payment(self._history.dates[max(amounts)], mean, repeat="daily"), group)
         return _Stream(group, [line], frozenset(map(id, group.rows)), -len(group.rows))
 
     def _periodic(self, group: Group, amounts: dict[int, float]) -> _Stream | None:
