@@ -103,5 +103,7 @@ def _outlook(words: Wording) -> str:
     cells = column((getattr(day, name) for name in names for day in days), 5)
     rows = [(day.date, *cells[at :: len(days)], percent(day.shortfall_chance)) for at, day in enumerate(days)]
     header = ("day", "flow", terms.cash_name, "5% low", "95% high", "minimum", terms.abroad_name, "shortfall")
-    sentences = "\n".join(map(prose, [*words.chances, " ".join(words.danger), *words.funding]))
+    sentences = "\n".join(
+        map(prose, [*words.chances, " ".join([*words.danger, words.same_day_credit]), *words.funding])
+    )
     return f"Expected if no further transfer is ordered:\n{table(rows, header)}\n\n{sentences}"

@@ -152,6 +152,12 @@ class Wording:
         ]
 
     @property
+    def same_day_credit(self) -> str:
+        if not self.terms.line or self.terms.line.delay:
+            return ""
+        return f"A day that a draw on {self.credit} can cover is no shortfall, since it lands the same day."
+
+    @property
     def danger(self) -> list[str]:
         """The first day of danger, and what can be done about it."""
         decision, limit = self.decision, f"{100 * self.decision.danger_limit:g}%"
@@ -165,7 +171,8 @@ class Wording:
             return [found, f"The limit of {self.credit} would be passed."]
         # Savings are spent before the line is drawn.
         borrowing = decision.funding and decision.funding.borrowing
-        borrows = self.terms.line and (decision.abroad <= 0 or (borrowing and borrowing.first <= day.date))
+        notice = self.terms.line and self.terms.line.delay
+        borrows = notice and (decision.abroad <= 0 or (borrowing and borrowing.first <= day.date))
         kind, noun = ("draw", "draw") if borrows else ("withdraw", "withdrawal")
         order_by, dry = decision.morning.days.after(day.date, -self.terms.delays[kind]), decision.running_dry
         if order_by < decision.date:

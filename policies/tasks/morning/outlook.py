@@ -69,6 +69,7 @@ def outlook_of(
     books = held, _called_in(morning, after, flows), _called_in(morning, morning.position, flows)
     forecast, rule, terms = today.forecast(len(flows) - 1), today.terms.minimum, morning.instance.terms
     minimum, ratio = np.append(today.minimum, forecast.minimum[0]), float(forecast.error_ratio[0])
+    reach = [_within_reach(book, morning) for book in books]
     own, funds = available(morning, after, flows[:, 0])
     paths, window = paths or max(min(_PATHS, _FLOWS // len(flows)), 200), slice(behind, behind + shown)
     strays, lacks = np.empty((2, shown, paths), dtype=np.float32)
@@ -79,8 +80,8 @@ def outlook_of(
             later = period.minimums_ahead(rule, flows + errors, period.dates, 0, today.minimum)
             floor = np.pad(later, ((1, 0), (0, 0)), constant_values=minimum[0])
         needed = floor - held.scenarios.rounding - stray
-        for at, book in enumerate(books):
-            on_the_day[at] += (bad := (book.cash + terms.overdraft)[behind:] < needed[behind:]).sum(axis=1)
+        for at, cash in enumerate(reach):
+            on_the_day[at] += (bad := cash < needed[behind:]).sum(axis=1)
             by_then[at] += np.logical_or.accumulate(bad).sum(axis=1)
         strays[:, block], lacks[:, block] = stray[window], needed[window] - funds[window, None]
     (short, dry, _), (short_by, _, dry_by) = on_the_day / paths, by_then / paths
@@ -91,6 +92,14 @@ def outlook_of(
     days = tuple(map(DayAhead, dates, *(column.tolist() for column in columns)))
     funding = funding_of(dates, lacks, (minimum - own)[window] if terms.credit else None, terms.credit_limit, risk)
     return Outlook(days, short_by, dry_by, dry, funds[window], funding, ratio)
+
+
+def _within_reach(book: Book, morning: Morning) -> Floats:
+    """Cash from today on, with an overdraft's limit. After today, a line that lends the same day is as good as one."""
+    terms, cash = morning.instance.terms, book.cash[morning.behind :].copy()
+    if terms.line and not terms.line.delay:
+        cash[1:] += (terms.line.limit - book.debt[morning.behind + 1 :]).clip(0.0)
+    return cash + terms.overdraft
 
 
 def _called_in(morning: Morning, position: Position, flows: Floats) -> Book:

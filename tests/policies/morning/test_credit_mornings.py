@@ -98,6 +98,13 @@ def test_a_debt_that_cannot_be_is_called_out(amount, words):
     assert words in warned and decision.debt == max(amount, 0)
 
 
+@pytest.mark.parametrize(("delay", "chance"), [(0, 0.16), (1, 0.5)])
+def test_a_line_that_lends_the_same_day_covers_tomorrow(delay, chance):
+    write_statement([(3, "Trade", -40_000)], opening=140_000)
+    write_instance(MODEL, line(limit=80_000, opening=30_000, delay=delay), opening_cash=140_000, opening_abroad=0)
+    assert decided("idle", weeks=1)[0].outlook[0].shortfall_chance == pytest.approx(chance, abs=0.01)
+
+
 def test_an_overdrafts_debt_is_the_negative_balance_and_its_limit_is_the_floor():
     write_statement([(3, "Trade", -900_000)])
     write_instance(MODEL, line(overdraft="true", transfers=None, limit=400_000), minimum=0, opening_abroad=0)
