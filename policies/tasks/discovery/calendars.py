@@ -22,6 +22,9 @@ EARLIEST, LATEST = 3, 20
 _MISSED = math.log(0.04)
 """The log chance that a due date passes with no row."""
 _MOST_LINES = 4
+_FURTHER_LINE = 3.0
+"""The nats that a text's second line costs over its first, since lateness can mimic a mixture of calendars."""
+_COMMON = ("weekly", "fortnightly", "monthly", "quarterly", "yearly")
 _ROUND_DAYS = (1, 5, 10, 15, 20, 25, 31)
 _LAGS = np.arange(-EARLIEST, LATEST + 1)
 
@@ -36,7 +39,8 @@ def _lateness_shapes() -> Floats:
         return ((_LAGS >= 0) & (days > _LAGS)) / days
 
     shapes = [0.95 * window(1) + 0.05 * geometric(2), 0.5 * window(1) + 0.5 * geometric(4), geometric(1), geometric(4)]
-    shapes += [window(3), window(6), window(11), window(LATEST + 1)]
+    shapes += [window(3), window(6), window(11), window(16), window(LATEST + 1)]
+    shapes.append(0.35 * window(1) + 0.65 * window(LATEST + 1))
     return np.log(0.97 * np.array(shapes) + 0.012 * 0.4 ** abs(abs(_LAGS) - 1) + 1e-4)
 
 
@@ -98,7 +102,8 @@ class Calendars:
 
         def saving(lines: list[Series]) -> float:
             left = len(rows) - sum(len(line.rows) for line in lines)
-            return naming_cost(len(rows), span) - naming_cost(left, span) - sum(line.cost for line in lines)
+            cost = sum(line.cost for line in lines) + _FURTHER_LINE * len(lines[1:])
+            return naming_cost(len(rows), span) - naming_cost(left, span) - cost
 
         def extended(lines: list[Series], repeat: _Repeat) -> Iterator[list[Series]]:
             left = rows.difference(*(line.rows for line in lines))
@@ -106,7 +111,7 @@ class Calendars:
                 return
             while len(lines) < _MOST_LINES and len(left) > 1 and 2 * len(left) * repeat.period > max(left) - min(left):
                 line = self._best(repeat, left, len(rows) / span)
-                if line is None or saving([*lines, line]) < saving(lines) - 3:
+                if line is None or saving([*lines, line]) < saving(lines) - 2 * _FURTHER_LINE:
                     return
                 lines, left = [*lines, line], left.difference(line.rows)
                 yield lines
@@ -144,7 +149,8 @@ class Calendars:
         skipped = sum(row >= min(rows) for row in dues[: min(pairs)])
         likelihood = sum(_SHAPES[shape, row - dues[at] + EARLIEST] for at, row in pairs.items())
         likelihood += unpaid[shape, missed].sum() + skipped * _MISSED
-        cost = math.log(repeat.period) - _ENTROPY[shape] / 2 + 1 + 0.5 * bool(shape) - likelihood
+        cost = math.log(repeat.period) - _ENTROPY[shape] / 2 + bool(shape) - likelihood
+        cost += 0.5 if repeat.lines[0].repeat in _COMMON else 2.5
         stopped = any(dues[max(pairs)] < row < self._days - 1 - LATEST for row in missed)
         line = _dated(repeat.lines[phase], [datetime.date.fromordinal(dates[at]) for at in sorted(pairs)])
         return Series(line, tuple(sorted(pairs.values())), float(cost), stopped)

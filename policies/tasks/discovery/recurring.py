@@ -26,6 +26,7 @@ _EXPLAINED = 0.7
 _DAILY, _EVERY_DAY = 0.5, 0.9
 """The share of business days from which a text that keeps to no calendar is daily, and from which none is sought."""
 _LARGE = 10
+_OTHER = "Other payments"
 _CATEGORIES = {
     "Tax": r"\b(tax(es)?|vat|irs|hmrc|paye|eftps|iva|tva|ust|gst|btw)\b|steuer|finanzamt|impuesto|impot|urssaf",
     "Payroll": r"payroll|salar|\bwages?\b|pension|\blohne?\b|gehalt|gehalter|nomina\b|sueldo|\bpaie\b|stipendi",
@@ -83,7 +84,7 @@ def recurring_payments(history: History, known: Sequence[str] = ()) -> list[Paym
     rows = [row for row in recent.entries if row.is_flow and row.amount]
     if not rows or len(recent) < 10:
         return []
-    groups, search = groups_of(rows, least / 4), _Search(recent, least)
+    groups, search = groups_of(rows, 2 * least), _Search(recent, least)
     search.pass_over(known, rows)
     # Words that many streams share can pass for a daily stream, and a month's name for a yearly one.
     search.take([group for group in groups if len(group.rows) > 4], daily=False)
@@ -191,7 +192,10 @@ class _Search:
         if sum(abs(amounts[row]) for row in days) < _EXPLAINED * sum(map(abs, amounts.values())):
             return None
         sizes = [[amounts[row] for row in one.rows] for one in series]
-        if saving + min(sum(map(_likeness, sizes)), 4.0) < _EVIDENCE[sign]:
+        expected = (
+            sign < 0 and _category(group) != _OTHER
+        )  # A tax or a rent is likely to recur, whatever its rows show.
+        if saving + min(sum(map(_likeness, sizes)), 4.0) + _EVIDENCE[sign] * expected < _EVIDENCE[sign]:
             return None
         lines = [
             _named(replace(one.payment, amount=median(each[-12:])), group)
@@ -208,7 +212,10 @@ def _likeness(amounts: Sequence[float]) -> float:
     return (len(amounts) - 1) * max(math.log(0.5 / max(spread, 0.03)) - 0.5, 0.0)
 
 
+def _category(group: Group) -> str:
+    return next((name for name, words in _CATEGORIES.items() if re.search(words, group.key)), _OTHER)
+
+
 def _named(line: Payment, group: Group) -> Payment:
-    usual = (name for name, words in _CATEGORIES.items() if re.search(words, group.key))
-    category = "Receipts" if (line.amount or 0.0) > 0 else next(usual, "Other payments")
+    category = "Receipts" if (line.amount or 0.0) > 0 else _category(group)
     return replace(line, name=group.text, match=group.text, category=category)

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 from ....histories.entries import Entry, searchable
 
@@ -12,10 +13,11 @@ _MONTHS = "jan(?:uary?)?|feb(?:ruary?)?|mar(?:ch)?|apr(?:il)?|ma[iy]|jun[ei]?|ju
 _MONTHS += "|sep(?:t|tember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?"
 _REFERENCE = r"(?:\b(?:(?:ref|inv|po|no|nr|id)\W*)?[a-z]{0,3})?\d+(?:[a-z]{1,3}(?![a-z]))?"
 _CHANGING = re.compile(rf"{_REFERENCE}|\b(?:{_MONTHS})\b", re.I)
-_WORD = re.compile(r"[^\s,;:/*#|()\[\]._+-]+")
+_WORD = re.compile(r"[^\0\s,;:/*#|()\[\]._+-]+")
+_STEM = re.compile(r"[^\W\d]{5,}(?=0)")
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _MOST_WORDS, _MOST_LETTERS = 8, 60
-_MOST_GROUPS = 400
+_MOST_GROUPS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +38,12 @@ class Group:
 
 
 def groups_of(rows: Sequence[Entry], least: float) -> list[Group]:
-    """The groups with a row of at least this size, those that move the most money first.
+    """The groups that move at least so much money, largest first.
 
     Every run of words is tried. Of the runs that mark the same rows, the one kept is the longest in the column that
     varies most, which is the description and not the type of payment. A group has all that its text would match.
     """
-    layouts: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    for at, row in enumerate(rows):
-        layouts[tuple(cell.translate(_ZEROS) if isinstance(cell, str) else "" for cell in row.cells)].append(at)
+    layouts = _layouts(rows, least)
     cells = {(column, cell) for layout in layouts for column, cell in enumerate(layout) if any(map(str.isalpha, cell))}
     variety = Counter(column for column, _ in cells)
     stretches = {cell: _CHANGING.split(" ".join(cell.split())) for _, cell in cells}
@@ -54,22 +54,37 @@ def groups_of(rows: Sequence[Entry], least: float) -> list[Group]:
     phrases = {cell: [each for part in parts for each in _phrases(part, seen)] for cell, parts in stretches.items()}
     holders: dict[str, set[tuple[str, ...]]] = defaultdict(set)
     ranks: dict[str, tuple[int, bool, int, str]] = {}
-    for layout, members in layouts.items():
-        if max(abs(rows[at].amount) for at in members) >= least:
-            for column, cell in enumerate(layout):
-                for text, whole in phrases.get(cell, ()):
-                    holders[key := text.casefold()].add(layout)
-                    ranks[key] = max(ranks.get(key, (0, False, 0, "")), (variety[column], whole, len(text), text))
+    for layout in layouts:
+        for column, cell in enumerate(layout):
+            for text, whole in phrases.get(cell, ()):
+                holders[key := text.casefold()].add(layout)
+                ranks[key] = max(ranks.get(key, (0, False, 0, "")), (variety[column], whole, len(text), text))
     totals = {layout: sum(abs(rows[at].amount) for at in members) for layout, members in layouts.items()}
-    largest = sorted(holders, key=lambda key: (-sum(map(totals.__getitem__, holders[key])), key))[: 4 * _MOST_GROUPS]
+    sizes = {key: sum(map(totals.__getitem__, held)) for key, held in holders.items()}
+    best = {frozenset(holders[key]): key for key in sorted(holders, key=ranks.__getitem__) if sizes[key] >= least}
+    largest = sorted(best.values(), key=lambda key: (-sizes[key], key))[:_MOST_GROUPS]
     texts = [(searchable(layout), members) for layout, members in layouts.items()]
     found: dict[tuple[int, ...], Group] = {}
     for key in sorted(largest, key=ranks.__getitem__, reverse=True):
         wanted, (_, whole, _, text) = searchable([key]), ranks[key]
         matched = tuple(sorted(at for held, members in texts if wanted in held for at in members))
-        if matched not in found:
+        if matched and matched not in found:
             found[matched] = Group(text, tuple(rows[at] for at in matched), whole)
-    return sorted(found.values(), key=lambda group: (group.total, len(group.text)), reverse=True)[:_MOST_GROUPS]
+    return sorted(found.values(), key=lambda group: (group.total, len(group.text)), reverse=True)
+
+
+def _layouts(rows: Sequence[Entry], least: float) -> dict[tuple[str, ...], list[int]]:
+    """The rows by their texts, with 0 for each digit, and for a small row's word that no other has: its reference."""
+    texts = ["\0".join(cell if isinstance(cell, str) else "" for cell in row.cells).translate(_ZEROS) for row in rows]
+    words = [_WORD.findall(text) for text in texts]
+    seen, layouts = Counter(chain.from_iterable(words)), defaultdict(list)
+    for at, (row, text) in enumerate(zip(rows, texts, strict=True)):
+        for word in words[at] if abs(row.amount) < least else ():
+            if seen[word] == 1:
+                stem = _STEM.match(word)
+                text = f"{stem[0] if stem else ''}0".join(text.rsplit(word, 1)) if len(word) > 3 else text
+        layouts[text].append(at)
+    return {tuple(text.split("\0")): members for text, members in layouts.items()}
 
 
 def _phrases(stretch: str, seen: Counter[str]) -> Iterator[tuple[str, bool]]:

@@ -115,6 +115,14 @@ def test_a_new_stream_is_found_among_the_rows_of_a_known_daily_text():
     assert [(line.match, line.category) for line in found] == [("DIRECT DEBIT NEW LOAN", "Debt service")]
 
 
+def test_a_payroll_of_many_small_rows_is_large():
+    draw, dates = random.Random(0), CALENDAR.after(date(2023, 1, 2), 130)
+    line = Payment(date(2023, 1, 27), -50, "SALARY", "last-weekday")
+    rows = [row for _ in range(100) for row in planted(draw, dates, line, after=False)]
+    (found,) = recurring_payments(statement(rows + trade(draw, dates), dates))
+    assert (found.match, found.repeat, round(found.amount, -2)) == ("SALARY", "last-weekday", -5000)
+
+
 def test_a_run_of_many_rows_is_one_stream_named_by_its_description():
     draw, dates = random.Random(0), CALENDAR.after(date(2023, 1, 2), 250)
     names = ["".join(draw.choices(string.ascii_uppercase, k=6)) for _ in range(40)]
