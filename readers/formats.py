@@ -11,6 +11,7 @@ from ..files.text import PathLike
 from ..models import Problem
 from . import dimacs, lp, smps_files
 from .smps import read_smps
+from .sof import read_sof
 from .sources import opening, suffix_of, unzipped
 
 _NOT_READ = (".nl", ".mod", ".gms", ".json", ".zip", ".tar", ".tgz", ".bz2", ".xz")
@@ -28,6 +29,7 @@ READERS = {
     "smps": Reader(read_smps, smps_files.SUFFIXES, r"(?m)^ROWS\s*$"),
     "dimacs": Reader(dimacs.read_dimacs, dimacs.SUFFIXES, r"(?m)^\s*p\s+\w+\s+\d"),
     "lp": Reader(lp.read_lp, (".lp",), r"(?im)^\s*(subject to|such that|s\.t\.|st)\s*$"),
+    "sof": Reader(read_sof, (".sof.json",), r'(?s)\A\s*\{.*"(state_variables|realizations|successors)"'),
 }
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..errors import InputError, suggest
 from ..models import Problem
-from . import dimacs, programs, smps
+from . import dimacs, programs, smps, sof
 from .contents import Contents, Options
 
 
@@ -30,6 +30,7 @@ WRITERS = {
     "mps": _of_program("mps"),
     "dimacs": Format(dimacs.contents, dimacs.own_scale, dimacs.can_state),
     "lp": _of_program("lp"),
+    "sof": Format(sof.contents, lambda problem: 1.0, sof.can_state),
 }
 FORMATS = tuple(WRITERS)
 
