@@ -60,9 +60,10 @@ def write(
     format: Annotated[
         str,
         Option(
-            metavar="smps|smps-indep|mps|lp|dimacs",
+            metavar="smps|smps-indep|mps|lp|dimacs|sof",
             help="smps: SCENARIOS. smps-indep: INDEP or BLOCKS, for independent stages. "
-            "mps, lp: the extensive form. dimacs: a network, for known flows, one scenario or a history.",
+            "mps, lp: the extensive form. dimacs: a network, for known flows, one scenario or a history. "
+            "sof: a policy graph in StochOptFormat.",
         ),
     ] = "smps",
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path(),

@@ -107,6 +107,11 @@ class PyomoSolver(NamedTuple):
         """Whether it is known to solve convex quadratic programs well."""
         return self.choice.name in _KNOWN and _KNOWN[self.choice.name].quadratic
 
+    @property
+    def has_duals(self) -> bool:
+        """Whether Pyomo can be asked for its duals."""
+        return self.choice.name in _KNOWN and self.choice.name != "scip"
+
     def options(self, gap: float | None = None, seconds: float | None = None) -> dict[str, OptionValue]:
         """The user's options, over a gap and a time limit where its names for those are known."""
         options: dict[str, OptionValue] = {}
