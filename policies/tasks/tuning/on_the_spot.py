@@ -62,7 +62,8 @@ def with_all_parameters(
         policy = _tuned(policy, steady_treasury(treasury, days), aim, prefixed(progress, f"calibrating {policy.name}"))
     if treasury.terms.line and "margin" not in given:
         # Draws bring cash to its margin every day, where wires that wait for their fees do so only now and then.
-        daily = without_interest(treasury.model, aim.risk, days)["margin"]
+        # A fifth of the risk is left for the error in the spread that the policy estimates.
+        daily = without_interest(treasury.model, 0.8 * aim.risk, days)["margin"]
         policy = policy.given({"margin": max(policy.parameters["margin"], daily)})
     if treasury.terms.deposits and "reserve" not in policy.parameters:
         margin: Any = policy.parameters["margin"]
