@@ -76,7 +76,8 @@ def _tuned(policy: Policy, steady: Treasury, aim: Aim, progress: Progress) -> Po
     space, paths = search_space(policy, steady, aim)
     share = share_allowed(aim.risk, paths, 0.0, few=False)
     held = min(max(paths_within(_FORECASTS, steady), PILOT_PATHS), BLOCK_PATHS)
-    point = _best_on_sample(space, steady, held, share, aim, progress)
+    sample = max(held // 2, PILOT_PATHS) if steady.periods[0].streams else held  # Paths with streams cost more.
+    point = _best_on_sample(space, steady, sample, share, aim, progress)
     for _ in range(0 if share is None else 4):
         progress(f"checking the risk on {paths:,} paths")
         step = _BRACKET * np.eye(space.size)[0]
