@@ -63,7 +63,7 @@ def read_paths(path: PathLike, columns: Sequence[str] = ()) -> Paths:
     """Paths from a table whose rows may come in any order. A `probability` column, if any, weighs the paths."""
     if (frame := _large_plain_table(path)) is not None:
         return _from_frame(frame, columns, str(path))
-    table = read_table(path, KEYS)
+    table = read_table(path, KEYS, units=True)
     label, stage = (table.place(key, _REMEDY) for key in KEYS)
     weight = [table.place("probability", _REMEDY)] if "probability" in table.keys else []
     if not table.rows:

@@ -73,8 +73,11 @@ class Table:
         return table
 
 
-def read_table(path: PathLike, keys: Sequence[str] = ()) -> Table:
-    """A CSV, TSV or workbook. Its header is the row with the most of `keys`, or with none, that above the numbers."""
+def read_table(path: PathLike, keys: Sequence[str] = (), units: bool = False) -> Table:
+    """A CSV, TSV or workbook. Its header is the row with the most of `keys`, or with none, that above the numbers.
+
+    With `units`, a row with no number right under the header is passed over.
+    """
     grid = read_grid(path)
     if not (head := [cells for _, cells in grid.rows[:_HEADER_ROWS]]):
         needs = f"the columns {', '.join(keys)}" if keys else "a row of titles, and a column for each series"
@@ -85,6 +88,8 @@ def read_table(path: PathLike, keys: Sequence[str] = ()) -> Table:
         raise InputError(f"{path}: no row of titles stands above the numbers. Give each column a name.")
     line, header = grid.rows[top]
     rows = [(line, cells) for line, cells in grid.rows[top + 1 :] if cells != header and not _is_note(cells)]
+    if units and rows and not any(map(is_number, rows[0][1])):
+        del rows[0]
     table = Table(path, line, list(map(cell_text, header)), rows, grid.delimiter)
     for line, cells in rows if not keys or {*keys} & {*table.keys} else ():
         if len(cells) > len(header):
@@ -111,13 +116,15 @@ def _is_empty(cell: Cell) -> bool:
 
 
 def _row_above_numbers(rows: list[list[Cell]]) -> int:
-    """The last row with no number, before the first two rows in turn that have one. It is -1 if there is none."""
+    """The row of titles before the first two rows in turn that have a number. It is -1 if there is none."""
     numbered = [any(map(is_number, cells)) for cells in rows]
     first = next((at for at in range(len(rows)) if all(numbered[at : at + 2])), 0)
-    return next((at for at in reversed(range(first)) if not str(rows[at][0]).startswith("# ")), -1)
+    above = [at for at in range(first) if not str(rows[at][0]).startswith("# ")][-2:]
+    # Of two full rows, the second gives the units.
+    return above[0] if above and len(rows[above[0]]) >= max(len(rows[first]), 2) else max(above, default=-1)
 
 
 def _is_note(cells: Sequence[Cell]) -> bool:
     """Whether a row is a comment, or a sentence alone."""
     filled = [str(cell) for cell in cells if cell != ""]
-    return filled[0].startswith("# ") or (len(filled) == 1 and " " in filled[0] and not is_number(filled[0]))
+    return filled[0].startswith(("# ", "```")) or (len(filled) == 1 and " " in filled[0] and not is_number(filled[0]))

@@ -1,5 +1,6 @@
 import csv
 import warnings
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -138,7 +139,7 @@ def test_a_series_that_touches_zero_is_not_sent_below_it():
     assert min(row.lowest for row in grow_tree(fit_series(values), [5, 5]).moments()) == 0
 
 
-@pytest.mark.parametrize("layout", ["newest first", "dates", "year and month", "semicolons", "index"])
+@pytest.mark.parametrize("layout", ["newest first", "dates", "year and month", "semicolons", "index", "units"])
 def test_series_as_people_save_them(layout):
     rows = inflows(60)
     save("clean.csv", ["month", "north", "south"], rows)
@@ -156,12 +157,25 @@ def test_series_as_people_save_them(layout):
             ";",
         ),
         "index": (["", "t", "north", "south"], [[at, at + 1, *row[1:]] for at, row in enumerate(rows)], ","),
+        "units": (["month", "north", "south"], [["", "m3/s", "hm3"], *rows], ","),
     }[layout]
     save("saved.csv", header, rows, delimiter)
     Path("saved.csv").write_text(f"Inflows in cubic metres\n\n{Path('saved.csv').read_text()}")
     with warnings.catch_warnings(action="error"):
         fit = fit_series("saved.csv")
     assert fit.columns == ("north", "south") and np.array_equal(fit.observed, fit_series("clean.csv").observed)
+
+
+def test_a_row_for_each_year_is_one_series_and_a_summary_is_no_part_of_it():
+    north = [row[1] for row in inflows(70)]
+    years = [[2000 + at // 12, *north[at : at + 12]] for at in range(0, 70, 12)]
+    header = ["Year", *(f"{date(2000, month, 1):%b}" for month in range(1, 13))]
+    save("wide.csv", header, [*years[::-1], ["Mean", *[1] * 12]])
+    with pytest.warns(PegscWarning, match="line 8 is a summary"):
+        assert fit_series("wide.csv").observed[:, 0].tolist() == north
+    save("wide.csv", header, years[:2] + years[3:])
+    with pytest.raises(InputError, match="line 4: '2003' follows a gap"):
+        fit_series("wide.csv")
 
 
 @pytest.mark.parametrize(
