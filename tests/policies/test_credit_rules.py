@@ -30,6 +30,7 @@ TERMS = {
 pytestmark = pytest.mark.filterwarnings("ignore:.*daily flows of about 1e-09")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", TERMS)
 @pytest.mark.parametrize("name", ["guarded", "target", "moving-linear", "forecast-lp", "stochastic"])
 def test_no_policy_makes_money_or_passes_the_limit(name, terms):
