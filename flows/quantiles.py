@@ -37,8 +37,12 @@ def sum_quantiles(
     if not exact:
         return sd[:, None] * np.interp(levels, _SHOCK_LEVELS, shape)
     mixed = ((chances > 0) & (chances < 1)).any(axis=0)
-    reach = max(abs(sizes[at].quantiles - means[at] * (not mixed[at])).max() for at in exact)
-    step = 2 * (max(reach, sd.max() * abs(shape).max()) + 5 * np.sqrt(variances.sum(axis=1) + sd**2).max()) / _CELLS
+    reaches = [abs(sizes[at].quantiles - means[at] * (not mixed[at])).max() for at in exact]
+    items_reach = max(reaches) + 5 * np.sqrt(variances.sum(axis=1).max())
+    items_reach = min(items_reach, sum(reaches)) if len(exact) < _MOST_EXACT else items_reach
+    step = 2.02 * (items_reach + sd.max() * abs(shape).max()) / _CELLS
+    if (largest := abs(means[exact[0]])) > 10 * step:  # So that the largest item moves by whole cells.
+        step = largest / (largest // step)
     edges, frequencies = (np.arange(_CELLS + 1) - _CELLS // 2 - 0.5) * step, np.arange(_CELLS // 2 + 1)
     turn = -2j * np.pi * frequencies / _CELLS
 

@@ -83,7 +83,7 @@ class Schedule:
         rows = min(history.row(dates[0]) + 1, len(history)) if history else None
         pending, found = self.streams(history, calendar, rows).pending(dates), []
         for item in pending.items:
-            row, chance = max(item.due_row, pending.open), sum(item.chances.values())
+            row, chance = max(item.due_row, int(pending.open)), sum(item.chances.values())
             if chance and row < len(dates):
                 amount = item.amount * (1.0 if chance > _USUALLY else chance)
                 found.append(Due(row, dates[row], replace(item.payment, amount=amount)))

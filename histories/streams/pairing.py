@@ -127,7 +127,7 @@ class Pairing:
             self._take_as_paid(lines)
         for sign in {self.sign[line] for line in lines}:
             due = [each for line in lines if self.sign[line] == sign for each in self.occurrences[line]]
-            _Settling(self.payments, due, self.history, len(lines)).settle(rows, sign)
+            _Settling(self.payments, due, self.history, len(lines)).settle(rows if due else {}, sign)
         # Where the amounts are learnt, rows that fit no due date go back to the flow model, so that nothing is lost.
         if any(payment.amount is None and payment.repeat for payment in payments):
             for each in (each for line in lines for each in self.occurrences[line] if each.paid is not None):
@@ -268,6 +268,8 @@ class _Settling:
         """Settle single lines by their number or amount, or the oldest few by their sum. Return the other rows."""
         singles = [each for each in self.unpaid if not self.payments[each.line].repeat]
         singles = [each for each in singles if _may_settle(each, self.payments[each.line], row, self.history)]
+        if not singles:
+            return day
         left = []
         for entry in day:
             waiting = [(each, self.payments[each.line]) for each in singles if each.paid is None]
