@@ -66,7 +66,7 @@ def simulate(
     state, pending = days_ahead(model, days, history, start, schedule)
     dates, random = pending.dates, np.random.default_rng((max(seed, 0), 1))
     blocks = path_blocks(state, days, paths, seed, dates=dates)
-    flows = np.concatenate([block + pending.draw(random, len(block)).flows(days).T for block in blocks])
+    flows = np.concatenate([block + pending.flows(random, len(block)).T for block in blocks])
     flows += pending.certain
     minimum = None
     if model.minimum:

@@ -2,9 +2,10 @@
 
 import datetime
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import compress
 from statistics import NormalDist
 
 import numpy as np
@@ -24,6 +25,7 @@ _GAIN_EVIDENCE = 2.0
 """The log-likelihood by which a moving level must beat a fixed one."""
 _PRIOR_SPREAD, _PRIOR_DEGREES = 0.15, 2
 _MOST_ROWS = 110
+_SEASON_DAYS, _SEASON_EVIDENCE = 540, 10.0
 _CAP = 4.0
 """No amount is taken to be more than this many times the largest seen."""
 
@@ -63,13 +65,18 @@ class Amount:
 
 @dataclass(frozen=True, eq=False)
 class LearntAmount:
-    """The size of a stream's next amount. `yearly` has the factor by which some dates of the year differ from it."""
+    """The size of a stream's next amount, before a factor for its date.
+
+    `season` gives that factor, and `yearly` a further one for the anniversaries of some dates.
+    """
 
     size: Amount
-    yearly: dict[datetime.date, float] = field(default_factory=dict)
+    yearly: dict[datetime.date, float]
+    season: Callable[[datetime.date], float] | None = None
 
     def factor(self, day: datetime.date, period: float) -> float:
-        return next((ratio for then, ratio in reversed(self.yearly.items()) if _same_season(day, then, period)), 1.0)
+        ratios = (ratio for then, ratio in reversed(self.yearly.items()) if _same_season(day, then, period))
+        return next(ratios, 1.0) * (self.season(day) if self.season else 1.0)
 
 
 def learn_amount(dates: Sequence[datetime.date], sizes: Floats, period: float, outflow: bool) -> LearntAmount:
@@ -89,7 +96,41 @@ def learn_amount(dates: Sequence[datetime.date], sizes: Floats, period: float, o
             kept[at] = False
             if seasonal and (twins or (ratio > 1) == outflow):
                 yearly[dates[at]] = ratio
-    return LearntAmount(_predictive(sizes[kept]), yearly)
+    dates, sizes = list(compress(dates, kept)), sizes[kept]
+    season, terms = _season(dates, np.log(sizes))
+    plain = sizes / [season(day) for day in dates] if season else sizes
+    return LearntAmount(_predictive(plain, terms), yearly, season)
+
+
+def _season(dates: list[datetime.date], logs: Floats) -> tuple[Callable[[datetime.date], float] | None, int]:
+    """The factor for the time of year and its number of terms, if one clearly beats a trend by Schwarz's criterion.
+
+    It is one or two yearly harmonics, or a level for each month. Every time of year must have been seen about twice.
+    """
+    months = sorted({day.month for day in dates})
+    if (dates[-1] - dates[0]).days < _SEASON_DAYS or np.ptp(logs) < 0.1:
+        return None, 0
+
+    def terms(days: Sequence[datetime.date], waves: int) -> Floats:
+        if not waves:
+            return np.array([[day.month == month for month in months[1:]] for day in days], dtype=float)
+        angles = 2 * np.pi / 365.25 * np.outer([day.toordinal() for day in days], np.arange(1, waves + 1))
+        return np.hstack([np.sin(angles), np.cos(angles)])
+
+    def fitted(columns: Floats) -> tuple[float, Floats]:
+        design = np.column_stack([np.ones(len(logs)), [(day - dates[0]).days / 365 for day in dates], columns])
+        sizes = np.linalg.lstsq(design, logs)[0]
+        spare, squares = len(logs) - design.shape[1], float(((logs - design @ sizes) ** 2).sum()) + 1e-6 * len(logs)
+        misfit = len(logs) * math.log(squares / spare) if spare > 2 else math.inf
+        return misfit + design.shape[1] * math.log(len(logs)), sizes[2:]
+
+    fits = {waves: fitted(terms(dates, waves)) for waves in (1, 2, 0)}
+    waves = min(fits, key=lambda waves: fits[waves][0])
+    misfit, sizes = fits[waves]
+    if not misfit + _SEASON_EVIDENCE < fitted(np.zeros((len(logs), 0)))[0]:
+        return None, 0
+    centre = float((terms(dates, waves) @ sizes).mean())
+    return lambda day: math.exp(terms([day], waves)[0] @ sizes - centre), len(sizes)
 
 
 def _same_season(day: datetime.date, other: datetime.date, period: float) -> bool:
@@ -109,11 +150,11 @@ def _outliers(sizes: Floats) -> dict[int, float]:
     return {int(at): math.exp(deviations[at]) for at in far}
 
 
-def _predictive(sizes: Floats) -> Amount:
+def _predictive(sizes: Floats, terms: int) -> Amount:
     """The Student-t predictive distribution of the next size, after a Box-Cox transform, about a smoothed level.
 
     Each power's level is the mean, or an exponentially weighted mean where that forecasts clearly better. The powers'
-    quantiles are averaged by their posterior chances.
+    quantiles are averaged by their posterior chances. So many `terms` have already been fitted to the sizes.
     """
     count, unit = len(sizes), float(np.exp(np.log(sizes).mean()))
     if count > 1 and np.ptp(sizes[-12:]) <= 1e-9 * unit:
@@ -129,8 +170,8 @@ def _predictive(sizes: Floats) -> Amount:
     best = np.arange(len(_POWERS)), merits.argmax(axis=1)
     weights = np.exp(merits[best] - merits.max() + _POWER_PRIOR)
     prior = np.minimum(_PRIOR_SPREAD**2, 4 * squares[best] / (count - 1)) if count > 1 else _PRIOR_SPREAD**2
-    spreads = np.sqrt((squares[best] + prior) / count * (1 + 1 / count))
-    ahead = levels[best][:, None] + spreads[:, None] * _student_scores(max(count - 1 + _PRIOR_DEGREES, 4))
+    spreads = np.sqrt((squares[best] + prior) / (count - terms) * (1 + (1 + terms) / count))
+    ahead = levels[best][:, None] + spreads[:, None] * _student_scores(max(count - 1 - terms + _PRIOR_DEGREES, 4))
     with np.errstate(over="ignore"):
         curves = np.vstack([np.exp(ahead[0]), np.maximum(1 + _POWERS[1:] * ahead[1:], 0) ** (1 / _POWERS[1:])])
     return Amount(weights @ np.minimum(unit * curves, _CAP * sizes.max()) / weights.sum())

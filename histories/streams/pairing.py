@@ -8,7 +8,7 @@ import datetime
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import zip_longest
@@ -24,8 +24,10 @@ from .payments import Payment
 OVERDUE = 20
 """The business days after which an item is overdue."""
 EARLY = 5
+NEVER = 1_000_000
+"""The row of an item that does not come."""
 FORGOTTEN = 3 * OVERDUE
-"""Those after which nothing but an open invoice is waited for."""
+"""Those after which a date of a repeating line is no longer waited for."""
 _SMALL = 0.1
 """Rows that come to less than this share of a line's usual amount are fees and the like, and do not settle it."""
 _RECENT = 9
@@ -38,7 +40,7 @@ Rows = dict[int, list[Entry]]
 class Occurrence:
     """One due date of a line. `before` and `after` are the rows either side of it, which are equal on a business day.
 
-    It was `paid` on a row of the history, with an `amount`, or else that is None.
+    It was `paid` on a row of the history, with an `amount` in a `count` of rows, or else that is None.
     """
 
     line: int
@@ -47,6 +49,7 @@ class Occurrence:
     after: int
     paid: int | None = None
     amount: float = 0.0
+    count: int = 0
 
     def lateness(self, row: int) -> int:
         """The business days by which a row is late, or early if negative, whichever way a closed day rolls."""
@@ -154,10 +157,17 @@ class Pairing:
             self.occurrences[line] = self._occurrences(line, [], None)
         if not self.itemised:
             self._take_as_paid(lines)
+        with_amount = defaultdict[float, list[int]](list)
+        for row, entry in ((row, entry) for row, day in rows.items() for entry in day) if lines else ():
+            with_amount[round(entry.amount, 2)].append(row)
         for each in (each for line in lines for each in self.occurrences[line]):
             payment = self.payments[each.line]
+            near = range(max(each.before - EARLY, 0), min(each.after + _latest(payment) + 1, len(self.history)))
             if self.itemised:
-                _find_amount(each, payment, rows, self.history)
+                tried = with_amount[round(payment.amount or 0.0, 2)] if payment.invoice else near
+                _find_amount(
+                    each, payment, (row for row in tried if _may_settle(each, payment, row, self.history)), rows
+                )
             if each.paid is not None and each.paid >= 0:
                 self.unmatched[each.paid] += each.amount
 
@@ -201,6 +211,8 @@ def _latest(payment: Payment) -> int:
     stated = max(dict(payment.late or ()), default=0)
     if payment.repeat == "daily":
         return stated
+    if payment.invoice or (payment.match and not payment.repeat):
+        return NEVER
     return max(
         stated, OVERDUE, int(min(payment.period - EARLY - 1, FORGOTTEN)) if payment.amount is None else FORGOTTEN
     )
@@ -220,13 +232,10 @@ def _may_settle(each: Occurrence, payment: Payment, row: int, history: History) 
     return each.lateness(row) >= (-EARLY if (payment.amount or 0.0) < 0 else -OVERDUE)
 
 
-def _find_amount(each: Occurrence, payment: Payment, rows: Rows, history: History) -> None:
+def _find_amount(each: Occurrence, payment: Payment, tried: Iterable[int], rows: Rows) -> None:
     amount = payment.amount or 0.0
     spread = payment.spread or (payment.spread_share or 0.0) * abs(amount)
-    first, stop = (0, len(history)) if payment.invoice else (each.before - EARLY, each.after + _latest(payment) + 1)
-    for row in range(max(first, 0), min(stop, len(history))):
-        if not _may_settle(each, payment, row, history):
-            continue
+    for row in tried:
         day, due = rows.get(row, []), row >= each.before and not payment.invoice
         within = max(min(3 * spread, abs(amount) / 2) * due, 0.005)
         if same := next((entry for entry in day if abs(entry.amount - amount) <= within), None):
@@ -262,7 +271,7 @@ class _Settling:
 
     def _is_open(self, each: Occurrence, row: int) -> bool:
         payment = self.payments[each.line]
-        return bool(payment.invoice) or row - each.after <= _latest(payment)
+        return row - each.after <= _latest(payment)
 
     def _by_exact_amount(self, row: int, day: list[Entry]) -> list[Entry]:
         """Settle single lines by their number or amount, or the oldest few by their sum. Return the other rows."""
@@ -303,11 +312,11 @@ class _Settling:
         shares = np.array([self._usual(each) or total for each in paid])
         parts = sorted(amounts, key=abs) if len(amounts) == len(paid) else sum(amounts) * shares / shares.sum()
         for each, part in zip(paid, parts, strict=True):
-            each.paid, each.amount = row, float(part)
+            each.paid, each.amount, each.count = row, float(part), max(len(amounts) // len(paid), 1)
             self.sizes[each.line].append(abs(each.amount))
         if len(self.counts) == 0:  # What fell due before a stream's first row was paid before the history, or never.
             self.unpaid = [each for each in self.unpaid if each.date >= chosen.date or self._is_listed(each)]
-        self.counts.append(max(len(amounts) // len(paid), 1))
+        self.counts.append(chosen.count)
 
     def _is_listed(self, each: Occurrence) -> bool:
         payment = self.payments[each.line]

@@ -12,10 +12,10 @@ import numpy as np
 from ...support.arrays import Floats, Indices
 from .amounts import Amount
 from .lateness import after_waiting
+from .pairing import NEVER
 from .payments import Due, Payment
 
-NEVER = 1_000_000
-"""The row of an item that does not come."""
+_MOST_DRAWN, _POOLED_PATHS = 300, 500
 
 
 @dataclass(frozen=True)
@@ -96,12 +96,17 @@ class Pending:
         """The same for the first so many days."""
         if days >= len(self.dates):
             return self
+        if days in self.memo:
+            return self.memo[days]
         count, daily = (
             int(np.searchsorted(self.firsts, days)),
             tuple((line, flows[:days]) for line, flows in self.daily),
         )
         changed = None if self.changed is None else self.changed[:days]
-        return Pending(self.dates[:days], self.items[:count], self.open, daily, changed, self.outcomes[:count])
+        self.memo[days] = Pending(
+            self.dates[:days], self.items[:count], self.open, daily, changed, self.outcomes[:count]
+        )
+        return self.memo[days]
 
     @cached_property
     def firsts(self) -> Indices:
@@ -167,23 +172,25 @@ class Pending:
 
     def draw(self, random: np.random.Generator, paths: int) -> Draws:
         """The `uncertain` items on so many paths. More paths from one generator begin with the same ones."""
-        items = [self.items[at] for at in self.uncertain]
-        dated = [len(item.chances) == 1 and sum(item.chances.values()) == 1 for item in items]
-        scores = iter(random.standard_normal((paths, dated.count(False) + sum(bool(i.spread) for i in items))).T)
-        rows, amounts = np.empty((len(items), paths), dtype=np.intp), np.empty((len(items), paths))
-        for at, item in enumerate(items):
-            amounts[at], rows[at] = item.size.at(next(scores)) if item.spread else item.amount, item.first
-            if not dated[at]:
-                levels = np.cumsum(list(item.chances.values())).clip(1e-16, 1 - 1e-16).tolist()
-                outcome = np.searchsorted(list(map(NormalDist().inv_cdf, levels)), next(scores))
-                rows[at] = np.take([*item.chances, item.lapses], outcome)
-                amounts[at] *= outcome < len(levels)
-        return Draws(rows, amounts)
+        return _drawn([self.items[at] for at in self.uncertain], random, paths)
+
+    def flows(self, random: np.random.Generator, paths: int) -> Floats:
+        """Drawn sums of the `uncertain` items, by day and path. Of very many, the small ones share a pool of paths."""
+        items, days = [self.items[at] for at in self.uncertain], len(self.dates)
+        if len(items) <= _MOST_DRAWN:
+            return _drawn(items, random, paths).flows(days)
+        items.sort(key=lambda item: -abs(item.amount) - item.spread)
+        if "pool" not in self.memo:
+            self.memo["pool"] = _drawn(items[_MOST_DRAWN:], random, _POOLED_PATHS).flows(days)
+        return (
+            _drawn(items[:_MOST_DRAWN], random, paths).flows(days)
+            + self.memo["pool"][:, random.integers(_POOLED_PATHS, size=paths)]
+        )
 
     def errors(self, random: np.random.Generator, paths: int) -> Floats:
         """Drawn flows less their forecast, by day and path. A forecast has what is left of an open day on the next."""
         expected = self.folded(self.expected) - self.certain
-        return self.draw(random, paths).flows(len(self.dates)) - expected[:, None]
+        return self.flows(random, paths) - expected[:, None]
 
     def folded(self, flows: Floats) -> Floats:
         """Daily flows with those of an open first day moved to the second, since the first day's flow is known."""
@@ -205,3 +212,17 @@ class Pending:
                 if row < len(flows):
                     flows[row] += chance * amount
         return flows
+
+
+def _drawn(items: list[Item], random: np.random.Generator, paths: int) -> Draws:
+    dated = [len(item.chances) == 1 and sum(item.chances.values()) == 1 for item in items]
+    scores = iter(random.standard_normal((paths, dated.count(False) + sum(bool(i.spread) for i in items))).T)
+    rows, amounts = np.empty((len(items), paths), dtype=np.intp), np.empty((len(items), paths))
+    for at, item in enumerate(items):
+        amounts[at], rows[at] = item.size.at(next(scores)) if item.spread else item.amount, item.first
+        if not dated[at]:
+            levels = np.cumsum(list(item.chances.values())).clip(1e-16, 1 - 1e-16).tolist()
+            outcome = np.searchsorted(list(map(NormalDist().inv_cdf, levels)), next(scores))
+            rows[at] = np.take([*item.chances, item.lapses], outcome)
+            amounts[at] *= outcome < len(levels)
+    return Draws(rows, amounts)

@@ -32,13 +32,23 @@ class Streams(Learnt):
 
         Without `waiting`, all that fell due before them is taken as paid.
         """
-        window = Window(self, tuple(dates), waiting)
+        dates, built = tuple(dates), self._built.get((dates[0], waiting))
+        if built is None or built.dates[: len(dates)] != dates:
+            built = self._built[dates[0], waiting] = self._placed(dates, waiting)
+        return built.head(len(dates))
+
+    @cached_property
+    def _built(self) -> dict[tuple[datetime.date, bool], Pending]:
+        return {}
+
+    def _placed(self, dates: tuple[datetime.date, ...], waiting: bool) -> Pending:
+        window = Window(self, dates, waiting)
         found = [pair for line in range(len(self.lines)) for pair in window.items(line)]
         found += [pair for sign in (-1, 1) for pair in window.uninvoiced(sign)]
         found = sorted((pair for pair in found if pair[0].first < len(dates)), key=lambda pair: pair[0].first)
         daily = [window.daily(line) for line, each in enumerate(self.lines) if each.payment.stays_in_model]
         return Pending(
-            tuple(dates),
+            dates,
             tuple(item for item, _ in found),
             window.open,
             tuple((payment, flows + change) for payment, flows, change in daily),

@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from ..entries import searchable
 from .amounts import Amount, learn_amount
 from .lateness import after_waiting
 from .learning import Stream
-from .pairing import EARLY, FORGOTTEN, OVERDUE, BusinessDays, Occurrence, Pairing
+from .pairing import EARLY, FORGOTTEN, NEVER, OVERDUE, BusinessDays, Occurrence, Pairing
 from .payments import Payment
-from .pending import NEVER, Item
+from .pending import Item
 
 _DAILY_ROWS, _YEAR = 65, 260
 _EXPECTED_FROM = 0.1
@@ -53,6 +54,7 @@ class Window:
                 self.base = known.row(dates[0])
                 self.recorded, earlier = len(known) - self.base, known.dates[: self.base][-FORGOTTEN:]
         self.open = self.base is not None and self.recorded == 1 and streams.rows > self.base
+        self.invoiced = waiting and self.recorded <= 1  # An earlier morning did not have today's list of invoices.
         earlier = (*calendar.before((*earlier, *dates)[0], FORGOTTEN - len(earlier)), *earlier)
         self.days = BusinessDays((*earlier, *dates, *calendar.after(dates[-1], FORGOTTEN)), FORGOTTEN)
 
@@ -78,6 +80,7 @@ class Window:
                 lapses = self._lapses(stream, due[at:], min((row for row, _ in ends[at + 1 : at + 6]), default=NEVER))
                 closes, amount = min(closes, lapses), amount * (closes <= lapses)
                 if closes < self.open:
+                    yield from self._rest_of(line, record[each.date]) if closes == 0 else ()
                     continue
             elif (each.after if stream.after > 0.5 else each.before) < 0 and not stream.payment.invoice:
                 continue
@@ -119,7 +122,7 @@ class Window:
                     last = max(pairing.payments[line].date for line in lines)
                     runs_out = bisect_right(self.days.dates, last) - FORGOTTEN + _YEAR / len(ages) / 2
                     weekly = np.bincount(np.array(list(ages)) // 5, list(ages.values()), _YEAR // 5)
-                    parties.append((runs_out if self.waiting else 0, weekly[: math.ceil(rows / 5)]))
+                    parties.append((runs_out if self.invoiced else 0, weekly[: math.ceil(rows / 5)]))
         name, category = (("Receipts", "Receivables"), ("Payments", "Payables"))[sign < 0]
         learnt, count = None, 0
         for row in range(int(self.open), len(self.dates) if parties else 0, 5):
@@ -136,7 +139,8 @@ class Window:
         """The dates before a line's own first date count where they are replayed, or where all of it is learnt."""
         payment, first = self.streams.lines[line].payment, self.days.dates[0]
         if payment.invoice:
-            return list(self.days.occurrences(line, payment, datetime.date.min)) if self.waiting else []
+            return list(self.days.occurrences(line, payment, datetime.date.min)) if self.invoiced else []
+        first = min([first, *record]) if payment.match and not payment.repeat else first
         earlier = bool(payment.repeat and record) and (payment.amount is None or self.recorded > 1)
         due = self.days.occurrences(line, payment.begun_by(first) if earlier else payment, first)
         kept = (
@@ -148,7 +152,7 @@ class Window:
     def _is_invoiced(self, line: int, each: Occurrence) -> bool:
         """Whether an invoice or a listed receipt of the same party stands for a date of a repeating line."""
         pairing, payment = self.streams.pairing, self.streams.lines[line].payment
-        if not (pairing and payment.repeat and payment.match and self.waiting):
+        if not (pairing and payment.repeat and payment.match and self.invoiced):
             return False
         singles = (pairing.payments[other] for other in pairing.groups[searchable([payment.match])])
         return any(
@@ -162,7 +166,7 @@ class Window:
     def _lapses(self, stream: Stream, due: list[Occurrence], next_paid: int) -> int:
         """The row at whose close the first of `due` is no longer waited for, if it is unpaid."""
         payment, each = stream.payment, due[0]
-        if payment.invoice:
+        if payment.invoice or (payment.match and not payment.repeat):
             return NEVER
         if each.after + (self.base or 0) < 0:
             return -NEVER  # It fell due before the history begins.
@@ -202,6 +206,17 @@ class Window:
             1.0 if due < start or delay > 0 else stream.late_chance, waiting, overdue,
             max(due + delay + patience, start + 1),
         )  # fmt: skip
+
+    def _rest_of(self, line: int, paid: Occurrence) -> Iterator[tuple[Item, tuple[int, float]]]:
+        """The rest of a payment in many rows, if today has fewer of them than it has had of late, and less money."""
+        assert self.streams.pairing is not None
+        stream, today = self.streams.lines[line], self.dates[0]
+        counts = [each.count for each in self.streams.pairing.occurrences[line] if each.count and each is not paid][
+            -12:
+        ]
+        if len(counts) > 3 and 0 < paid.count < min(counts) and stream.mean < paid.amount < 0:
+            size = stream.size.times((1 - paid.count / median(counts)) * self._change(line)[1])
+            yield Item(0, today, stream.payment, today, 0, size, {0: 1.0}, waiting=True), (0, size.mean)
 
     def _unposted(self, line: int) -> Iterator[tuple[Item, tuple[int, float]]]:
         pairing, payment, today = self.streams.pairing, self.streams.lines[line].payment, self.dates[0]

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
 from stream_cases import DAYS, WEEK, monthly, statement
@@ -125,3 +126,11 @@ def test_a_partys_past_rows_count_once_beside_its_invoices():
         (date(2024, 7, 12), 1300),
         (date(2024, 8, 12), 1000),
     ]
+
+
+def test_very_many_invoices_keep_their_mean_and_their_variance():
+    rows = "".join(f"Client {number},{DAYS[200 + number % 9]},{100 + number}\n" for number in range(500))
+    pending = ahead(read(f"Customer,Due date,Amount\n{rows}"), statement([], DAYS[200]), 12)
+    flows = pending.flows(np.random.default_rng(0), 1000)
+    assert flows.mean(axis=1) == approx(pending.expected, rel=0.03)
+    assert flows.var(axis=1) == approx(pending.variance, rel=0.2)

@@ -10,7 +10,7 @@ from scipy import stats
 from stream_cases import DAYS, WEEK, monthly, row_of, statement
 
 from pegsc.errors import InputError, PegscWarning
-from pegsc.flows import FlowModel, Payment, Schedule, forecast, simulate
+from pegsc.flows import FlowModel, History, Payment, Schedule, forecast, simulate
 from pegsc.flows.quantiles import sum_quantiles
 from pegsc.histories.streams.amounts import Amount
 from pegsc.scenario_trees.shocks import Normal
@@ -241,3 +241,33 @@ def test_marking_again_with_more_lines_is_marking_once():
     both = replace(first, payments=first.payments + learnt("weekly", THURSDAYS[0]).payments)
     assert both.marked(first.marked(history)).scheduled.sum() == -40_000
     assert [line.mean for line in both.streams(history).lines] == [-1000, -1000]
+
+
+def test_a_season_is_learnt_from_two_years_and_none_from_noise():
+    def size(day):
+        return -1000 * (1 + 0.5 * np.sin(2 * np.pi * day.toordinal() / 365.25))
+
+    noise, schedule = np.random.default_rng(0).lognormal(0, 0.1, 104), learnt("weekly", THURSDAYS[0])
+    for mean in (size, lambda day: -1000):
+        history = statement(
+            [(day, "RUN", mean(day) * each) for day, each in zip(THURSDAYS, noise, strict=False)], THURSDAYS[103]
+        )
+        items = due_on(schedule, history, 250).items
+        assert [item.amount for item in items] == approx([mean(item.date) for item in items], rel=0.12)
+        assert items[0].spread == approx(-0.1 * items[0].amount, rel=0.3)
+
+
+def test_the_rest_of_a_run_that_is_only_partly_posted_is_still_due():
+    rows = [(day, "RUN", -250) for day in THURSDAYS[:20] for _ in range(4)]
+    for missing in (0, 3):
+        history = statement(rows[: len(rows) - missing], THURSDAYS[19])
+        assert due_on(learnt("weekly", THURSDAYS[0]), history, 2).expected[0] == approx(-250 * missing, rel=0.1)
+
+
+def test_a_line_that_is_left_out_on_holidays_is_not_waited_for_after_one():
+    closed = [THURSDAYS[at] for at in (10, 25, 40)]
+    history = statement([(day, "RUN", -1000) for day in THURSDAYS if day not in closed], closed[-1] + timedelta(4))
+    kept = [row for row, day in enumerate(history.dates) if day not in closed]
+    entries = tuple(entry for entry in history.entries if entry.date not in closed)
+    history = History(tuple(history.dates[row] for row in kept), history.flows[kept], entries=entries)
+    assert not any(item.waiting for item in due_on(learnt("weekly", THURSDAYS[0]), history).items)
