@@ -80,7 +80,8 @@ def _reply(program: StochasticProgram, task: Task) -> Reply:
         form = ExtensiveForm(
             {"solver": solver.name}, scenarios.names, scenarios.create, all_nodenames=scenarios.all_node_names
         )
-        duals = form.ef.dual = Suffix(direction=Suffix.LOCAL if core.integer.any() else Suffix.IMPORT)
+        asked = solver.has_duals and not core.integer.any()
+        duals = form.ef.dual = Suffix(direction=Suffix.IMPORT if asked else Suffix.LOCAL)
         options = solver.options(solver_gap(task), until and max(until - time.time(), 0.0))
         try:
             with solver.explained():

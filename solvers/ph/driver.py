@@ -19,6 +19,7 @@ from ..outside.backend import PyomoSolver
 from ..runtime.mpisppy_scenarios import Scenarios
 from ..runtime.task import Settings
 from .bundling import Split
+from .options import SPOKES
 
 if not MPI.haveMPI:
     # The hub's modules name this class in their annotations, and mpi-sppy's stand-in for MPI lacks it.
@@ -29,6 +30,7 @@ _ITERATIONS_TO_FIX = 5
 _INSTEAD = {
     "EF": "Use --method ef",
     "lshaped_hub": "Use --method benders",
+    "xhatlshaped": "It serves only the L-shaped hub. Use --spoke xhatshuffle",
     "cvar": "Use pegsc's own --cvar",
     "abs_gap": "Use --gap",
     "solver_name": "Use --solver",
@@ -52,6 +54,8 @@ def configured(program: StochasticProgram, split: Split, settings: Settings, sol
         if key in _INSTEAD or (any(part in key for part in _ELSEWHERE) and key not in _OTHER_HUBS_TAKEN):
             remedy = _INSTEAD.get(key, "Run mpi-sppy's own command line on pegsc.solvers.cylinders for that")
             raise InputError(f"--mpisppy does not take {flag}. {remedy}.")
+        if flag[2:] in SPOKES and flag[2:] not in options.spokes:
+            raise InputError(f"--mpisppy: write {flag} in full, or give it as --spoke {flag[2:]}.")
         if key == "max_stalled_iters" and not options.spokes:
             raise InputError(f"--mpisppy's {flag} watches the spokes' bounds. Add a --spoke.")
     integer = bool(program.core.integer.any())
@@ -68,6 +72,8 @@ def configured(program: StochasticProgram, split: Split, settings: Settings, sol
         "proximal_linearization_tolerance": 1e-4,
         "sep_rho": integer and settings.rho is None and not options.rho_setter,
         "fixer": integer,
+        # These spokes send the weights, so the hub must not.
+        "ph_primal_hub": bool({"ph-dual", "relaxed-ph"} & set(options.spokes)),
     }
     for key in defaults.keys() - given:
         cfg[key] = defaults[key]

@@ -126,6 +126,8 @@ def _as_a_guest(settings: Settings) -> Iterator[None]:
     except (PegscError, MemoryError):
         raise
     except Exception as error:
+        if isinstance(error.__cause__, PegscError):
+            raise error.__cause__ from None
         if not (settings.hedging.flags or settings.hedging.rho_setter):
             raise
         cause = " ".join(str(error).split())[:300].rstrip(".")

@@ -22,7 +22,11 @@ def solve(task: Task) -> Outcome:
     settings = task.settings
     rho = settings.rho and min(max(settings.rho * task.units.amount / task.units.cost, 1e-100), 1e100)
     iterations = PH_ITERATIONS if settings.iterations is None and not settings.time_limit else settings.iterations
-    return hedge(task, replace(settings, rho=rho, iterations=iterations))
+    found = hedge(task, replace(settings, rho=rho, iterations=iterations))
+    if len(found.steps) == 1 and not settings.solver.is_default and not settings.hedging.spokes:
+        message = f"{task.program.name}: it ended before mpi-sppy's first solve, so --solver was not needed."
+        warnings.warn(message, PegscWarning, stacklevel=3)
+    return found
 
 
 def hedge(task: Task, settings: Settings, known: Outcome | None = None) -> Outcome:

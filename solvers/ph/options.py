@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ..choosing import Request
 
 BOUND_SPOKES = ("lagrangian", "subgradient", "reduced-costs", "fwph")
-INCUMBENT_SPOKES = ("xhatshuffle", "xhatxbar", "xhatlshaped")
+INCUMBENT_SPOKES = ("xhatshuffle", "xhatxbar")
 SPOKES = (*BOUND_SPOKES, *INCUMBENT_SPOKES, "ph-dual", "relaxed-ph", "ph-xfeas-spoke")
 RHO_SETTERS = ("sep", "coeff", "sensi", "grad")
 _OURS = {

@@ -19,6 +19,7 @@ from .subproblems import Subproblems, horizon
 
 _IMBALANCE, _RHO_STEP, _RHO_RANGE = 5.0, 1.5, 1e3
 _MASTER_SOLVES, _FAR = 2, 1e3
+_OWN_TURN = 10
 _IDLE_ITERATIONS, _PROGRESS = 5, 0.95
 _BEFORE_A_LAST_SOLVE, _FOR_A_LAST_SOLVE = 0.3, 0.9
 """Shares of the time that is left."""
@@ -28,8 +29,8 @@ _FAILED = "a subproblem could not be solved with this --rho, which is best left 
 class Search:
     """`nonants` has a row of each subproblem's nonanticipative values. `reason` says why the search stopped short.
 
-    `claims` are the spokes' bound and incumbent's value. The search leaves them the work that they do, and stops
-    `reserve` seconds early to verify it.
+    `claims` are the spokes' bound and incumbent's value. The search leaves them the work that they do, but for an
+    iteration now and then, and stops `reserve` seconds early to verify it.
     """
 
     def __init__(self, subproblems: Subproblems) -> None:
@@ -84,11 +85,12 @@ class Search:
         subproblems, self._weights = self.subproblems, weights
         if iteration := len(self.steps):
             before, self.nonants, self._mean = self._mean, nonants, subproblems.average(nonants)
-            if self._finds_incumbents:
+            if self._finds_incumbents or iteration % _OWN_TURN == 0:
                 self._find_incumbents(iteration)
             if self._tunes_rho and not self._integer:
                 self._balance(before)
-        if self._finds_bounds and not subproblems.closed and not (self._integer and self._is_due()):
+        finds_bound = self._finds_bounds or (iteration and iteration % _OWN_TURN == 0)
+        if finds_bound and not subproblems.closed and not (self._integer and self._is_due()):
             bound, proposals = subproblems.relax(weights)
             self._keep(proposals)
             if self._tunes_rho and self._integer:
@@ -193,7 +195,12 @@ class Search:
         self._due = time.time() + _BEFORE_A_LAST_SOLVE * horizon(self.settings)
 
     def _figures(self) -> tuple[float, float]:
-        return max(self.subproblems.bound, self.claims[0]), min(self.subproblems.objective, self.claims[1])
+        """The best bound and value, with those of the spokes' claims that nothing refutes."""
+        found, (bound, objective) = self.subproblems, self.claims
+        objective = min(
+            found.objective, objective if objective >= found.bound - AGREEMENT * abs(found.bound) else math.inf
+        )
+        return max(found.bound, bound if bound <= objective + AGREEMENT * abs(objective) else -math.inf), objective
 
     def _claims_close(self) -> bool:
         """With a little to spare, since they have yet to be verified."""
