@@ -4,12 +4,14 @@ A stage has the columns and rows of all its layer's subproblems, each named with
 Whatever differs between its nodes is random. A column that a node lacks is fixed at 0 there, and a row is empty.
 """
 
+import hashlib
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -141,6 +143,7 @@ class SofProblem(ProgramProblem):
         self._numbers = [[builder.start()]] if self._rooted else []
         for number, layer in enumerate(self._layers, 1):
             self._numbers.append(builder.add(layer, len(self._numbers), number))
+        self._column = builder.column
         self._random = [_varying(nodes) for nodes in self._numbers]
         counts = (sum(len(node.probability) for node in layer.nodes) for layer in layers)
         if sum(count * len(random) for count, random in zip(counts, self._random, strict=True)) > MAX_VALUES:
@@ -170,9 +173,7 @@ class SofProblem(ProgramProblem):
 
     def validation_scenarios(self) -> list[tuple[Indices, Floats]] | None:
         """Version 0.1 calls them `test_scenarios`."""
-        scenarios = self._file.get(
-            "validation_scenarios" if "validation_scenarios" in self._file else "test_scenarios", []
-        )
+        scenarios = self._scenarios()
         listed = scenarios.elements()
         if not listed:
             return None
@@ -185,6 +186,26 @@ class SofProblem(ProgramProblem):
             places = np.array([place for place, _ in visits]) * (at < len(self._numbers) - 1)
             stages.append((places, np.vstack([self._values(at, place, np.array([row])) for place, row in visits])))
         return stages
+
+    def result(self, variables: Mapping[str, Floats], objectives: Floats) -> dict[str, Any]:
+        """A policy's decisions and stage objectives on the validation scenarios, in the form of the result schema."""
+        scenarios = []
+        for at, each in enumerate(self._scenarios().elements()):
+            visits, steps = self._path(each["scenario"] if isinstance(each.value, dict) else each)[self._rooted :], []
+            for number, (layer, (place, support)) in enumerate(zip(self._layers, visits, strict=True), 1):
+                if (node := layer.nodes[place]) is not STOPPED:
+                    stage = number - 1 + self._rooted
+                    primal = {name: support[column] for name, column in node.subproblem.random.items()}
+                    for name, variable in node.subproblem.variables.items():
+                        primal[name] = variables[self._column(name, stage, number, variable.integer)][at]
+                    objective = objectives[at, stage] / (layer.discount or 1.0)
+                    steps.append({"objective": objective, "primal": primal})
+            scenarios.append(steps)
+        checksum = hashlib.sha256(self.sources[0].read_bytes()).hexdigest()
+        return {"problem_sha256_checksum": checksum, "scenarios": scenarios}
+
+    def _scenarios(self) -> Field:
+        return self._file.get("validation_scenarios" if "validation_scenarios" in self._file else "test_scenarios", [])
 
     def _path(self, scenario: Field) -> list[tuple[int, list[float]]]:
         """At each stage, the place of the scenario's node in its layer, and its support."""
