@@ -58,6 +58,11 @@ class Stage:
         return not len(self.priced)
 
     @property
+    def shares_duals(self) -> bool:
+        """Whether only finite right-hand sides vary, so that the bound from any duals is linear in the outcome."""
+        return len(self.random["rhs"][0]) == self.outcomes.shape[1] and bool(np.isfinite(self.outcomes).all())
+
+    @property
     def priced(self) -> Indices:
         """Which of an outcome's values are costs or coefficients."""
         return np.concatenate([self.random["cost"][0], self.random["matrix"][0]])

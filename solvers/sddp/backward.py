@@ -20,13 +20,16 @@ from .subproblems.solved import DualLog, Solved
 _LEAST_GAIN = 0.1
 """A new cut must rise above the others by this share of what the stage's new cuts gain on average."""
 _AS_CLAIMED = 1e-9
+_FIRST_SHARE, _FIRST_WAVE = 1 / 16, 40
+"""Of the outcomes that could share duals, this share is solved first, and at least so many."""
 
 
 class NewCuts(NamedTuple):
-    """`gain` is by how much the cuts rise over the old ones at the trial states, on average."""
+    """`gain` is by how much the cuts rise over the old ones at the trial states, on average. `duals` were pooled."""
 
     cuts: list[ProvenCuts]
     gain: float
+    duals: tuple[Minorants, ...] = ()
 
 
 class _Chosen(NamedTuple):
@@ -38,10 +41,13 @@ class _Chosen(NamedTuple):
 
 
 class BackwardPass:
-    """The solvers only propose cuts. Those that are worth adding are then worked out by the `verifier`."""
+    """The solvers only propose cuts. Those that are worth adding are then worked out by the `verifier`.
 
-    def __init__(self, graph: PolicyGraph) -> None:
-        self.graph, self.verifier = graph, CutVerifier(graph.program)
+    A cut from shared duals may fall short by about the `allowance`.
+    """
+
+    def __init__(self, graph: PolicyGraph, random: np.random.Generator) -> None:
+        self.graph, self.verifier, self.allowance, self._random = graph, CutVerifier(graph.program), 0.0, random
         self.lagrangian = Lagrangian(graph, self.verifier)
 
     def cuts_at(
@@ -49,6 +55,8 @@ class BackwardPass:
     ) -> NewCuts:
         """Benders cuts at some of stage `at`'s outgoing states. If `strengthened`, integers make them Lagrangian."""
         layer, log, trials = self.graph.layers[at + 1], DualLog(), self._with_bare_nodes(at, trials)
+        if self.allowance and layer.pool is not None and not by_highs and (shared := self._shared(at, trials, clock)):
+            return shared
         solve = partial(layer.relaxed, shown=NO_COLUMNS, clock=clock, log=log, by_highs=by_highs)
         children, width = layer.children(trials.nodes, trials.states, solve), len(layer.stage.level)
 
@@ -79,6 +87,46 @@ class BackwardPass:
             cuts += self.cuts_at(at, trials.at(np.unique(places[doubted] // width)), clock, by_highs=True).cuts
         return NewCuts(cuts, gain)
 
+    def _shared(self, at: int, trials: Trials, clock: Clock) -> NewCuts | None:
+        """Solve children in random waves, until the pool's duals are good enough for the rest.
+
+        None if a child is infeasible or nothing is known of one, since all must then be solved.
+        """
+        layer, pool, level = (
+            self.graph.layers[at + 1],
+            self.graph.layers[at + 1].pool,
+            self.graph.layers[at + 1].stage.level,
+        )
+        assert pool is not None
+        places = np.flatnonzero(layer.stage.possible[trials.nodes])
+        states, outcomes, order = (
+            trials.states[places // len(level)],
+            places % len(level),
+            self._random.permutation(len(places)),
+        )
+        done, wanted, found = 0, max(_FIRST_WAVE, int(_FIRST_SHARE * len(places))), []
+        while len(wave := order[done:wanted]):
+            log, own = DualLog(), outcomes[wave]
+            solved = layer.relaxed(level.states[own], states[wave], level.values[own], NO_COLUMNS, clock, log)
+            if not np.isfinite(solved.value).all():
+                return None
+            new = self.verifier.benders(at + 1, own, states[wave], log.duals(solved.ticket), np.zeros(len(own), bool))
+            if (new.value == -np.inf).mean() > 0.2:
+                return None
+            found.append(new.at(np.flatnonzero(new.value > -np.inf)))
+            pool.add(found[-1])
+            done, excess = wanted, min(pool.loss(found[-1]) / self.allowance, 10.0)
+            wanted = done if excess <= 1 else int(done * max(2.0, excess))
+        best, _ = pool.best(states, outcomes, self.allowance / 20)
+        if pool.minorants is None or (best < 0).any():
+            return None
+        proven = self.verifier.shifted(pool.minorants.at(best), outcomes, states)
+        pool.note_use(best)
+        children = Solved.blank(len(trials.nodes) * len(level), layer.stage.incoming, 0, 0.0)
+        children.bound[places], children.slope[places] = proven.value, proven.slope
+        chosen, gain = self._chosen(at, trials, children)
+        return NewCuts([self._proven(at, own, proven, places) for own in chosen], gain, tuple(found))
+
     def _proven(self, at: int, chosen: _Chosen, minorants: Minorants, places: Indices) -> ProvenCuts:
         return self.verifier.cuts(at, chosen.node, minorants, *map(places.searchsorted, chosen[1:]))
 
@@ -105,7 +153,7 @@ class BackwardPass:
             value = layer.expected(np.full(count, node), np.where(infeasible, np.inf, bounds))
             new = np.flatnonzero(np.isfinite(value) & covers[:, node])
             states, weights = trials.states[new], trials.weights[new] * (trials.nodes[new] == node)
-            old = height(cuts.optimality, states, cuts.leeway)
+            old = height(cuts.optimality, states, cuts.envelope)
             gains, known = (value[new] - old).clip(min=0), len(cuts.optimality) > 0
             gain = float(weights @ gains) if known else np.inf
             total += gain if np.isfinite(value[trials.nodes == node]).all() else np.inf

@@ -51,7 +51,7 @@ class Lagrangian:
             distance = target - benders.value
         noise = _ROUNDING * (1 + abs(benders.value))
         active = np.flatnonzero(~benders.farkas & np.isfinite(distance) & (distance > noise))
-        best, slopes = Minorants(*(part.copy() for part in benders)), benders.slope[active]
+        best, slopes = benders._replace(sides=benders.sides[:, :0]).at(np.arange(count)), benders.slope[active]
         points, costs, owners = states[active], target[active], outcomes[active]
         radius, chosen = np.zeros(count), np.full((count, len(stage.lp.cost)), np.nan)
         for step in range(_MOST_ROUNDS):
@@ -73,9 +73,7 @@ class Lagrangian:
                 radius[active] = 2 * distance[active] / abs(z - states[active]).sum(axis=1).clip(min=_ROUNDING)
             left = target[active] - best.value[active] > noise[active]
             active = active[left & ~found.farkas & (solved | (step > 0))]
-            slopes, promised = _next_slopes(
-                Minorants(*(part[active] for part in best)), radius[active], points, costs, owners, clock
-            )
+            slopes, promised = _next_slopes(best.at(active), radius[active], points, costs, owners, clock)
             gain, closing = promised - best.value[active], promised >= target[active] - noise[active]
             going = (gain > noise[active]) & (closing | (gain > _ENOUGH * distance[active]))
             active, slopes = active[going], slopes[going]

@@ -11,11 +11,14 @@ from ...models.stages import Stage
 from ...scenario_trees.levels import Level
 from ...support.arrays import Floats, Indices
 from ..runtime.clock import NO_LIMIT, Clock
+from .dual_pool import DualPool
 from .subproblems.cuts import Cuts
+from .subproblems.dual_simplex import WIDE
 from .subproblems.solved import DualLog, Solved
 from .subproblems.stage_solver import IntegerSolver, StageSolver
 
 NO_COLUMNS = np.empty(0, dtype=np.intp)
+_MANY_OUTCOMES = 12
 
 
 class Layer:
@@ -31,6 +34,14 @@ class Layer:
     @cached_property
     def integer_solvers(self) -> list[IntegerSolver]:
         return [IntegerSolver(*node, self.dearest) for node in zip(self._stages, self.cuts, strict=True)]
+
+    @cached_property
+    def pool(self) -> DualPool | None:
+        """Only for a linear stage whose outcomes are many, and dearer to solve than to look up."""
+        stage = self.stage
+        if len(stage.level) < _MANY_OUTCOMES * len(self.cuts) or len(stage.branching) or not stage.shares_duals:
+            return None
+        return None if any(batch.free < WIDE for _, batch in self.relaxations[0].batches) else DualPool(stage)
 
     @cached_property
     def covers(self) -> NDArray[np.bool_]:

@@ -1,6 +1,6 @@
 """The forward passes of SDDP, which follow the policy to measure it and to find where its cuts err."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from .layers import Layer
 from .paths import Paths, Sampler
 from .subproblems.cuts import alike
 from .subproblems.solved import Solved
+
+_POOLED = 8
 
 
 class Trials(NamedTuple):
@@ -50,14 +52,19 @@ class Sweep(NamedTuple):
 
 
 class PolicyGraph:
-    """Every stage of a program, with its cuts. `solves_a_path` counts the siblings of a path's nodes too."""
+    """Every stage of a program, with its cuts."""
 
     def __init__(self, program: StochasticProgram) -> None:
         self.program, dearest = program, dearest_price(typical_form(program))
         self.layers = [Layer(stage, dearest) for stage in stages_of(program)]
         self.cuts = [cuts for layer in self.layers[:-1] for cuts in layer.cuts]
-        self.solves_a_path = max(1, sum(int(layer.stage.possible.sum(axis=1).mean()) for layer in self.layers[1:]))
         self.paths = Sampler(program.levels[1:]).draw
+
+    @cached_property
+    def solves_a_path(self) -> int:
+        """With its nodes' siblings, of which about _POOLED are solved where the others can share their duals."""
+        widths = ((layer.stage.possible.sum(axis=1).mean(), layer.pool is not None) for layer in self.layers[1:])
+        return max(1, int(sum(min(width, _POOLED) if pooled else width for width, pooled in widths)))
 
     def root(self, clock: Clock = NO_LIMIT, relaxed: bool = False) -> Solved:
         """The first stage, with all its columns."""
@@ -94,21 +101,31 @@ class PolicyGraph:
 
         A node's error is the expected value of its children less the cost-to-go that its cuts foresaw. The first
         stage's value plus a path's errors is its cost less a martingale control variate: the one-step surprises.
+        Where a stage has a pool of duals, that stands in for the siblings, and the path's own child corrects it.
         """
         (nodes, states), cost_to_go, count = self._start(root), root.cost_to_go, paths.picks.shape[1]
         costs, size, found = np.full(count, root.value[0]), abs(float(root.cost[0])), []
         place, alive = np.zeros(count, dtype=np.intp), np.arange(count)
         for at, layer in enumerate(self.layers[1:]):
-            (children, errors), level = self._children(at, nodes, states, cost_to_go, clock), layer.stage.level
-            weights = paths.weights[at, alive]
+            level, weights, picks = layer.stage.level, paths.weights[at, alive], paths.picks[at, alive]
+            if (foreseen := _foreseen(layer, nodes, states)) is None:
+                children, errors = self._children(at, nodes, states, cost_to_go, clock)
+                child = place * len(level) + picks
+            else:
+                errors, child = layer.expected(nodes, foreseen) - cost_to_go, np.arange(len(alive))
+                children = layer.decide(
+                    level.states[picks], states[place], level.values[picks], layer.stage.outgoing, clock
+                )
+                missed = np.where(np.isfinite(children.cost), children.value - foreseen[place, picks], np.nan)
+                costs[alive] += paths.weights[at + 1, alive] * missed
+            costs[alive] += weights * np.where(np.isfinite(errors), errors, np.nan)[place]
+            if foreseen is not None:
+                np.maximum.at(errors, place, errors[place] + np.nan_to_num(missed, nan=np.inf))
             share = np.bincount(place, weights, len(states)) / count
             found.append(Trials(nodes, states, share, errors).worst(trials))
-            costs[alive] += weights * np.where(np.isfinite(errors), errors, np.nan)[place]
             size += float(share @ abs(cost_to_go))
-            child = place * len(level) + paths.picks[at, alive]
             feasible = children.cost[child] < np.inf
-            alive, child = alive[feasible], child[feasible]
-            nodes = level.states[child % len(level)]
+            alive, child, nodes = alive[feasible], child[feasible], level.states[picks[feasible]]
             first, place = alike(nodes, children.columns[child])
             nodes, states, cost_to_go = nodes[first], children.columns[child[first]], children.cost_to_go[child[first]]
         return Sweep(costs, size, found)
@@ -148,4 +165,10 @@ class PolicyGraph:
         return children, np.where(np.isfinite(errors) & bounded, errors, np.inf)
 
 
-from .subproblems.stage_solver import StageSolver  # noqa: E402, F401
+def _foreseen(layer: Layer, nodes: Indices, states: Floats) -> Floats | None:
+    """The value of each state's children as the layer's pool has it, if that knows them all."""
+    if not layer.pool:
+        return None
+    values, (trial, outcome) = np.zeros((len(nodes), len(layer.stage.level))), np.nonzero(layer.stage.possible[nodes])
+    values[trial, outcome] = layer.pool.best(states[trial], outcome, np.inf)[1]
+    return values if np.isfinite(values).all() else None

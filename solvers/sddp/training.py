@@ -19,8 +19,8 @@ _SOLVES_A_PASS = {True: 400_000, False: 4_000}
 """By whether the stages are solved in batches."""
 _FIRST_PATHS, _GROWTH, _STATES_A_BATCH, _CUTS_A_PATH = 30, 1.15, 1_500, 7
 _EARLY_STAGES, _EARLY_PASSES, _EARLY_PATHS = 4, 3, 100
-_LEEWAY = 0.025
-"""As a share of what a stage's new cuts gain."""
+_LEEWAY, _ALLOWANCE = 0.025, 0.5
+"""What a solve may miss a cut by, and what shared duals may lose, as shares of what a stage's new cuts gain."""
 _SOLVES_A_TREE, _LAGRANGIAN_PATHS = 8, 4
 _KEPT = 0.95
 """Idle cuts are dropped once no more than this share would be kept, which repays rebuilding the stage."""
@@ -36,7 +36,8 @@ class Training:
 
     def __init__(self, graph: PolicyGraph, team: Team, clock: Clock, seed: int, done: int) -> None:
         self.graph, self.team, self.clock, self.done = graph, team, clock, done
-        self.backward, self.random = BackwardPass(graph), np.random.default_rng((seed, team.rank, done))
+        self.random = np.random.default_rng((seed, team.rank, done))
+        self.backward = BackwardPass(graph, self.random)
         self.integer, self.strengthened = bool(graph.program.core.integer.any()), False
         self.batched = all(layer.relaxations[0].batches for layer in graph.layers[1 :: 1 + len(graph.layers) // 50])
         self.affordable = _SOLVES_A_PASS[self.batched] // graph.solves_a_path // (_SOLVES_A_TREE if self.integer else 1)
@@ -95,6 +96,7 @@ class Training:
         if self.integer and not self.strengthened:
             own = self.explore(self.root(self.clock, relaxed=True) or root, paths)
             trials = [Trials.joined(*pair) for pair in zip(own, trials, strict=False)] if trials else own
+        self.backward.allowance = 0.0 if self.visits_all else _ALLOWANCE * self.gain / max(1, stages)
         made, self.gain = self.cut(self.explore(root, paths) if trials is None else trials)
         self.work, self.done = self.work + paths, self.done + 1
         # The early stages have few states, so one pass gives them few cuts, and the next decision is a wild one.
@@ -116,12 +118,15 @@ class Training:
             with suppress(OutOfTime):
                 if trials:
                     new = self.backward.cuts_at(at, self._with_visited(at, trials[at]), self.clock, self.strengthened)
-            own = [cuts.wanted(self.team.size) for cuts in layer.cuts]
-            found, gains, wanted = zip(*self.team.gathered([(*new, own)]), strict=True)
+            used = [cuts.wanted(self.team.size) for cuts in layer.cuts]
+            found, gains, duals, wanted = zip(*self.team.gathered([(*new, used)]), strict=True)
             for node, kept in enumerate(np.any(masks, axis=0) for masks in zip(*wanted, strict=True)):
                 if at and kept.sum() < _KEPT * len(kept):
                     layer.cuts[node].keep(kept)
                     self.backward.verifier.keep(at, node, kept)
+            if (pool := self.graph.layers[at + 1].pool) is not None:
+                for others in (each for rank, own in enumerate(duals) if rank != self.team.rank for each in own):
+                    pool.add(others)
             made += sum(self._admit(cuts) for rank in found for cuts in rank)
             gain += sum(gains) / len(gains)
         return made, gain

@@ -60,7 +60,8 @@ class Minorants(NamedTuple):
     """Proven affine functions of the incoming state, each with its `value` and `slope` at a `state`.
 
     Each lies under the value of the `stage` in its `outcome`, or if it is `farkas` is 0 or less wherever that is
-    feasible. A value of -inf proves nothing.
+    feasible. A value of -inf proves nothing. Where only right-hand sides are random, `sides` has a Benders minorant's
+    slopes in the outcome's values. Otherwise it has no columns.
     """
 
     stage: Indices
@@ -69,6 +70,10 @@ class Minorants(NamedTuple):
     value: Floats
     slope: Floats
     farkas: NDArray[np.bool_]
+    sides: Floats
+
+    def at(self, places: Indices) -> "Minorants":
+        return Minorants(*(part[places] for part in self))
 
     @classmethod
     def joined(cls, parts: Sequence["Minorants"]) -> "Minorants":
@@ -104,8 +109,21 @@ class CutVerifier:
         self, at: int, outcomes: Indices, states: Floats, duals: StageDuals, farkas: NDArray[np.bool_]
     ) -> Minorants:
         """What the duals of the linear relaxation prove, at some states in some outcomes."""
-        value, slope = self._bounds(at, False, outcomes, states, self.stages[at].outcomes[outcomes], duals, farkas)
-        return Minorants(np.full(len(value), at), outcomes, states, value, slope, farkas)
+        value, slope, taken = self._bounds(
+            at, False, outcomes, states, self.stages[at].outcomes[outcomes], duals, farkas
+        )
+        which, rows = self.stages[at].random["rhs"]
+        sides = taken[:, rows[np.argsort(which)]] if self.stages[at].shares_duals else taken[:, :0]
+        return Minorants(np.full(len(value), at), outcomes, states, value, slope, farkas, sides)
+
+    def shifted(self, minorants: Minorants, outcomes: Indices, states: Floats) -> Minorants:
+        """What one stage's Benders minorants prove in other outcomes of their Markov states, and at other states."""
+        level = self.stages[minorants.stage[0]].level
+        steps = np.hstack([states - minorants.state, level.values[outcomes] - level.values[minorants.outcome]])
+        terms = np.hstack([minorants.slope, minorants.sides]) * steps
+        value = minorants.value + terms.sum(axis=1) - ROUNDING * (abs(minorants.value) + abs(terms).sum(axis=1))
+        value[level.states[outcomes] != level.states[minorants.outcome]] = -np.inf
+        return minorants._replace(outcome=outcomes, state=states, value=value)
 
     def lagrangian(
         self, at: int, outcomes: Indices, states: Floats, slopes: Floats, relax: Relax
@@ -118,7 +136,7 @@ class CutVerifier:
             boxed = np.hstack([given[owner], lower, upper])
             value, duals = relax(outcomes[owner], boxed)
             farkas = value == np.inf
-            bound, _ = self._bounds(at, True, outcomes[owner], boxed[:, :0], boxed, duals, farkas)
+            bound, _, _ = self._bounds(at, True, outcomes[owner], boxed[:, :0], boxed, duals, farkas)
             bound[farkas & (bound > 0)] = np.inf
             return Relaxed(bound, value, duals.values[:, stage.branching], duals.values)
 
@@ -126,7 +144,7 @@ class CutVerifier:
         never = found.bound == np.inf
         value = found.bound + (slopes * states).sum(axis=1) - ROUNDING * abs(slopes * states).sum(axis=1)
         value, slopes = np.where(never, 1.0, value), slopes * ~never[:, None]
-        return Minorants(np.full(len(value), at), outcomes, states, value, slopes, never), found
+        return Minorants(np.full(len(value), at), outcomes, states, value, slopes, never, slopes[:, :0]), found
 
     def cuts(self, at: int, node: int, minorants: Minorants, averaged: Indices, farkas: Indices) -> ProvenCuts:
         """Cuts for a Markov state of stage `at`, from minorants of the next stage. One that fails is left out.
@@ -170,19 +188,20 @@ class CutVerifier:
         given: Floats,
         duals: StageDuals,
         farkas: NDArray[np.bool_],
-    ) -> tuple[Floats, Floats]:
-        """The bounds on a stage or on its `free` relaxation, or on their violations, and their slopes."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """The bounds on a stage or on its `free` relaxation, or on their violations, their slopes and their duals."""
         if (at, free) not in self._priced:
             stage = self.stages[at]
             self._priced[at, free] = _with_state_prices(stage.with_free_state().with_integer_box() if free else stage)
         stage, value, slope = self._priced[at, free], np.empty(len(states)), np.empty(states.shape)
+        taken = np.empty(duals.rows.shape)
         groups, step = 2 * stage.level.states[outcomes] + farkas, 8 + _NUMBERS_AT_ONCE // len(stage.lp.cost)
         for group in np.unique(groups).tolist():
             members = np.flatnonzero(groups == group)
             for part in np.split(members, range(step, len(members), step)):
                 lp, cuts = stage.given(states[part], given[part]), self._cuts[at][group // 2]
-                value[part], slope[part] = _bounded(stage, lp, *cuts, duals.at(part), bool(group % 2))
-        return value, slope
+                value[part], slope[part], taken[part] = _bounded(stage, lp, *cuts, duals.at(part), bool(group % 2))
+        return value, slope, taken
 
 
 def _with_state_prices(stage: Stage) -> Stage:
@@ -197,7 +216,7 @@ def _with_state_prices(stage: Stage) -> Stage:
 
 def _bounded(
     stage: Stage, lp: LinearProgram, table: Floats, hard: int, duals: StageDuals, farkas: bool
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     """The cost-to-go is at least any convex combination of its cuts, and a feasibility cut may be added at will."""
     weights, optimality = duals.weights.clip(min=0), duals.cuts >= hard
     total = (weights * optimality).sum(axis=1, keepdims=True)
@@ -208,11 +227,12 @@ def _bounded(
     lp = replace(lp, cost=0 * lp.cost) if farkas else lp
     bound, slope, size, taken = supporting_cut(lp, stage.incoming, np.hstack([duals.rows, prices]), duals.values)
     bound += sums[:, 0] - ROUNDING * terms[:, 0]
-    proven = (taken[:, duals.rows.shape[1] :] == prices).all(axis=1)
+    taken, proven = taken[:, : duals.rows.shape[1]], (taken[:, duals.rows.shape[1] :] == prices).all(axis=1)
     if not farkas:
-        return np.where(proven & ((total[:, 0] > 0) | stage.last), bound, -np.inf), slope
+        return np.where(proven & ((total[:, 0] > 0) | stage.last), bound, -np.inf), slope, taken
     empty = (lp.lower > lp.upper).any(axis=1)
-    return np.where(empty, 1.0, np.where(proven & (bound > TIGHT * size), bound, -np.inf)), slope * ~empty[:, None]
+    bound = np.where(empty, 1.0, np.where(proven & (bound > TIGHT * size), bound, -np.inf))
+    return bound, slope * ~empty[:, None], taken * ~empty[:, None]
 
 
 @dataclass(frozen=True, eq=False)

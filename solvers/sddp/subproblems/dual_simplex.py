@@ -22,13 +22,15 @@ from ...verifying import feasibility
 from ...verifying.cuts import ROUNDING, StageDuals, product
 from .cuts import CLEARANCE, Cuts
 from .elimination import Reduced
-from .envelope import Envelope, highest
+from .envelope import highest
 from .solved import DualLog, Solved
 
 _BOX = 1e9
 _RESIDUAL, _NOISE, _PIVOT, _CLEARLY = 1e-10, 1e-12, 1e-11, 1e-7
 _BATCH_NUMBERS = 1_000_000
 _STARTS = 400
+WIDE = 10
+"""From so many free columns on, a pivot costs more than a search of the cuts."""
 
 
 class _Bases(NamedTuple):
@@ -61,17 +63,18 @@ class BatchStage:
     def __init__(self, stage: Stage, cuts: Cuts, form: Reduced, dearest: float, screening: bool = False) -> None:
         self.stage, self.cuts, self.form, self._given = stage, cuts, form, form.given
         self._dearest, self._screening = max(dearest, 1.0), screening
-        self._free = form.lift.shape[1] - form.given
+        self.free = form.lift.shape[1] - form.given
         self._z = slice(form.given, -1)
-        self.size = min(4096, _BATCH_NUMBERS // (self._free * form.lift.shape[1]))
+        self.size = min(4096, _BATCH_NUMBERS // (self.free * form.lift.shape[1]))
         self._lift, self._paid = (np.pad(forms, ((0, 0), (0, 1))) for forms in (form.lift, form.paid))
         self._cost = product(form.price, self._paid) + self._lift[-1]
+        self._dual_range = _dual_range(stage)
         self._state = np.vstack([np.eye(len(self._cost))[form.given - 1], self._lift[stage.outgoing]])
         # The first rows are the sides of a huge box, which give a start where there is no other.
         signs = np.diag(np.where(self._cost[self._z] < 0, -1.0, 1.0))
-        box = np.hstack([np.zeros((self._free, form.given - 1)), np.full((self._free, 1), _BOX), signs])
+        box = np.hstack([np.zeros((self.free, form.given - 1)), np.full((self.free, 1), _BOX), signs])
         self._fixed_rows = np.pad(np.vstack([box, form.rows]), ((0, 0), (0, 1)))
-        self._starts = self._corner = _Bases(np.arange(self._free)[:, None], signs[:, :, None])
+        self._starts = self._corner = _Bases(np.arange(self.free)[:, None], signs[:, :, None])
         self._start_bounds = np.zeros((1, form.given))
         self._serials, self._first_cut, self._version = np.empty(0, dtype=np.intp), 0, (-1, -1, False)
 
@@ -112,15 +115,15 @@ class BatchStage:
         cuts = np.take_along_axis(rows, order, axis=1) - first
         weights, cuts = np.take_along_axis(multipliers, order, axis=1) * (cuts >= 0), cuts.clip(min=0)
         table = np.vstack([self.cuts.feasibility, self.cuts.optimality, np.zeros(len(self._state))])
-        factors = np.zeros((len(places), len(self._state) + first + 1 - self._free))
+        factors = np.zeros((len(places), len(self._state) + first + 1 - self.free))
         slopes = table[cuts, 1:]
         factors[:, 0], factors[:, 1 : len(self._state)] = 1.0, np.einsum("ij,ijk->ik", weights, slopes)
-        np.put_along_axis(factors, len(self._state) + rows.clip(self._free, first) - self._free, multipliers, axis=1)
+        np.put_along_axis(factors, len(self._state) + rows.clip(self.free, first) - self.free, multipliers, axis=1)
         sizes = factors[:, :-1].copy()
         sizes[:, 1 : len(self._state)] = np.einsum("ij,ijk->ik", weights, abs(slopes))
         duals = factors[:, :-1] @ self.form.duals
         duals *= abs(duals) > _NOISE * (sizes @ abs(self.form.duals))
-        return StageDuals(points[places] @ self._lift.T, duals, cuts, weights)
+        return StageDuals(points[places] @ self._lift.T, duals.clip(*self._dual_range), cuts, weights)
 
     def _catch_up(self) -> None:
         cuts, version = self.cuts, (self.cuts.edition, len(self.cuts.optimality), self.cuts.leeway > 0)
@@ -130,13 +133,15 @@ class BatchStage:
         self._rows = np.vstack([hard, self._lift[-1] - product(cuts.optimality, self._state)])
         sizes = abs(np.delete(self._rows, self._given - 1, axis=1)).sum(axis=1)
         self._rows[len(hard) :, -1] = -CLEARANCE * sizes[len(hard) :]
-        self._hard = hard[self._free :].T.copy()
-        self._hard[-1] = _NOISE * sizes[self._free : len(hard)]
+        self._hard = hard[self.free :].T.copy()
+        self._hard[-1] = _NOISE * sizes[self.free : len(hard)]
         self._hard[self._given - 1] += _NOISE * abs(self._hard[self._given - 1])
+        self._lengths = np.linalg.norm(self._rows[:, self._z], axis=1).clip(min=_PIVOT)
+        self._hard /= self._lengths[self.free : len(hard)]
         self._miss_prices = self._dearest * np.append(self.form.reach, np.ones(len(cuts.feasibility))).clip(
             min=1 / self._dearest
         )
-        self._envelope = Envelope(cuts.optimality, cuts.leeway)
+        self._envelope = cuts.envelope
         self._free_parts = self._rows[:, self._z].T.copy()
         if self._starts is not self._corner:
             moved = np.concatenate([np.arange(self._first_cut), cuts.places(self._serials) + len(hard)])
@@ -176,7 +181,7 @@ class BatchStage:
         points[:, z] = 0.0
         sides = np.einsum("jik,ik->ji", self._rows.take(bases.rows, axis=0), points)
         active, (rows, inverse), near = np.arange(len(points)), bases, points
-        for _ in range(30 + 10 * self._free):
+        for _ in range(30 + 10 * self.free):
             near[:, z] = -np.einsum("kji,ji->ki", inverse, sides).T
             entering, row, violated = self._violated(near, rows)
             optimal[active[~violated]] = True
@@ -215,23 +220,25 @@ class BatchStage:
         return optimal, infeasible
 
     def _violated(self, points: Floats, basic: Indices) -> tuple[Indices, Floats, NDArray[np.bool_]]:
-        """For each point a row's number, the row, and whether it is violated. The many cuts are searched last.
+        """For each point the number of the row that it is furthest from meeting, that row, and whether it is violated.
 
-        A `basic` row is violated only by rounding, which must not keep the cuts from being searched.
+        In a narrow stage the many cuts are searched only once the other rows are met. A `basic` row is violated only
+        by rounding, which must not keep them from being searched.
         """
         slacks = points @ self._hard
         entering = slacks.argmin(axis=1)
-        violated = slacks.take(entering + np.arange(0, slacks.size, slacks.shape[1])) < 0
-        entering += self._free
-        violated &= (basic != entering).all(axis=0)
-        if len(self.cuts.optimality) and len(rest := np.flatnonzero(~violated)):
-            states = points.take(rest, axis=0) @ self._state.T
-            entering[rest] = self._first_cut + self._envelope.highest(states)
-        row = self._rows.take(entering, axis=0)
-        tolerance = self.cuts.leeway - 0.1 * row[:, -1] * points[:, -1]
-        under = np.einsum("ij,ij->i", row, points) < -tolerance
-        violated |= under & (entering >= self._first_cut) & (basic != entering).all(axis=0)
-        return entering, row, violated
+        distance = slacks.take(entering + np.arange(0, slacks.size, slacks.shape[1]))
+        entering += self.free
+        violated = (distance < 0) & (basic != entering).all(axis=0)
+        if len(self.cuts.optimality) and len(rest := np.flatnonzero(~violated | (self.free >= WIDE))):
+            near = points.take(rest, axis=0)
+            cut = self._first_cut + self._envelope.highest(near @ self._state.T)
+            row = self._rows.take(cut, axis=0)
+            slack = np.einsum("ij,ij->i", row, near) + self.cuts.leeway - 0.1 * row[:, -1] * near[:, -1]
+            further = slack / self._lengths[cut] < np.where(violated[rest], distance[rest], 0.0)
+            further &= (basic.take(rest, axis=1) != cut).all(axis=0)
+            entering[rest[further]], violated[rest[further]] = cut[further], True
+        return entering, self._rows.take(entering, axis=0), violated
 
     def _tested(self, points: Floats, bases: _Bases, polish: bool = False) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """Each basis's bound as a linear form in p, its multipliers, and whether all residuals are small."""
@@ -242,9 +249,9 @@ class BatchStage:
             left = cost[z] - np.einsum("ji,jik->ik", multipliers, rows[:, :, z])
             multipliers += np.einsum("ik,kji->ji", left, bases.inverse)
             multipliers *= multipliers > ROUNDING * np.einsum("k,kji->ji", abs(cost[z]), abs(bases.inverse))
-        multipliers = np.maximum(multipliers, 0.0) * (bases.rows >= self._free)
+        multipliers = np.maximum(multipliers, 0.0) * (bases.rows >= self.free)
         points[:, z] *= abs(points[:, z]) > _NOISE * points[:, -1:]
-        amounts, hard = abs(points), self._rows[self._free : self._first_cut]
+        amounts, hard = abs(points), self._rows[self.free : self._first_cut]
         missed, terms = -hard @ points.T, abs(hard) @ amounts.T
         passed = (missed <= _RESIDUAL * terms).all(axis=0)
         missed -= feasibility.ROUNDING * terms
@@ -260,7 +267,7 @@ class BatchStage:
         forms[:, self._given - 1] -= ROUNDING * size + np.einsum("ij,ij->i", left[:, z], amounts[:, z])
         gap = points @ cost - np.einsum("ij,ij->i", forms[:, : self._given], points[:, : self._given])
         passed &= abs(gap) <= _RESIDUAL * (amounts @ abs(cost)) + _NOISE * size + 2 * terms[:, -1] * points[:, -1]
-        return forms, multipliers, passed & (bases.rows >= self._free).all(axis=0)
+        return forms, multipliers, passed & (bases.rows >= self.free).all(axis=0)
 
     def _inverted(self, rows: Indices) -> _Bases:
         """A basis that is singular becomes the box's corner."""
@@ -284,6 +291,19 @@ class BatchStage:
             kept = _distinct(starts.rows)[:_STARTS]
             starts, bounds = starts.at(kept), np.vstack([bounds, self._start_bounds])[kept]
         self._starts, self._start_bounds = starts, bounds
+
+
+def _dual_range(stage: Stage) -> tuple[Floats, Floats]:
+    """What each row's dual must lie within, lest a column that is in no other row lower the cost without limit."""
+    lp, (least, most) = stage.lp, np.array([[-np.inf], [np.inf]]) * np.ones(len(stage.lp.rhs))
+    alone = np.bincount(lp.entry_column, minlength=len(lp.cost)) == 1
+    alone[: stage.incoming] = alone[stage.outgoing] = alone[stage.random["upper"][1]] = False
+    entries = np.flatnonzero((alone & (lp.upper == np.inf))[lp.entry_column] & (lp.entry_value != 0))
+    rows, value = lp.entry_row[entries], lp.entry_value[entries]
+    prices = lp.cost[lp.entry_column[entries]] / value
+    np.minimum.at(most, rows[value > 0], prices[value > 0])
+    np.maximum.at(least, rows[value < 0], prices[value < 0])
+    return least, most
 
 
 def _distinct(rows: Indices) -> Indices:

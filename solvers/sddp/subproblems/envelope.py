@@ -4,73 +4,80 @@ A cut that is nearly the highest serves too, if it falls short by no more than a
 it is a little weaker, and no less true.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ....support.arrays import Floats, Indices
 
-_CACHED_NUMBERS = 100_000
+_CACHED_NUMBERS = 200_000
 _SINGLE = float(np.finfo(np.float32).eps) / 2
-_MANY_CUTS, _MANY_PAIRS, _SAMPLE = 500, 250_000, 100
-_GUIDES, _PARTS = 96, 24
-_REACHES = (0.03, 0.06, 0.1, 0.16, 0.25)
+_MANY_CUTS, _MANY_PAIRS = 1_500, 600_000
+_BLOCKS, _NEIGHBOURS, _GUIDES = 32, 1, (4, 16)
+_DOUBT, _LEEWAYS = 8.0, 20.0
 
 
 class Envelope:
-    """The cuts in order along the direction in which their slopes differ most. For cash that is total liquidity.
+    """The cuts in blocks, along the direction in which their slopes differ most. For cash that is total liquidity.
 
-    The highest of a few guides then tells in which stretch to look. How far the stretch must reach is measured on
-    the first points, and if no reach will do, every cut is searched.
+    A few cuts of each block are its guides. A point first searches the block of its highest guide and that block's
+    neighbours. The best cut there beats that guide by some margin, and any other block is searched too if its own
+    guides are within a few such margins of the best. That takes about a fifth of the cuts.
     """
 
     def __init__(self, cuts: Floats, leeway: float) -> None:
         self._cuts, self._leeway = cuts, leeway
-        self._reach: float | None = None
+        self._across: Floats | None = None
+
+    def is_of(self, cuts: Floats, leeway: float) -> bool:
+        return cuts is self._cuts and (leeway > 0) == (self._leeway > 0)
 
     def highest(self, points: Floats) -> Indices:
         count = len(self._cuts)
-        if not self._leeway or count < _MANY_CUTS or len(points) < _SAMPLE or count * len(points) < _MANY_PAIRS:
-            return highest(self._cuts, points, self._leeway)
-        if self._reach is None:
-            self._reach = self._measured(points[:: len(points) // _SAMPLE])
-        if self._reach == 1:
-            return highest(self._cuts, points, self._leeway)
-        points = points.astype(self._across.dtype)
-        parts = self._parts(points)
-        order, places = parts.argsort(kind="stable"), np.empty(len(points), dtype=np.intp)
-        edges, points = parts[order].searchsorted(np.arange(_PARTS + 1)).tolist(), points.take(order, axis=0)
-        firsts, stops = self._stretches(np.arange(_PARTS), self._reach)
-        for begin, end, first, stop in zip(edges, edges[1:], firsts.tolist(), stops.tolist(), strict=False):
-            if begin < end:
-                places[order[begin:end]] = first + _searched(self._across[:, first:stop], points[begin:end])
+        if not self._leeway or len(points) < 2:
+            return highest(self._cuts, points, 0.0)
+        across = self._ordered(points) if self._across is None else self._across
+        points, each = points.astype(across.dtype), np.arange(len(points))
+        if count < _MANY_CUTS or count * len(points) < _MANY_PAIRS:
+            return self._order[_searched(across, points)]
+        guides = (self._guides @ points.T).reshape(-1, _BLOCKS, len(points)).max(axis=0)
+        own, places, edges = guides.argmax(axis=0), np.empty(len(points), dtype=np.intp), self._edges
+        for block, asking in _grouped(own, each):
+            first, stop = edges[max(block - _NEIGHBOURS, 0)], edges[min(block + _NEIGHBOURS + 1, _BLOCKS)]
+            places[asking] = first + _searched(across[:, first:stop], points[asking])
+        best = np.einsum("ij,ij->i", self._rows[places], points)
+        doubted = guides > best - _DOUBT * (best - guides[own, each] + _LEEWAYS * self._leeway)
+        doubted &= abs(np.arange(_BLOCKS)[:, None] - own) > _NEIGHBOURS
+        for block, asking in _grouped(*np.nonzero(doubted)):
+            found = edges[block] + _searched(across[:, edges[block] : edges[block + 1]], near := points[asking])
+            heights = np.einsum("ij,ij->i", self._rows[found], near)
+            higher = heights > best[asking]
+            places[asking[higher]], best[asking[higher]] = found[higher], heights[higher]
         return self._order[places]
 
-    def _parts(self, points: Floats) -> Indices:
-        """In which part of the order each point's highest guide lies."""
-        return (points @ self._guides).argmax(axis=1) * _PARTS // _GUIDES
-
-    def _stretches(self, parts: Indices, reach: float) -> tuple[Indices, Indices]:
-        ends = np.array([parts / _PARTS - reach, (parts + 1) / _PARTS + reach]).clip(0, 1) * len(self._cuts)
-        return ends[0].astype(np.intp), np.ceil(ends[1]).astype(np.intp)
-
-    def _measured(self, points: Floats) -> float:
-        """Put the cuts in order, and give the least reach that loses under half the leeway on average."""
-        slopes = self._cuts[:, 1:] - self._cuts[:, 1:].mean(axis=0)
-        if not slopes.any():
-            return 1.0
-        slopes /= abs(slopes).max()
-        self._order = (slopes @ np.linalg.eigh(slopes.T @ slopes)[1][:, -1]).argsort()
+    def _ordered(self, points: Floats) -> Floats:
+        """Put the cuts in order, as columns in the precision that these points allow."""
+        count, self._order = len(self._cuts), np.arange(len(self._cuts))
+        if count >= _MANY_CUTS and (slopes := self._cuts[:, 1:] - self._cuts[:, 1:].mean(axis=0)).any():
+            slopes /= abs(slopes).max()
+            self._order = (slopes @ np.linalg.eigh(slopes.T @ slopes)[1][:, -1]).argsort()
         self._across = _across(self._cuts[self._order], points, self._leeway)
-        places, points = np.arange(len(self._order)), points.astype(self._across.dtype)
-        self._guides = self._across[:, np.linspace(0, places[-1], _GUIDES).astype(np.intp)].copy()
-        heights, parts = points @ self._across, self._parts(points)
-        best, top = heights.argmax(axis=1), heights.max(axis=1)
-        for reach in _REACHES:
-            firsts, stops = self._stretches(parts, reach)
-            missed = np.flatnonzero((best < firsts) | (best >= stops))
-            lost = sum(top[at] - heights[at, firsts[at] : stops[at]].max() for at in missed)
-            if lost <= len(points) * self._leeway / 2:
-                return reach
-        return 1.0
+        self._rows, self._edges = (
+            np.ascontiguousarray(self._across.T),
+            np.linspace(0, count, _BLOCKS + 1).astype(int).tolist(),
+        )
+        guides = np.linspace(0, count - 1, _BLOCKS * int(np.clip(count // _BLOCKS // 20, *_GUIDES))).astype(np.intp)
+        self._guides = self._rows[guides.reshape(_BLOCKS, -1).T.ravel()]
+        return self._across
+
+
+def _grouped(blocks: Indices, points: Indices) -> Iterator[tuple[int, Indices]]:
+    """Each block that some points are paired with, and those points."""
+    order = blocks.astype(np.uint8).argsort(kind="stable")
+    edges, points = blocks[order].searchsorted(np.arange(_BLOCKS + 1)).tolist(), points[order]
+    return (
+        (block, points[edges[block] : edges[block + 1]]) for block in range(_BLOCKS) if edges[block] < edges[block + 1]
+    )
 
 
 def highest(forms: Floats, points: Floats, leeway: float) -> Indices:
