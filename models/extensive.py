@@ -12,6 +12,9 @@ from ..support.arrays import Floats, Indices
 from .core import KINDS, Kind
 from .program import StochasticProgram
 
+_DENSE = 5_000
+"""A matrix of up to so many places is quicker as an array, and saves importing SciPy."""
+
 
 @dataclass(frozen=True, eq=False)
 class LinearProgram:
@@ -52,9 +55,13 @@ class LinearProgram:
 
     @cached_property
     def _matrices(self) -> tuple[Any, Any]:
+        shape = len(self.row_start) - 1, len(self.integer)
+        if shape[0] * shape[1] <= _DENSE:
+            dense = np.zeros(shape)
+            np.add.at(dense, (self.entry_row, self.entry_column), self.entry_value)
+            return dense, abs(dense)
         from scipy.sparse import csr_array
 
-        shape = len(self.row_start) - 1, len(self.integer)
         matrix = csr_array((self.entry_value, self.entry_column, self.row_start), shape, copy=True)
         return matrix, abs(matrix)
 

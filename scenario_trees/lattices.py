@@ -12,7 +12,7 @@ from ..support.arrays import Floats, Indices
 from .levels import MAX_VALUES, Level, markov_levels
 from .nodes import Node, normalised
 
-MAX_MARKOV_STATES = 1_000
+MAX_MARKOV_STATES = 2_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,63 +1,104 @@
-"""SDDP on the thirty-day problems, beside release eef50d3, on two ranks, and as the days grow.
+"""SDDP beside a textbook one, on two ranks, and on long, Markov and integer problems.
 
-    python -m benchmarks.programs.sddp [PART ..]
+    python -m benchmarks.programs.sddp textbook FILE [SECONDS]   # bounds by CPU time, for so many seconds of the peer
+    python -m benchmarks.programs.sddp ranks PROBLEM [GAP]       # whole commands, on one rank and on two
+    python -m benchmarks.programs.sddp month | hydrothermal | lots
 
-The parts are `release`, `threads`, `ranks` and `days`, and all by default. Times are of whole commands. The release
-lets BLAS take every core, which slows it: `release` runs it so, and `threads` holds it to one thread.
-Run it in a git checkout, from which it takes the release.
+FILE is an SMPS problem of independent stages, such as the Brazilian hydrothermal problem over 12 or 120 months.
 """
 
-import os
+import resource
 import sys
-import tempfile
+import time
 from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 
-from benchmarks.treasury.deciding import released
+from benchmarks.programs.sddp_peer import bounds
 from benchmarks.whole_commands import PEGSC, run
-from pegsc.instances import copy_instance
+from pegsc.models import Problem
 from pegsc.reports.tables import table
+from pegsc.solvers import load_problem, solve
+from pegsc.solvers.runtime.outcome import Step
+from pegsc.solvers.runtime.processes import one_thread
 
-HEADER = ("run", "asked", "seconds", "CPU seconds", "peak MB", "gap", "bound", "value")
-
-
-def measured(name: str, command: tuple[str, ...], problem: object, gap: float, *options: object) -> list[str]:
-    before = os.times()
-    seconds, megabytes, found = run(*command, "solve", problem, "--gap", gap, "--json", *options)[:3]
-    after = os.times()
-    cpu = after.children_user + after.children_system - before.children_user - before.children_system
-    figures = f"{gap:.1%}", f"{seconds:.1f}", f"{cpu:.1f}", f"{megabytes:.0f}", f"{found['gap']:.2%}"
-    return [name, *figures, f"{found['bound']:.5f}", f"{found['objective']:.5f} +- {found['objective_error']:.5f}"]
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/solvers/sddp"))
+HEADER = ("problem", "CPU seconds", "peak MB", "gap", "bound", "value")
 
 
-def release(folder: str, name: str = "release", *prefix: str) -> Iterator[list[str]]:
-    rows = [measured("month", PEGSC, "month", 0.025), measured(name, (*prefix, *released(folder)), "month", 0.025)]
-    yield from rows
-    yield ["times faster", "", *(f"{float(rows[1][at]) / float(rows[0][at]):.1f}" for at in (2, 3)), *[""] * 4]
+class Reached(Exception):
+    pass
 
 
-def threads(folder: str) -> Iterator[list[str]]:
-    return release(folder, "release, one thread", "env", "OPENBLAS_NUM_THREADS=1")
+def peak() -> str:
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == 'darwin' else 1e3):.0f}"
 
 
-def ranks(_folder: str) -> Iterator[list[str]]:
-    yield measured("month, two ranks", PEGSC, "month", 0.01, "--ranks", 2)
+def textbook(file: str, seconds: str = "45") -> Iterator[list[str]]:
+    problem, own = load_problem(file), []
+    with one_thread():
+        peer = list(takewhile(lambda step: step[0] <= float(seconds), bounds(problem)))
+    began = time.process_time()
+
+    def note(step: Step) -> None:
+        own.append((time.process_time() - began, step.bound or 0.0))
+        if own[-1][1] >= peer[-1][1] or own[-1][0] > float(seconds):
+            raise Reached
+
+    try:
+        solve(problem, "sddp", gap=0, progress=note)
+    except Reached:
+        yield ["bound", "textbook's CPU seconds", "pegsc's", "times faster", "peak MB"]
+    for spent, bound in (peer[(len(peer) - 1) * part // 6] for part in range(1, 7)):
+        ours = next((at for at, reached in own if reached >= bound), float("inf"))
+        yield [f"{bound:,.0f}", f"{spent:.1f}", f"{ours:.1f}", f"{spent / ours:.1f}", peak()]
 
 
-def days(folder: str) -> Iterator[list[str]]:
-    (path,) = copy_instance("month-ar", Path(folder) / "days.toml")
-    start = path.read_text().partition("branching =")[0]
-    for count in (10, 30, 100):
-        path.write_text(f"{start}branching = {[5] * (count - 1)}\n")
-        yield measured(f"month-ar, {count} days", PEGSC, path, 0.01)
+def ranks(problem: str, gap: str = "0.01") -> Iterator[list[str]]:
+    yield ["ranks", "seconds", "iterations", "gap", "times faster"]
+    runs = [
+        run(*PEGSC, "solve", problem, "--method", "sddp", "--gap", gap, "--ranks", count, "--json") for count in (1, 2)
+    ]
+    for count, (seconds, _, found) in enumerate(runs, 1):
+        yield [
+            str(count),
+            f"{seconds:.1f}",
+            str(found["iterations"]),
+            f"{found['gap']:.2%}",
+            f"{runs[0].seconds / seconds:.2f}",
+        ]
 
 
-def main(names: list[str]) -> None:
-    parts = {part.__name__: part for part in (release, threads, ranks, days)}
-    for name in names or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            print(table(list(parts[name](folder)), HEADER), end="\n\n", flush=True)
+def measured(name: str, problem: Problem) -> list[str]:
+    began = time.process_time()
+    found = solve(problem, "sddp")
+    figures = f"{found.gap:.2%}", f"{found.bound:.6g}", f"{found.objective:.6g} +- {found.objective_error:.2g}"
+    return [name, f"{time.process_time() - began:.1f}", peak(), *figures]
+
+
+def month() -> Iterator[list[str]]:
+    yield list(HEADER)
+    yield from (measured(name, load_problem(name)) for name in ("month-ar", "month"))
+
+
+def hydrothermal() -> Iterator[list[str]]:
+    import lattice_cases
+
+    yield list(HEADER)
+    yield from (measured(f"{stages} stages", lattice_cases.hydrothermal(stages)) for stages in (12, 24, 60, 120))
+
+
+def lots() -> Iterator[list[str]]:
+    import lattice_cases as cases
+
+    yield [*HEADER, "optimum"]
+    yield [*measured("reservoir, 24 stages", cases.reservoir(24)), f"{cases.reservoir_optimum(24):.6g}"]
+    yield [*measured("lot sizing, 24 stages", cases.lots(24)), f"{cases.lots_optimum(24):.6g}"]
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    parts = {part.__name__: part for part in (textbook, ranks, month, hydrothermal, lots)}
+    if len(sys.argv) < 2 or sys.argv[1] not in parts:
+        raise SystemExit(__doc__)
+    header, *rows = parts[sys.argv[1]](*sys.argv[2:])
+    print(table(rows, header))

@@ -17,7 +17,7 @@ from .passes import PolicyGraph, Trials
 from .subproblems.cuts import alike, height, worth_adding
 from .subproblems.solved import DualLog, Solved
 
-_LEAST_GAIN = 0.1
+_LEAST_GAIN = 0.15
 """A new cut must rise above the others by this share of what the stage's new cuts gain on average."""
 _AS_CLAIMED = 1e-9
 _FIRST_SHARE, _FIRST_WAVE = 1 / 16, 40

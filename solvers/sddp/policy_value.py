@@ -19,6 +19,8 @@ from .training import Training
 _FEWEST, _USUAL, _MOST = 1_000, 4_000, 8_000
 _PARTS, _ROUNDS = 4, 8
 _ROUNDING = 1e-10
+_WIDER = 1.12
+"""A run ends on the first sample that closes the gap, which favours the lucky ones. So a sample's interval is 97%."""
 _LAST_RESORT, _OVERTIME = 10, 2.0
 """The fewest paths that give a stopped run its value, and the seconds beyond the limit that they may take."""
 
@@ -81,34 +83,36 @@ def simulate(training: Training, root: Solved, hopeful: Callable[[Estimate], boo
             return sample.valuation(), False
         if found.error < math.inf and not hopeful(found._replace(error=found.error * (part / _PARTS) ** 0.5)):
             return sample.valuation(), False
-    return _completed(sample, root, paths // _PARTS, training.clock), True
+    return _completed(sample, root, paths // _PARTS, training.clock, hopeful), True
 
 
 def last_simulation(training: Training, root: Solved, clock: Clock, seconds_a_path: float) -> Estimate | None:
     """The value of a policy whose training was stopped. A path and its siblings take about so many seconds.
 
-    Plain paths come first, since they are quick, and run into overtime if they must. In the time that is left, paths
-    with their siblings take their place if enough of them fit, and else there are more plain ones.
+    A few plain paths come first, and run into overtime if they must. In the time that is left, paths with their
+    siblings take their place if enough of them fit, and else there are more plain ones.
     """
     graph, paths = training.graph, simulation_paths(training)
 
-    def fitting(seconds: float) -> float:
-        return min(training.team.gathered([clock.left() / max(seconds, 1e-9)]))
+    def walk(drawn: Paths) -> Sweep:
+        return graph.walk(root, drawn, clock if len(plain.costs) else replace(clock, overtime=_OVERTIME))._replace(
+            trials=[]
+        )
 
-    plain = _Sample(
-        training, lambda drawn: graph.walk(root, drawn, replace(clock, overtime=_OVERTIME))._replace(trials=[])
+    plain, block = (
+        _Sample(training, walk),
+        FEWEST_PATHS if training.batched and not training.integer else 2 * _LAST_RESORT,
     )
-    seconds = seconds_a_path * plain_share(training) or (0.0 if training.batched else math.inf)
-    plain.grow(int(np.clip(fitting(seconds), _LAST_RESORT, FEWEST_PATHS)), FEWEST_PATHS)
+    plain.grow(_LAST_RESORT)
+    plain.grow(FEWEST_PATHS - _LAST_RESORT, block)
     if exact := exactly(training, root, paths, clock):
         return exact.estimate
-    if fitting(seconds_a_path) > FEWEST_PATHS:
+    if min(training.team.gathered([clock.left()])) > seconds_a_path * FEWEST_PATHS:
         sample = _Sample(training, lambda drawn: graph.forward(root, drawn, 0, clock))
         found = _completed(sample, root, paths, clock).estimate
         if found or not np.isfinite(sample.costs).all():
             return found if np.isfinite(plain.costs).all() else None
-    plain.follow = lambda drawn: graph.walk(root, drawn, clock)._replace(trials=[])
-    plain.grow(_MOST, 3 * FEWEST_PATHS if training.batched else _LAST_RESORT)
+    plain.grow(_MOST, 3 * block)
     return plain.estimate(_LAST_RESORT)
 
 
@@ -117,12 +121,19 @@ def plain_share(training: Training) -> float:
     return min(1.0, 2 * len(training.graph.layers) / training.graph.solves_a_path)
 
 
-def _completed(sample: "_Sample", root: Solved, rest: int, clock: Clock) -> Valuation:
-    """Add the rest of the paths, and more while they are cheap and the tail is not seen."""
+def _completed(
+    sample: "_Sample", root: Solved, rest: int, clock: Clock, closed: Callable[[Estimate], bool] = lambda _: False
+) -> Valuation:
+    """Add the rest of the paths, and more while they are cheap and the tail is not seen.
+
+    After a long training paths are dear and the sample is large, so it is enough then that the gap is `closed`.
+    """
     training, paths = sample.training, simulation_paths(sample.training)
     for more in [rest] + [paths] * (min(12 * training.affordable // paths, _ROUNDS) - 1):
         sample.grow(more)
         if (found := sample.estimate()) is None or found.error == math.inf or tail_is_seen(sample.costs):
+            break
+        if paths == _MOST and closed(found):
             break
     if found and found.error == math.inf:
         return exactly(training, root, 10 * max(paths, training.affordable), clock) or sample.valuation()
@@ -155,6 +166,7 @@ class _Sample:
         if len(self.costs) < fewest or not np.isfinite(self.costs).all():
             return None
         mean, error = mean_and_error(self.costs)
+        error *= _WIDER
         return Estimate(
             mean, error if np.ptp(self.costs) > _ROUNDING * self.size else math.inf, self.size, len(self.costs)
         )

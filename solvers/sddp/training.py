@@ -49,9 +49,9 @@ class Training:
         if self.strengthened:
             return _LAGRANGIAN_PATHS * self.team.size
         graph = self.graph
-        filling = self.team.size * _STATES_A_BATCH * max(1, len(graph.layers) - 1) / graph.solves_a_path
+        filling = _STATES_A_BATCH * max(1, len(graph.layers) - 1) / graph.solves_a_path
         cuts = sum(len(cuts.optimality) for cuts in graph.cuts) / max(1, len(graph.cuts))
-        wanted = max(min(_FIRST_PATHS * _GROWTH ** min(self.done, 100), filling), cuts / _CUTS_A_PATH)
+        wanted = max(self.team.size * min(_FIRST_PATHS * _GROWTH ** min(self.done, 100), filling), cuts / _CUTS_A_PATH)
         return int(max(4, min(wanted, self.affordable * self.team.size)))
 
     @property

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ....models.stages import Stage
 from ....support.arrays import Floats, Indices
 from ...verifying import feasibility
-from ...verifying.cuts import ROUNDING, StageDuals, product
+from ...verifying.cuts import CANCELLED, ROUNDING, StageDuals, product
 from .cuts import CLEARANCE, Cuts
 from .elimination import Reduced
 from .envelope import highest
@@ -93,20 +93,22 @@ class BatchStage:
         # The cost is summed over the columns. In terms of the free ones, a large penalty would cancel to noise.
         lift = np.vstack([self._lift[shown], self._paid])
         columns, terms = lift @ points.T, abs(lift) @ abs(points.T)
-        noise = np.where(abs(columns) <= _NOISE * terms, columns, 0.0)
-        columns -= noise
-        paid, price = slice(len(shown), None), self.form.price
-        hidden = abs(price) @ (abs(noise[paid]) - feasibility.ROUNDING * terms[paid]).clip(min=0)
-        proven = found.proven & (hidden <= feasibility.TOLERANCE * (abs(price) @ abs(columns[paid])).clip(min=1))
-        cost, bound = price @ columns[paid], np.einsum("ij,ij->i", found.forms, points[:, : self._given])
+        paid = columns[len(shown) :] * (abs(columns[len(shown) :]) > _NOISE * terms[len(shown) :])
+        price, cost_to_go = self.form.price, points @ self._lift[-1]
+        cost, bound = price @ paid, np.einsum("ij,ij->i", found.forms, points[:, : self._given])
+        # What was taken for noise was a real cost, if the value without it is under the bound.
+        size = (abs(price) @ abs(paid) + abs(cost_to_go)).clip(min=1)
+        proven = found.proven & (cost + cost_to_go >= bound - feasibility.TOLERANCE * size)
         if self._screening:
             cost[found.infeasible] = bound[found.infeasible] = np.inf
             proven |= found.infeasible
         ticket = (
             np.zeros(len(cost), np.intp) if log is None else log.add(len(cost), partial(self._duals, points, found))
         )
-        slope, cost_to_go = found.forms[:, : self.stage.incoming], points @ self._lift[-1]
-        return Solved(cost, cost_to_go, bound, slope, columns[: len(shown)].T, ticket), proven
+        slope = found.forms[:, : self.stage.incoming]
+        return Solved(
+            cost, cost_to_go, bound, slope, _denoised(columns[: len(shown)], terms[: len(shown)]).T, ticket
+        ), proven
 
     def _duals(self, points: Floats, found: _Answers, places: Indices) -> StageDuals:
         """Some answers in terms of the stage as it was given. Its cuts must not have changed since."""
@@ -250,7 +252,7 @@ class BatchStage:
             multipliers += np.einsum("ik,kji->ji", left, bases.inverse)
             multipliers *= multipliers > ROUNDING * np.einsum("k,kji->ji", abs(cost[z]), abs(bases.inverse))
         multipliers = np.maximum(multipliers, 0.0) * (bases.rows >= self.free)
-        points[:, z] *= abs(points[:, z]) > _NOISE * points[:, -1:]
+        points[:, z] = _denoised(points[:, z], points[:, -1:])
         amounts, hard = abs(points), self._rows[self.free : self._first_cut]
         missed, terms = -hard @ points.T, abs(hard) @ amounts.T
         passed = (missed <= _RESIDUAL * terms).all(axis=0)
@@ -291,6 +293,11 @@ class BatchStage:
             kept = _distinct(starts.rows)[:_STARTS]
             starts, bounds = starts.at(kept), np.vstack([bounds, self._start_bounds])[kept]
         self._starts, self._start_bounds = starts, bounds
+
+
+def _denoised(values: Floats, sizes: Floats) -> Floats:
+    """With 0 for rounding. A speck above 0 is kept, since it may be what clears a steep cut."""
+    return values * ((values > CANCELLED * sizes) | (values < -_NOISE * sizes))
 
 
 def _dual_range(stage: Stage) -> tuple[Floats, Floats]:

@@ -14,7 +14,8 @@ _CACHED_NUMBERS = 200_000
 _SINGLE = float(np.finfo(np.float32).eps) / 2
 _MANY_CUTS, _MANY_PAIRS = 1_500, 600_000
 _BLOCKS, _NEIGHBOURS, _GUIDES = 32, 1, (4, 16)
-_DOUBT, _LEEWAYS = 8.0, 20.0
+_DOUBT, _LEEWAYS = 10.0, 20.0
+_SAMPLE, _MOST_MISSED = 100, 0.05
 
 
 class Envelope:
@@ -22,12 +23,14 @@ class Envelope:
 
     A few cuts of each block are its guides. A point first searches the block of its highest guide and that block's
     neighbours. The best cut there beats that guide by some margin, and any other block is searched too if its own
-    guides are within a few such margins of the best. That takes about a fifth of the cuts.
+    guides are within a few such margins of the best. That takes about a fifth of the cuts. Where it misses the
+    highest too often on the first points, the cuts have no such order, and all are searched.
     """
 
     def __init__(self, cuts: Floats, leeway: float) -> None:
         self._cuts, self._leeway = cuts, leeway
         self._across: Floats | None = None
+        self._has_order: bool | None = None
 
     def is_of(self, cuts: Floats, leeway: float) -> bool:
         return cuts is self._cuts and (leeway > 0) == (self._leeway > 0)
@@ -37,23 +40,33 @@ class Envelope:
         if not self._leeway or len(points) < 2:
             return highest(self._cuts, points, 0.0)
         across = self._ordered(points) if self._across is None else self._across
-        points, each = points.astype(across.dtype), np.arange(len(points))
-        if count < _MANY_CUTS or count * len(points) < _MANY_PAIRS:
+        points = points.astype(across.dtype)
+        if count < _MANY_CUTS or count * len(points) < _MANY_PAIRS or self._has_order is False:
             return self._order[_searched(across, points)]
+        places = self._by_blocks(across, points)
+        if self._has_order is None:
+            some = slice(None, None, 1 + len(points) // _SAMPLE)
+            missed = self._rows[_searched(across, points[some])] - self._rows[places[some]]
+            self._has_order = bool((np.einsum("ij,ij->i", missed, points[some]) > self._leeway).mean() <= _MOST_MISSED)
+        return self._order[places if self._has_order else _searched(across, points)]
+
+    def _by_blocks(self, across: Floats, points: Floats) -> Indices:
+        each = np.arange(len(points))
         guides = (self._guides @ points.T).reshape(-1, _BLOCKS, len(points)).max(axis=0)
         own, places, edges = guides.argmax(axis=0), np.empty(len(points), dtype=np.intp), self._edges
         for block, asking in _grouped(own, each):
             first, stop = edges[max(block - _NEIGHBOURS, 0)], edges[min(block + _NEIGHBOURS + 1, _BLOCKS)]
             places[asking] = first + _searched(across[:, first:stop], points[asking])
         best = np.einsum("ij,ij->i", self._rows[places], points)
-        doubted = guides > best - _DOUBT * (best - guides[own, each] + _LEEWAYS * self._leeway)
+        margins = best - guides[own, each]
+        doubted = guides > best - _DOUBT * np.maximum(margins, max(np.median(margins), _LEEWAYS * self._leeway))
         doubted &= abs(np.arange(_BLOCKS)[:, None] - own) > _NEIGHBOURS
         for block, asking in _grouped(*np.nonzero(doubted)):
             found = edges[block] + _searched(across[:, edges[block] : edges[block + 1]], near := points[asking])
             heights = np.einsum("ij,ij->i", self._rows[found], near)
             higher = heights > best[asking]
             places[asking[higher]], best[asking[higher]] = found[higher], heights[higher]
-        return self._order[places]
+        return places
 
     def _ordered(self, points: Floats) -> Floats:
         """Put the cuts in order, as columns in the precision that these points allow."""

@@ -67,10 +67,10 @@ def lots_optimum(stages):
     return values[1][0]
 
 
-def random_lattice(seed, integers=False):
+def random_lattice(seed, integers=False, most_stages=5):
     """Two stocks, with prices and demands that depend on a Markov state, and some transitions that never happen."""
     random = np.random.default_rng(seed)
-    m, days, goods = pyo.ConcreteModel(f"shop{seed}"), range(int(random.integers(3, 6))), range(2)
+    m, days, goods = pyo.ConcreteModel(f"shop{seed}"), range(int(random.integers(3, most_stages + 1))), range(2)
     m.demand = pyo.Param(days, goods, mutable=True, initialize=3.0)
     m.price = pyo.Param(days, mutable=True, initialize=2.0)
     m.buy = pyo.Var(days, goods, bounds=(0, 9), domain=pyo.Integers if integers and seed % 2 else pyo.Reals)
@@ -103,3 +103,37 @@ def random_lattice(seed, integers=False):
         matrices.append(matrix / matrix.sum(axis=1, keepdims=True))
     variables = [[m.buy[t, :], m.stock[t, :], m.lost[t, :], m.order[t]] for t in days]
     return from_pyomo(m, variables, Lattice(states, matrices))
+
+
+def hydrothermal(stages, outcomes=10, persistence=0.6, plants=3, demand=260):
+    """Four reservoirs whose inflows are autoregressive, and so states too, beside a merit order of thermal plants."""
+    random, days, lakes = np.random.default_rng(1), range(1, stages + 1), range(4)
+    m, usual = pyo.ConcreteModel("hydrothermal"), 35 + 20 * np.sin(2 * np.pi * np.arange(stages + 1) / 12)
+    m.shock = pyo.Param(days, lakes, mutable=True, initialize=1.0)
+    m.volume, m.release, m.spill, m.inflow = (pyo.Var(days, lakes, bounds=(0, most)) for most in (200, 70, None, None))
+    m.fuel, m.unmet = pyo.Var(days, range(plants), bounds=(0, 180 / plants)), pyo.Var(days, bounds=(0, None))
+
+    def inflow(m, t, i):
+        carried = usual[t] / usual[t - 1] * m.inflow[t - 1, i] if t > 1 else usual[t]
+        return m.inflow[t, i] == (1 - persistence) * usual[t] * m.shock[t, i] + persistence * carried
+
+    def water(m, t, i):
+        return (
+            m.volume[t, i] == (m.volume[t - 1, i] if t > 1 else 100) + m.inflow[t, i] - m.release[t, i] - m.spill[t, i]
+        )
+
+    m.weather, m.water = pyo.Constraint(days, lakes, rule=inflow), pyo.Constraint(days, lakes, rule=water)
+    m.demand = pyo.Constraint(days, rule=lambda m, t: sum(m.release[t, :]) + sum(m.fuel[t, :]) + m.unmet[t] == demand)
+    prices = np.interp(np.linspace(0, 2, plants), range(3), [20, 50, 120])
+    m.cost = pyo.Objective(
+        expr=sum(
+            0.99**t * (sum(price * m.fuel[t, j] for j, price in enumerate(prices)) + 1000 * m.unmet[t]) for t in days
+        )
+    )
+    tree = []
+    for t in days[1:]:
+        shocks = np.exp(0.6 * (0.8 * random.normal(size=(outcomes, 1)) + 0.6 * random.normal(size=(outcomes, 4))))
+        values = ({"shock": {(t, i): row[i] for i in lakes}} for row in shocks / shocks.mean(axis=0))
+        tree.append([Node("outcome", None, 1 / outcomes, own) for own in values])
+    parts = m.volume, m.release, m.spill, m.inflow, m.fuel
+    return from_pyomo(m, [[*(part[t, :] for part in parts), m.unmet[t]] for t in days], tree)

@@ -149,4 +149,3 @@ def test_the_search_of_many_planes_loses_little_whether_or_not_they_have_an_orde
     envelope, heights = Envelope(planes, leeway), points @ planes.T
     lost = heights.max(axis=1) - heights[np.arange(len(points)), envelope.highest(points)]
     assert lost.mean() < 2 * leeway
-    assert directions > 1 or envelope._reach < 1
