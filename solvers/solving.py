@@ -151,7 +151,8 @@ def _unsure(error: Unverified, task: Task, before: Outcome, listed: bool) -> Out
     """What is left of an answer that failed: its solution, if that passes."""
     if error.rest is not None:
         with suppress(Unverified):
-            before = verified(error.rest, task, listed)
+            rest = verified(error.rest, task, listed)
+            before = before if rest.objective is None and before.objective is not None else rest
     return replace(before, message=str(error), unverified=True)
 
 
