@@ -7,7 +7,8 @@ statement, and each morning downloads the statement and runs `decide --record`. 
 first morning of each 30, and keeps those parameters. One year's cost varies by a quarter, so each year's first model
 and parameters are also replayed by the ledger on 500 other years, and that is held against the dynamic programme.
 
-`funding` asks for the funding need on a random day of the year, and counts the paths of the true flows that pass it.
+`funding` asks for the funding need on days all round the year, each with its own statement, and
+counts the paths of the true flows that pass it.
 """
 
 import os
@@ -147,7 +148,7 @@ def replayed(first: Decision, seed: int, paths: int = 500) -> tuple[float, float
     return cost.mean(), (book.shortfalls() > 0).reshape(-1, WINDOW, paths).any(axis=1).mean()
 
 
-def mornings(years: int = 3) -> None:
+def mornings(years: int = 2) -> None:
     least = least_cost(TERMS.dated(DATES[PAST : PAST + DAYS], Calendar()), MEANS[PAST : PAST + DAYS], SPREAD)
     rows = []
     for seed in range(years):
@@ -160,11 +161,11 @@ def mornings(years: int = 3) -> None:
     print(f"{table(rows, titles)}\nThe least expected cost is {least:,.0f}.")
 
 
-def funding(cases: int = 100) -> None:
+def funding(cases: int = 60) -> None:
     """The firm has a small line, so that it is in need on most days of the year."""
     random, passed = np.random.default_rng(0), defaultdict(list)
-    for _ in range(cases):
-        today = PAST + int(random.integers(260))
+    for case in range(cases):
+        today, model = PAST + 260 * case // cases, None
         known = slice(today - PAST, today + 1)
         history = History(DATES[known], MEANS[known] + SPREAD * random.standard_normal(PAST + 1))
         terms = replace(
@@ -172,8 +173,9 @@ def funding(cases: int = 100) -> None:
         )
         later = (MEANS[today + 1 : today + 391, None] + SPREAD * random.standard_normal((390, 2000))).cumsum(axis=0)
         for weeks, risk in ((13, 0.05), (26, 0.05), (26, 0.2), (52, 0.05), (78, 0.05)):
-            need = decide(Instance(terms), "idle", history, weeks=weeks, risk=risk).funding_need
-            if need:
+            advice = decide(Instance(terms), "idle", history, model, weeks=weeks, risk=risk)
+            model = advice.model
+            if need := advice.funding_need:
                 passed[weeks, risk].append((-later[: 5 * weeks].min(axis=0) - 5e4 > need).mean())
     tallies = {key: Tally().add(np.array(shares)) for key, shares in passed.items()}
     rows = [(*key, len(passed[key]), f"{each.mean:.1%} +- {each.error:.1%}") for key, each in sorted(tallies.items())]

@@ -60,7 +60,7 @@ def init(
     terms: dict[str, Any] = {"yearly_rate": yearly_rate, "wire_fee": wire_fee, "minimum": minimum}
     terms |= {"abroad": abroad, "cash": cash, "delay": delay, "round_to": round_to, "firm": firm, "currency": currency}
     terms |= {"credit_limit": credit_limit, "credit_rate": credit_rate, "debt": debt}
-    switches = {"accept": accept, "overdraft": overdraft, "unreconciled": unreconciled}
+    switches: dict[str, Any] = {"accept": accept, "overdraft": overdraft, "unreconciled": unreconciled}
     if bool(name) == bool(statement):
         raise InputError("give either a built-in instance's NAME, or --from with a statement.")
     if statement:

@@ -75,7 +75,7 @@ def draw_outlook(figure: Figure, decision: Decision) -> None:
         _short_amounts(axes)
     step = 5 * math.ceil((len(cash) + _PAST_DAYS) / (23 if narrow else 45))
     ticks, days = range(-(_PAST_DAYS // step) * step, len(cash), step), decision.morning.days
-    label = short_date if len(cash) < 200 else "{:%b %y}".format
+    label = short_date if len(cash) < 200 else "{:%b %Y}".format
     both.set_xticks(ticks, [label(days.after(decision.date, row)) if row else "today" for row in ticks])
     both.set_xlim(min(rows[0], -1), len(cash) - 1)
 
@@ -124,7 +124,7 @@ def _draw_payments(axes: Axes, decision: Decision, cash: Floats, named: int) -> 
     sizes = {one.name: abs(one.amount) for _, one in sorted(due, key=lambda pair: abs(pair[1].amount))}
     taken: dict[str, int] = {}
     for row, one in sorted(due, key=lambda pair: (-sizes[pair[1].name], pair[0])):
-        clear = row < 0.9 * len(cash) and all(abs(row - at) > 40 / named for at in taken.values())
+        clear = row < 0.9 * len(cash) and all(abs(row - at) > 0.6 * len(cash) / named for at in taken.values())
         if clear and len(taken) < named and one.name not in taken:
             taken[one.name] = row
             name = printable(one.name if len(one.name) <= 18 else f"{one.name[:17]}…")

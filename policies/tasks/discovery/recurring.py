@@ -184,7 +184,7 @@ class _Search:
         large = {row for row, amount in amounts.items() if amount * sign >= max(small, 1e-9)}
         if (
             not 2 <= len(large) < _EVERY_DAY * len(self._history)
-            or sign * median(map(amounts.get, large)) < self._least
+            or sign * median(amounts[row] for row in large) < self._least
         ):
             return None
         series, saving = self._calendars.explain(large)

@@ -14,8 +14,8 @@ from ....histories.schedule import announced
 from ....histories.streams.pending import Pending
 from ..discovery.recurring import with_found_streams
 from ..inputs import periods_within
+from .forecast_errors import MeanError, forecast_errors, mean_error
 from .morning import Morning
-from .outlook import forecast_errors
 from .weeks import OTHER
 
 WEEKS = 8
@@ -64,19 +64,20 @@ def past_weeks(
         lines = (line.begun_by(history.dates[0]) if line.repeat and line.match else line for line in schedule.payments)
         schedule = replace(schedule, payments=tuple(lines))
     with warnings.catch_warnings(action="ignore", category=PegscWarning):  # Today's decision has given them.
+        error = None
         if refit:
             earlier, kind = history[: starts[0]], model.kind if starts[0] >= FEWEST_ROWS[model.kind] else "normal"
             try:
-                fitted = fit_model(schedule.marked(earlier) if schedule else earlier, kind)
+                fitted = fit_model(earlier := schedule.marked(earlier) if schedule else earlier, kind)
             except InputError:
                 return ()
-            model = fitted.with_holidays(model.calendar.named)
+            model, error = fitted.with_holidays(model.calendar.named), mean_error(fitted, earlier)
         random = np.random.default_rng(0)
         bounds = list(pairwise([*starts, len(history)]))
         streams = schedule.streams(history) if schedule else None
         paid = [streams.paid(start, stop) if streams else {} for start, stop in bounds]
         return tuple(
-            _week(history[:start], history[start:stop], actual, model, schedule, starts[0] * refit, random)
+            _week(history[:start], history[start:stop], actual, model, schedule, error, random)
             for (start, stop), actual in zip(bounds, paid, strict=True)
         )
 
@@ -92,14 +93,14 @@ def _week(
     paid: dict[str, float],
     model: FlowModel,
     schedule: Schedule | None,
-    fitted_rows: int,
+    error: MeanError | None,
     random: np.random.Generator,
 ) -> PastWeek:
     period = periods_within(past, model, [len(past)], len(week), schedule)[0]
     assert period.tracker is not None
     state, pending = period.tracker.state, period.streams.pending(week.dates) if period.streams else Pending(week.dates)
     expected = float(state.forecast(len(week), week.dates).mean.sum() + pending.expected.sum() + announced(week).sum())
-    errors = period.tracker.error_ratio * forecast_errors(state, week.dates, _PATHS, fitted_rows, random)
+    errors = period.tracker.error_ratio * forecast_errors(state, week.dates, _PATHS, error, random)
     low, high = (expected + np.quantile((errors + pending.errors(random, _PATHS)).sum(axis=0), (0.05, 0.95))).tolist()
     # A line with no match has no rows of its own to hold it against.
     told = {item.name for item in pending.items if not item.payment.match}

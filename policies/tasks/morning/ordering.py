@@ -96,6 +96,8 @@ def advice_of(morning: Morning, policy: Policy, treasury: Treasury) -> tuple[Adv
     book = _first_book(morning, treasury, policy)
     today, place = book.todays[0], {term: float(table[0, 0]) for term, table in book.placed.items()}
     send = {kind: float(getattr(book, kind)[0, 0]) + 0.0 for kind in KINDS}
+    if (line := morning.instance.terms.line) and not line.delay:  # An old statement makes it look like a delay.
+        send["draw"], send["repay"] = max(send["draw"] - send["repay"], 0.0), max(send["repay"] - send["draw"], 0.0)
     reasons = [
         policy.rule.reason(today, **policy.parameters) if policy.rule.reason else f"{policy.name} gives no reason."
     ]
@@ -123,7 +125,7 @@ def advice_of(morning: Morning, policy: Policy, treasury: Treasury) -> tuple[Adv
 
 def _without_overdrawing(morning: Morning, treasury: Treasury, policy: Policy) -> float:
     """A negative minimum is an overdraft with no price, on which any policy would borrow all it could to invest it."""
-    floor = tuple(np.maximum(treasury.terms.daily("minimum", 1, np.size(treasury.terms.minimum)), 0.0).tolist())
+    floor = tuple(np.array(treasury.terms.minimum, dtype=float, ndmin=1).clip(0.0).tolist())
     return float(_first_book(morning, treasury.with_terms(minimum=floor), policy).invest[0, 0]) + 0.0
 
 

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....flows import MinimumRule
-from ....flows.effects import MONTHS
-from ....flows.state import FlowState
 from ....support.arrays import Floats
 from ...ledger import Book, Scenarios, Today, play
 from ...rules.baselines import idle, safest
 from .accounts.position import Position
+from .forecast_errors import forecast_errors, mean_error
 from .funding import Funding, available, funding_of
 from .morning import Morning
 
@@ -115,22 +114,7 @@ def _errors(morning: Morning, held: Book, ratio: float, paths: int, seed: int) -
     assert period.tracker is not None
     state = period.tracker.state.advance(flows[0] - period.shifts(0, 1)[0], period.dates[0])
     random, size = np.random.default_rng(seed), max(_BLOCK_FLOWS // (len(flows) - 1), 50)
-    pending, fitted_rows = period.pending(len(flows)), len(morning.history) * morning.fitted
+    pending, error = period.pending(len(flows)), mean_error(state.model, morning.history) if morning.fitted else None
     for done in range(0, paths, size):
-        errors = forecast_errors(state, period.dates[1:], min(size, paths - done), fitted_rows, random)
+        errors = forecast_errors(state, period.dates[1:], min(size, paths - done), error, random)
         yield np.pad(ratio * errors, ((1, 0), (0, 0))) + pending.errors(random, errors.shape[1])
-
-
-def forecast_errors(
-    state: FlowState, dates: tuple[datetime.date, ...], paths: int, fitted_rows: int, random: np.random.Generator
-) -> Floats:
-    """Flows less their forecast, by day and path. A mean that was fitted to some rows is itself uncertain.
-
-    Under a model with a season, each month of the year has its own mean, fitted to a twelfth of the rows.
-    """
-    shocks = state.model.shocks.draw(random, (paths, len(dates)))
-    if fitted_rows:
-        months = len(MONTHS) if state.model.effects.keys() & MONTHS else 1
-        levels = random.standard_normal((paths, months)) / np.sqrt(max(fitted_rows / months, min(fitted_rows, 21)))
-        shocks += levels[:, [day.month % months for day in dates]]
-    return (state.respond(shocks, dates) - state.forecast(len(dates), dates).mean).T

@@ -68,6 +68,17 @@ def test_the_funding_need_is_passed_as_often_as_the_risk_says(risk):
     assert (lacks > need).mean() == pytest.approx(risk, rel=0.12)
 
 
+def test_a_season_too_faint_for_the_fit_is_in_the_range_and_a_one_off_is_not():
+    draw, dates = random.Random(0), Calendar().between(date(2022, 3, 1), date(2025, 2, 28))
+    rows = [(day, "Trade", round(draw.gauss(-2200 if 3 <= day.month <= 8 else 2200, 10_000), 2)) for day in dates]
+    write_statement(sorted([*rows, (date(2024, 5, 7), "Sale of land", 9e6)]))
+    write_instance({"own_transfers": None}, as_of=date(2022, 2, 28))
+    decision = decided("idle", weeks=26)[0]
+    summers = sum(amount for day, _, amount in rows if 3 <= day.month <= 8) / 3
+    middle = (decision.weeks[-1].low + decision.weeks[-1].high) / 2
+    assert middle - decision.cash == pytest.approx(summers, abs=40_000) and summers < -200_000
+
+
 @pytest.mark.parametrize(
     ("flags", "need"),
     [
