@@ -31,7 +31,10 @@ class RandomInputs:
         """A right-hand side is named by its row, and others as `cost[x]`, `upper[x]` or `matrix[row,x]`."""
         addresses = [[program.core.address(at) for at in own.tolist()] for own in program.entries]
         entries = [
-            [(row, ()) if kind == "rhs" else (kind, (row, column) if row else (column,)) for kind, row, column in own]
+            [
+                _entry_named(row) if kind == "rhs" else (kind, (row, column) if row else (column,))
+                for kind, row, column in own
+            ]
             for own in addresses
         ]
         signs = [np.array([program.sign if at.kind == "cost" else 1.0 for at in own]) for own in addresses]
@@ -107,6 +110,12 @@ class Titles:
         names = [spelt for name in names for spelt in (name, _plain(name))]
         found = [self._exact.get(name) for name in names] + [self._lower.get(name.lower()) for name in names] * any_case
         return next((at for at in found if at is not None), None)
+
+
+def _entry_named(name: str) -> Entry:
+    """`water[3,north]` taken apart, so that the same row of other stages can share its column."""
+    parts = re.fullmatch(r"([^\[\]]+)\[([^\[\]]+)\]", name)
+    return (parts[1], tuple(parts[2].split(","))) if parts else (name, ())
 
 
 def full_name(entry: Entry) -> str:

@@ -5,14 +5,14 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from ..errors import InputError, suggest
 from ..files.text import PathLike
 from ..scenario_trees.levels import Level
-from ..scenario_trees.tree import ScenarioTree, entry_of
+from ..scenario_trees.tree import ColumnNode, ScenarioTree, entry_of
 from ..scenario_trees.tree_file import read_any_tree
 from ..support.arrays import Floats, Indices
 from .inputs import RandomInputs, Titles, spellings
@@ -76,8 +76,15 @@ class _Reading(NamedTuple):
     by_stage: dict[int, Any]
 
 
+def goes_by_column(tree: object) -> TypeGuard[ColumnNode]:
+    """Whether this is the `root` of a ScenarioTree, with a plain number for each column still."""
+    return isinstance(tree, ColumnNode) and all(
+        isinstance(value, float) for node in (tree, *tree.descendants) for value in node.values.values()
+    )
+
+
 def bound_tree(
-    model: Any, tree: ScenarioTree | PathLike, columns: Mapping[str, Any], name: str
+    model: Any, tree: ScenarioTree | ColumnNode | PathLike, columns: Mapping[str, Any], name: str
 ) -> tuple[list[list[Any]], list[Level]]:
     """The single Params that each stage of a tree sets, and its levels with their values in that order.
 
@@ -85,6 +92,8 @@ def bound_tree(
     """
     if isinstance(tree, str | os.PathLike):
         tree = read_any_tree(tree)
+    elif isinstance(tree, ColumnNode):
+        tree = ScenarioTree.of(tree, name)
     titles = tree.quantities
     for title in (title for title in columns if title not in titles):
         raise InputError(f"{name}: `columns` names {title!r}, which the tree lacks. {suggest(title, titles)}")

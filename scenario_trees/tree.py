@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..support.arrays import Floats
-from .levels import Level, expand, node_counts, reach, refuse_large
+from .levels import MAX_NODES, MAX_VALUES, Level, expand, node_counts, reach, refuse_large
 from .nodes import Node, by_level
 
 Entry = tuple[str, tuple[str, ...]]
@@ -27,6 +27,10 @@ class Moments(NamedTuple):
     sd: float
     lowest: float
     highest: float
+
+
+class ColumnNode(Node):
+    """A node of a `ScenarioTree`, whose `values` go by column and not by Param."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,10 @@ class ScenarioTree:
     def is_expanded(self) -> bool:
         return self.levels[0].parent is not None
 
+    @property
+    def expandable(self) -> bool:
+        return self.nodes <= MAX_NODES and self.nodes * len(self.quantities) <= MAX_VALUES
+
     def expanded(self, name: str = "tree") -> Self:
         """The tree with every node listed. One past the node limit is refused."""
         if self.is_expanded:
@@ -108,7 +116,7 @@ class ScenarioTree:
         made: dict[str | None, Node] = {}
         for name, parent, probability, values in self.records():
             own = {column: value for column, value in zip(self.quantities, values, strict=True) if value is not None}
-            made[name] = Node(name, made.get(parent), probability, own)
+            made[name] = ColumnNode(name, made.get(parent), probability, own)
         return next(iter(made.values()))
 
     def moments(self) -> list[Moments]:

@@ -1,5 +1,6 @@
 """The command evaluate on any problem. A cash instance is passed on to the ledger's own."""
 
+import json
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Context, Option
 
 from ...errors import InputError, NoAnswerError
+from ...files.writing import write_text
 from ..options import check_outputs
 from ..output import emit, progress
 from .loading import is_cash, settings_of, whole_number
@@ -77,12 +79,16 @@ def _evaluate(
     seed: int,
     as_json: bool,
 ) -> None:
+    from ...readers.sof.problem import SofProblem
     from ...reports.programs.simulations import chosen_series, simulation_data, simulation_text
     from ...solvers.simulating.decision_rules import rule_of
+    from ...solvers.simulating.path_sets import VALIDATION
     from ...solvers.simulating.simulation import simulate
 
     count = whole_number(paths)
     check_outputs([*problem.sources, policy, paths if count is None else None], out, duals, plot=plot)
+    if (as_result := bool(out and out.suffix.lower() == ".json")) and paths != VALIDATION:
+        raise InputError(f"{out}: JSON is the form of a result on --paths {VALIDATION}. Give a name that ends in .csv.")
     rule = rule_of(problem, policy, seed, settings_of("--param", param))
     if duals and not rule.has_duals:
         raise InputError(f"{problem.name}: {problem.integer_reason()}, so there are no duals. Leave out --duals.")
@@ -94,8 +100,10 @@ def _evaluate(
         from ...reports.programs.fan_charts import plot_simulation
 
         plot_simulation(result, plot, variable or ())
-    if out:
+    if out and not as_result:
         result.write(out)
+    elif out and isinstance(problem, SofProblem) and not result.failure:
+        write_text(out, json.dumps(problem.result(result.variables, result.stage_objectives)) + "\n")
     if duals:
         result.write_duals(duals)
     emit(as_json, simulation_data(result), lambda: simulation_text(result))

@@ -1,5 +1,7 @@
 """The commands instances and generate."""
 
+from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +11,7 @@ from typer import Option
 from ...reports.tables import table
 from ..output import Json, emit, progress
 from . import trees
-from .loading import counts_of, settings_of, words_of
+from .loading import counts_of, settings_of, whole_number, words_of
 from .problem_options import PANEL, ProblemSource, with_problem
 
 app = typer.Typer()
@@ -67,6 +69,9 @@ def generate(
     from ...solvers import families
 
     drawn = () if seeds is None and seed is None else range(seed or 0, (seed or 0) + (seeds or 1))
+    # What follows the first number of `--sample 10 20` arrives among the model's flags, which begin with a dash.
+    more = list(takewhile(whole_number, source.flags)) if sample else []
+    source = replace(source, flags=source.flags[len(more) :])
     with progress() as show:
         family = families.generate(
             source.load() if source.keep_probabilities else source.name,
@@ -79,7 +84,7 @@ def generate(
             solve_up_to=solve_up_to,
             progress=show,
             vary={name: _values(text) for name, text in settings_of("--vary", vary, "T=4,6").items()},
-            samples=counts_of("--sample", sample),
+            samples=counts_of("--sample", [*(sample or ()), *more]),
             flags=source.flags,
         )
     emit(as_json, {"manifest": family.manifest, "files": family.files}, lambda: family_text(family))

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ...errors import InputError
 from ..options import Plot, check_outputs
 from ..output import Json, emit
-from .loading import ModelFlags, counts_of, is_cash
+from .loading import ModelFlags, counts_of, is_cash, whole_number
 from .problem_options import PANEL
 
 if TYPE_CHECKING:
@@ -73,6 +73,8 @@ def tree(
     """Show a problem's scenario tree, grow one from a table of series, or reduce sampled paths to one."""
     from ...reports.programs import trees as report
 
+    if branching and problem and whole_number(problem) and (series or paths):
+        branching, problem, flags = [*branching, problem, *(flags or ())], None, None
     counts = counts_of("--branching", branching)
     _check_flags(context, dict(zip(_SOURCES, (problem, series, paths), strict=True)), counts)
     if series:
@@ -100,7 +102,7 @@ def tree(
 
             payments = list(scheduled(loaded))
         data, text = report.tree_data(made, payments), lambda: report.tree_text(made, payments)
-    _write(made, out, plot)
+    _write(made.expanded() if problem and out and made.expandable else made, out, plot)
     emit(as_json, data, text)
 
 

@@ -42,7 +42,8 @@ def evaluate(
     chosen = load_policy(policy)
     aim = aim_for(chosen, risk, seed)
     count = (chosen.rule.few_paths or DEFAULT_PATHS) if paths is None else paths
-    if count < 1 or count * days > (most := MAX_FLOWS if books is None else MAX_KEPT_FLOWS):
+    most = MAX_FLOWS if books is None else MAX_KEPT_FLOWS
+    if count < 1 or count * days > most:
         raise InputError(f"give at least one path and at most {most:,} flows, not {count:,} paths of {days:,} days.")
     treasury = simulated_treasury(instance, model, days, history, start, timing)
     if chosen.missing:

@@ -90,7 +90,7 @@ def tree_from_paths(paths: Any, branching: Sequence[int], *, columns: Sequence[s
         nodes.append(labels)
         mass = masses(labels, weights)
         levels.append(Level(_with_unset(found, source, stage), mass / masses(above, weights)[parent], parent))
-    if len(levels[-1]) < math.prod(branching):
+    if not exact and len(levels[-1]) < math.prod(branching):
         warnings.warn(
             f"{source.name}: some nodes hold too few different paths for all their branches, so the tree has "
             f"{len(levels[-1]):,} scenarios. Give more paths or fewer branches.",

@@ -137,6 +137,7 @@ def test_a_family_over_a_models_flags(pegsc):
     )
 
 
+@pytest.mark.slow
 def test_seeds_go_to_the_model_or_to_the_sample(tmp_path):
     (model := tmp_path / "shop.py").write_text(MODEL)
     own = generate(model, "mps", "own", seeds=[3, 4], flags=["--cost", "12"]).listed
@@ -165,6 +166,14 @@ def test_a_family_of_any_problem_that_cannot_be_made_leaves_nothing(words, compl
     Path("shop.py").write_text(MODEL)
     done = pegsc("generate", "--out", "f", *words.split())
     assert (done.status, Path("f").exists()) == (2, False) and complaint in done.err
+
+
+def test_one_flag_takes_several_sample_sizes(pegsc):
+    Path("shop.py").write_text(MODEL)
+    assert (
+        pegsc("generate", "shop.py", "--sample", 3, 4, "--format", "mps", "--out", "f", "--", "--cost", 9).status == 0
+    )
+    assert [row["scenarios"] for row in listed("f/manifest.csv")] == ["3", "4"]
 
 
 def test_members_that_are_one_problem_are_named(pegsc):
