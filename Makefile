@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo quick test test-commercial lint clean
 
 demo: $(VENV)/installed
 	$(BIN)/pegsc tree six-day-grown
@@ -15,6 +15,9 @@ demo: $(VENV)/installed
 # Many tests start a process, which would otherwise compile the source anew.
 test: $(VENV)/installed
 	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --dist worksteal -q -rs
+
+quick: $(VENV)/installed
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --dist worksteal -q -m "not slow"
 
 # mypy needs the package under its real name, so it runs beside a link called pegsc.
 lint: $(VENV)/installed

@@ -19,14 +19,14 @@ from .treasury import buffer, deciding, drafting, flows, histories, replaying, t
 from .treasury.history_options import spread_histories
 
 app = typer.Typer(
-    help="Keep a treasury's cash above its minimum while spare cash earns interest, "
-    "and solve, write and check any multistage stochastic program.",
-    epilog="Start with: pegsc solve six-day",
+    help="Generate, solve and check multistage stochastic programs, "
+    "and keep a treasury's cash above its minimum while spare cash earns interest.",
+    epilog="Start with: pegsc solve farmer",
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (deciding, replaying, tuning, buffer, histories, flows, drafting, generating, solving, exchanging):
+for group in (solving, exchanging, generating, tuning, drafting, deciding, replaying, buffer, histories, flows):
     app.add_typer(group.app)
 
 

@@ -11,7 +11,7 @@ from typer import Argument, Option
 if TYPE_CHECKING:
     from ...models import Problem
 
-PANEL = "Plan on a scenario tree"
+PANEL = "Stochastic programs"
 
 ProblemName = Annotated[
     str,
