@@ -26,6 +26,8 @@ from .solving import solve
 
 SOLVED_NODES, SOLVED_INTEGER_NODES = 100_000, 200
 """The largest trees whose optimum is sought. A limit on time would make the manifest differ from run to run."""
+MANIFEST_FORMAT = 2
+"""Format 1 had no column for it, and is otherwise the same."""
 _UNBUILT_FORMATS = ("smps-indep", "sof")
 
 
@@ -45,6 +47,7 @@ class ManifestRow:
     objective: float | None
     sha256: str
     status: str
+    manifest_format: int = MANIFEST_FORMAT
 
 
 @dataclass(frozen=True)

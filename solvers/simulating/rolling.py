@@ -3,8 +3,9 @@
 At each stage it solves the problem's own next stages from the present state and outcome, and carries out the first.
 """
 
+import hashlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,7 @@ from ...errors import InputError, PegscWarning, suggest
 from ...models.inputs import RandomInputs, full_name
 from ...models.program import StochasticProgram
 from ...models.scaling import in_units, units_to_try
-from ...scenario_trees.levels import MAX_VALUES
+from ...scenario_trees.levels import MAX_VALUES, Level
 from ...support.arrays import Floats, Indices
 from .branching import lookahead, most_successors, too_large
 from .lookahead_solver import LookaheadSolver
@@ -74,7 +75,9 @@ class RollingHorizon:
         ones = replace(program, core=replace(program.core, data=np.ones_like(program.core.data)))
         self._scale = in_units(ones, self._units).core.data
         self._windows: dict[int, tuple[Window, Form]] = {}
-        self._solvers: dict[tuple[int, int], LookaheadSolver] = {}
+        self._digests: dict[tuple[int, int], bytes] = {}
+        self._solvers: dict[bytes, LookaheadSolver] = {}
+        self._held = 0
 
     @property
     def description(self) -> str:
@@ -104,9 +107,8 @@ class RollingHorizon:
         held, known = states[:, : len(before)], np.hstack([states[:, len(before) :], outcomes])
         scaled = held / units.of_columns(program.core.columns[at] for at in before), known * self._scale[positions]
         values, prices = np.empty((len(states), len(columns))), np.empty((len(states), len(rows)))
-        for state in np.unique(markov).tolist():
-            own = markov == state
-            values[own], prices[own] = self._solver(stage, state).solve(scaled[0][own], scaled[1][own], duals)
+        for solver, own in self._groups(stage, markov):
+            values[own], prices[own] = solver.solve(scaled[0][own], scaled[1][own], duals)
         feasible = np.asarray(~np.isnan(np.hstack([values, prices])).any(axis=1))
         values *= units.of_columns(columns)
         every = np.append(before, np.arange(len(program.core.columns))[program.core.stage_columns(stage)])
@@ -121,22 +123,42 @@ class RollingHorizon:
         pairs = zip(inputs.positions, inputs.entries, strict=True)
         return {at: f"{full_name(entry)}.known" for own in pairs for at, entry in zip(*own, strict=True)}
 
-    def _solver(self, stage: int, state: int) -> LookaheadSolver:
-        if (stage, state) not in self._solvers:
-            while sum(len(solver.form.lp.entry_value) + 1000 for solver in self._solvers.values()) > _HELD_ENTRIES:
-                del self._solvers[next(iter(self._solvers))]
-            self._solvers[stage, state] = self._built(stage, state)
-        return self._solvers[stage, state]
+    def _stop(self, stage: int) -> int:
+        """The first stage that the lookahead leaves out."""
+        stages = self.program.stages
+        return stages if self.shape.tail == "mean" else min(stage + (self.shape.horizon or 1), stages)
+
+    def _groups(self, stage: int, markov: Indices) -> Iterator[tuple[LookaheadSolver, Indices]]:
+        """Each solver, with the paths that it serves. Markov states that see the same tree ahead share one."""
+        stop, groups = self._stop(stage), dict[bytes, list[int]]()
+        markov = markov * (stop > stage + 1)
+        for state in np.unique(markov).tolist():
+            if (stage, state) not in self._digests:
+                levels = self._ahead(stage, state)
+                arrays = (array for level in levels for array in (level.values, level.probability, level.parents))
+                content = b"".join(array.tobytes() for array in (np.array([stage, *map(len, levels)]), *arrays))
+                self._digests[stage, state] = hashlib.sha256(content).digest()
+            groups.setdefault(self._digests[stage, state], []).append(state)
+        for digest, states in groups.items():
+            if digest not in self._solvers:
+                while self._held > _HELD_ENTRIES:
+                    self._held -= _size(self._solvers.pop(next(iter(self._solvers))))
+                self._solvers[digest] = self._built(stage, states[0])
+                self._held += _size(self._solvers[digest])
+            yield self._solvers[digest], np.flatnonzero(np.isin(markov, states))
+
+    def _ahead(self, stage: int, state: int) -> list[Level]:
+        stop = self._stop(stage)
+        limits = [self.shape.limit(ahead) for ahead in range(1, stop - stage)]
+        return lookahead(self._scaled.levels[stage + 1 : stop], state, limits, self.program.name)
 
     def _built(self, stage: int, state: int) -> LookaheadSolver:
-        program, shape = self._scaled, self.shape
-        stop = program.stages if shape.tail == "mean" else min(stage + (shape.horizon or 1), program.stages)
+        program, stop = self._scaled, self._stop(stage)
         if stage not in self._windows:
             self._windows = {stage: (Window(program, stage, stop), Window(program, stage, stage + 1).alone())}
             self._warn_if_aimless(stage, stop)
         window, present = self._windows[stage]
-        limits = [shape.limit(ahead) for ahead in range(1, stop - stage)]
-        tree = window.program(lookahead(program.levels[stage + 1 : stop], state, limits, program.name))
+        tree = window.program(self._ahead(stage, state))
         if tree.size > MAX_VALUES:
             raise too_large(program.name)
         # A cost times a small probability would fall under the solver's tolerance.
@@ -154,6 +176,11 @@ class RollingHorizon:
                 PegscWarning,
                 stacklevel=2,
             )
+
+
+def _size(solver: LookaheadSolver) -> int:
+    """Its entries, and about what an empty HiGHS takes beside them."""
+    return len(solver.form.lp.entry_value) + 5000
 
 
 def _usual_horizon(program: StochasticProgram, shape: Lookahead) -> int:

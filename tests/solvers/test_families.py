@@ -39,6 +39,7 @@ def test_the_same_command_gives_the_same_bytes(pegsc):
     ]
     rows = listed(one["manifest"])
     assert [int(row["scenarios"]) for row in rows] == [4, 4, 9, 9, 16, 16, 81, 81, 1, 1, 1, 1]
+    assert {row["manifest_format"] for row in rows} == {"2"}
     assert len({row["objective_scale"] for row in rows}) == 1 and len({row["sha256"] for row in rows}) == 12
     assert [row["sha256"] for row in rows] == [
         hashlib.sha256(Path(file).read_bytes()).hexdigest() for file in one["files"]

@@ -1,4 +1,6 @@
 import csv
+import hashlib
+import json
 import subprocess
 import sys
 from itertools import product
@@ -154,6 +156,7 @@ def test_a_decision_rule_takes_a_state_and_an_outcome(dam):
             rule(*arguments)
 
 
+@pytest.mark.slow
 def test_the_interval_holds_the_true_value_and_paths_owe_nothing_to_the_policy(dam):
     rule = decision_rule(problem := dam(3, "lattice"), "stochastic")
     true, runs = solve(problem).objective, [simulate(problem, rule, 100, seed=seed) for seed in range(40)]
@@ -257,6 +260,7 @@ def test_a_cash_policy_gives_its_paths_too(pegsc):
         ("farmer --policy stochastic --plot a.png --variable acre", "Did you mean 'acres'"),
         ("dam.py --policy stochastic --param horizon=40 -- --T 40", "too large to build"),
         ("dam.py --policy stochastic --out dam.py", "is an input"),
+        ("bank --policy idle --model normal --paths -3", "at least one path"),
         ("bank --policy idle --model normal --paths mine.csv", "takes a number for a cash instance"),
     ],
 )
@@ -276,3 +280,16 @@ print(*sys.modules)"""
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     cash = tuple(f"pegsc.{name}" for name in ("histories", "flows", "models.cash", "instances", "policies"))
     assert "pegsc.solvers.simulating.rolling" in loaded and [name for name in loaded if name.startswith(cash)] == []
+
+
+def test_a_files_validation_scenarios_give_the_formats_own_result(public_data, pegsc):
+    """It buys 10 at 1, and sells at 1.5 up to demands of 10, 14 and 9."""
+    file = public_data / "sof" / "news_vendor.sof.json"
+    done = pegsc("evaluate", file, "--policy", "stochastic", "--paths", "validation", "--out", "result.json", "--json")
+    result = json.loads(Path("result.json").read_text())
+    assert done.json["objective"] == approx(4.5)
+    assert result["problem_sha256_checksum"] == hashlib.sha256(file.read_bytes()).hexdigest()
+    assert [step["objective"] for steps in result["scenarios"] for step in steps] == approx(
+        [-10, 15, -10, 15, -10, 13.5]
+    )
+    assert result["scenarios"][2][1]["primal"] == approx({"x_in": 10, "x_out": 0, "u": 9, "d": 9})
