@@ -228,7 +228,11 @@ def _column_lists(matrix: sparse.csc_array, row: Indices, column: Indices) -> tu
 
 
 def _equilibrium(sizes: sparse.csr_array) -> tuple[Floats, Floats]:
-    """Powers of two for rows and columns that bring the geometric mean of each one's entries near 1."""
+    """Powers of two for rows and columns that bring the geometric mean of each one's entries near 1.
+
+    `models.equilibration` takes six to ten times as long, which would add a fifth to a small block's first sweep.
+    The sampler makes such blocks by the thousand.
+    """
     entries = sparse.coo_array(sizes)
     entries.eliminate_zeros()
     logs, (rows, columns) = np.log2(entries.data), (np.zeros(size) for size in sizes.shape)

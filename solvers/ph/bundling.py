@@ -34,12 +34,16 @@ def split_tree(program: StochasticProgram, ranks: int, bundles: int | None) -> S
     # mpi-sppy can bundle only subtrees that meet in the root alone.
     count = nodes
     if cut == 0 or program.counts[cut - 1] == 1:
-        # The work of a branch and bound grows far faster than its size.
-        entries = np.bincount(program.core.row_stage[program.core.entry_row], minlength=program.stages) @ program.counts
-        usual = max(
-            _USUAL_BUNDLES,
-            nodes // max(1, nodes * _INTEGER_ENTRIES // max(int(entries), 1)) * program.core.integer.any(),
-        )
-        count = min(nodes, wanted if bundles else ranks * -(-int(usual) // ranks))
+        count = min(nodes, wanted if bundles else ranks * -(-_usual_bundles(program, nodes) // ranks))
     edges = np.linspace(0, nodes, count + 1).round().astype(int).tolist()
     return Split(cut, tuple(range(first, stop) for first, stop in zip(edges, edges[1:], strict=False)))
+
+
+def _usual_bundles(program: StochasticProgram, nodes: int) -> int:
+    """With integers there may be more, since the work of a branch and bound grows far faster than its size."""
+    if not program.core.integer.any():
+        return _USUAL_BUNDLES
+    entries = int(
+        np.bincount(program.core.row_stage[program.core.entry_row], minlength=program.stages) @ program.counts
+    )
+    return max(_USUAL_BUNDLES, nodes // max(1, nodes * _INTEGER_ENTRIES // max(entries, 1)))

@@ -14,6 +14,7 @@ import numpy as np
 from ...errors import InputError, PegscError
 from ...models.program import StochasticProgram
 from ...readers.mpisppy_driver import without_log_files
+from ...support.arrays import Floats
 from ..outside.backend import pyomo_solver
 from ..runtime.clock import Clock, OutOfTime, deadline
 from ..runtime.mpisppy_scenarios import Scenarios
@@ -45,17 +46,9 @@ def solve_ph(
     # As mpi-sppy deals them, the ranks take the cylinders in turn, and the hub is the first.
     place = team.rank % options.cylinders
     cylinder = replace(team, comm=team.comm.Split(place, team.rank)) if options.spokes else team
-    search, first = None, []
-    if place == 0:
-        clock = Clock(until and until + _SECONDS_FOR_A_START, team.interrupted, _SECONDS_FOR_A_START)
-        search = Search(Subproblems(scenarios, split, cylinder, clock, settings))
-        try:
-            first = [(search.start(known), search.nonants, search.rho)]
-        except PegscError as error:
-            first = [(error, search.nonants, search.rho)]
-    settled, nonants, cfg.default_rho = team.gathered(first)[0]
-    if isinstance(settled, PegscError):
-        raise settled
+    clock = Clock(until and until + _SECONDS_FOR_A_START, team.interrupted, _SECONDS_FOR_A_START)
+    search = None if place else Search(Subproblems(scenarios, split, cylinder, clock, settings))
+    settled, nonants, cfg.default_rho = _started(search, known, team)
     if settled:
         return settled
     reserve = _SHARE_TO_VERIFY * (settings.time_limit or 0.0) * bool(options.spokes)
@@ -65,23 +58,42 @@ def solve_ph(
     with _as_a_guest(settings):
         from .hedging import Context, adapted
 
-        (names, creator), built = driver.subproblem_creator(scenarios, split, cfg), {}
-        with suppress(OutOfTime), deadline(clock.until, 0.0):
-            for at in split.share(cylinder.rank, cylinder.size):
-                clock.tick()
-                built[names[at]] = creator(names[at])
+        names, creator = driver.subproblem_creator(scenarios, split, cfg)
+        creator = _built_ahead(creator, [names[at] for at in split.share(cylinder.rank, cylinder.size)], clock)
         if not any(team.gathered([search.stops()] if search else [])):
             entries = len(program.core.entry_row) * program.scenarios / len(names)
             mip_options = subproblem_options(entries) if program.core.integer.any() else None
             context = Context(settings, solver, clock, dict(zip(names, nonants, strict=True)), mip_options, search)
-            parts = driver.cylinders(cfg, scenarios, names, lambda name, **_: built.pop(name, None) or creator(name))
-            for part in parts:
+            for part in (parts := driver.cylinders(cfg, scenarios, names, creator)):
                 adapted(part, context)
             if options.spokes:
                 _spin(parts, names, team, search)
             else:
                 parts[0]["opt_class"](**parts[0]["opt_kwargs"], mpicomm=_communicator(team)).ph_main(finalize=False)
-    return team.gathered([search.outcome()] if search else [])[0] if options.spokes or not search else search.outcome()
+    found = search.outcome() if search else None
+    return team.gathered([found] if team.rank == 0 else [])[0]
+
+
+def _started(search: Search | None, known: Outcome | None, team: Team) -> tuple[Outcome | None, Floats, float]:
+    """On every rank, what the hub's first solves gave: an outcome if they settle it, their values, and rho."""
+    own: list[Any] = []
+    try:
+        own = [(search.start(known), search.nonants, search.rho)] if search else []
+    except PegscError as error:
+        own = [error]
+    if isinstance(first := team.gathered(own)[0], PegscError):
+        raise first
+    return first
+
+
+def _built_ahead(creator: Any, names: list[str], clock: Clock) -> Any:
+    """The creator, with these models built while a time limit can still stop that."""
+    built = {}
+    with suppress(OutOfTime), deadline(clock.until, 0.0):
+        for name in names:
+            clock.tick()
+            built[name] = creator(name)
+    return lambda name, **_: built.pop(name) if name in built else creator(name)
 
 
 def _communicator(team: Team) -> Any:

@@ -74,7 +74,7 @@ class LastSolve:
     def _columns(self) -> Indices:
         """For each of the subproblems' decisions, its column of the extensive form."""
         scenarios, core = self.subproblems.scenarios, self.program.core
-        tables = by_stage(self.program, np.arange(len(copies(self.program, core.column_stage))))
+        tables = by_stage(self.program, np.arange(len(copies(self.program, core.column_stage)), dtype=float))
         runs = []
         for first, last, shared in zip([-1, *scenarios.ends], scenarios.ends, scenarios.shared, strict=False):
             runs.append(
@@ -101,7 +101,7 @@ class LastSolve:
                 first = _held(stages.first, fixed, values)
                 own = minimise(replace(stages, first=first), self.team, until, Goal(self.gap, keep_columns=True))
                 tables = benders.tables(stages, own) if own.x is not None else None
-                joined = tables and np.concatenate([table.ravel() for table in tables])
+                joined = np.concatenate([table.ravel() for table in tables]) if tables else None
                 found = Answer(own.status, own.value, own.value if own.status == "optimal" else own.bound, joined)
             elif self.team.rank == 0:
                 hints = Hints(start, enough=lambda *_: self.team.interrupted())

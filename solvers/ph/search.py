@@ -97,7 +97,7 @@ class Search:
                 self._damp(bound)
         for _ in range(_MASTER_SOLVES):
             if self._master and not subproblems.closed and (best := self._master.best()):
-                self._keep(subproblems.evaluate(best[0]))
+                self._keep(subproblems.evaluate(best[0], self.nonants))
                 self._keep(subproblems.relax(best[1], self._far)[1])
         if self._integer and (self._stalls() or self._is_due() or iteration == self.settings.iterations):
             self._solve_last()
@@ -120,7 +120,7 @@ class Search:
         """
         subproblems, bound = self.subproblems, self.claims[0]
         for nonants in solutions:
-            subproblems.evaluate(subproblems.average(nonants), exactly=True)
+            subproblems.evaluate(subproblems.average(nonants), nonants, exactly=True)
         for table in [] if self._integer else [*weights, self._weights]:
             subproblems.relax(table)
         claimed = self._claims_close()

@@ -9,14 +9,15 @@ import time
 from dataclasses import replace
 
 from ...models.extensive import by_stage, extensive_form
-from ..benders.l_shaped import EXACT
 from ..runtime.outcome import Outcome, relative_gap
+from ..runtime.ranks import launched
 from ..runtime.task import Task, Unverified
 from ..verifying.integers import Hints, Unfinished, solve_verified
 from .method import hedge
 
 _SHARE_OF_THE_LIMIT, _LEAST_SECONDS, _USUAL_SECONDS = 0.4, 5.0, 60.0
 _SMALL_GAP, _PROGRESS = 1e-3, 0.9
+_EXACT = 1e-8
 
 
 class _Watch:
@@ -42,9 +43,10 @@ class _Watch:
 def solve(task: Task) -> Outcome:
     """The outcome has steps only if progressive hedging took over."""
     program, watch = task.scaled, _Watch(task.settings.until)
-    error = None
+    # A launcher's ranks each search on their own here, and would not all stall together.
+    hints, error = Hints(enough=None if launched() else watch), None
     try:
-        found = solve_verified(extensive_form(program), task.settings.until, task.gap, Hints(enough=watch))
+        found = solve_verified(extensive_form(program), task.settings.until, task.gap, hints)
     except Unfinished as unfinished:
         error, found = unfinished, unfinished.answer
     values = None if found.values is None else by_stage(program, found.values)
@@ -53,4 +55,4 @@ def solve(task: Task) -> Outcome:
         raise Unverified(str(error), outcome)
     if not (watch.stalled and found.status == "limit"):
         return outcome
-    return hedge(task, replace(task.settings, gap=EXACT if task.gap is None else task.gap), outcome)
+    return hedge(task, replace(task.settings, gap=_EXACT if task.gap is None else task.gap), outcome)

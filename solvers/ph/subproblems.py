@@ -121,7 +121,7 @@ class Subproblems:
         self.raise_bound(bound, "HiGHS" if self._mixed else None)
         return bound, proposals
 
-    def evaluate(self, decisions: Floats, nonants: Floats | None = None, exactly: bool = False) -> list[Proposal]:
+    def evaluate(self, decisions: Floats, nonants: Floats, exactly: bool = False) -> list[Proposal]:
         """Fix these decisions, and keep the result as the incumbent if it is better.
 
         If they are infeasible, their integers are slammed to the most and then the least that any row of `nonants`
@@ -176,9 +176,9 @@ class Subproblems:
         seconds = seconds_each(self.settings, len(self.bundles))
         return Effort(self.clock, subproblem_gap(self.settings), seconds, self.incumbent is None)
 
-    def _candidates(self, decisions: Floats, nonants: Floats | None) -> Iterator[Floats]:
+    def _candidates(self, decisions: Floats, nonants: Floats) -> Iterator[Floats]:
         yield decisions
-        for extreme, rounded in ((np.maximum, np.ceil), (np.minimum, np.floor)) if nonants is not None else ():
+        for extreme, rounded in ((np.maximum, np.ceil), (np.minimum, np.floor)):
             slammed = decisions.copy()
             extreme.at(slammed, self.places, rounded(np.round(nonants, 6)))
             if (slammed != decisions)[self.integer].any():

@@ -22,7 +22,7 @@ from ..master import Master
 from ..two_stage import TwoStages
 from .enumeration import Enumeration, enumerated
 
-MOST_TENDERS = 8
+_MOST_TENDERS = 8
 """The boxes multiply with each tender."""
 _NODES_AN_ITERATION = 100
 
@@ -34,7 +34,7 @@ def enumerations(stages: TwoStages) -> list[Enumeration] | None:
         if (own := enumerated(block)) is None:
             return None
         lists.append(own)
-        if sum(len(each.tenders) for each in lists) > MOST_TENDERS:
+        if sum(len(each.tenders) for each in lists) > _MOST_TENDERS:
             return None
     return lists
 
