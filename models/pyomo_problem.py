@@ -18,7 +18,7 @@ from ..scenario_trees.lattices import Lattice
 from ..scenario_trees.levels import Level, certain
 from ..scenario_trees.nodes import by_level, normalised
 from .distributions import is_distribution, stage_distributions
-from .param_inputs import ParamInputs, bound_tree
+from .param_inputs import ParamInputs, bound_tree, goes_by_column
 from .problem import Problem, ProgramProblem
 from .sampling import problem_of
 
@@ -59,7 +59,7 @@ def from_pyomo(
     if not model.is_constructed():
         raise InputError(f"{name}: the model is abstract. Pass the result of its create_instance().")
     try:
-        if isinstance(tree, ScenarioTree | str | os.PathLike):
+        if isinstance(tree, ScenarioTree | str | os.PathLike) or goes_by_column(tree):
             random, levels = bound_tree(model, tree, columns or {}, name)
             tables = None
         elif columns:
