@@ -1,6 +1,7 @@
 """The morning routine on made-up firms, against the rule that knows their true distributions.
 
-    python -m benchmarks.treasury.firms [--months 24] [--mornings 60] [--tune-every 30] [--seed 0] [--backtest] [FIRM..]
+    python -m benchmarks.treasury.firms [--months 24] [--mornings 60] [--tune-every 30] [--seed 0] [--risk 0.05]
+        [--backtest] [FIRM..]
 
 Each firm's statement goes through `init --accept`, with no fees and a delay of a day. Then `decide --record` runs on
 each morning, and its orders are carried out. `decide` tunes its margin every morning. To save time that is done only
@@ -28,7 +29,7 @@ from pegsc.instances import load_instance
 from pegsc.policies import backtest, decide, draft_instance, load_policy
 from pegsc.reports.tables import table
 
-MINIMUM, SAVINGS, RISK, RISK_DAYS = 100_000.0, 60_000_000.0, 0.05, 30
+MINIMUM, SAVINGS, RISK_DAYS = 100_000.0, 60_000_000.0, 30
 TO_SAVINGS, FROM_SAVINGS = "TRANSFER TO SAVINGS", "TRANSFER FROM SAVINGS"
 
 
@@ -83,9 +84,9 @@ def opened(firm, first, start, folder):
     return account, load_instance(folder / "cash.toml")
 
 
-def mornings(firm, first, start, count, tune_every=1, policy=None, with_backtest=False):
+def mornings(firm, first, start, count, tune_every=1, risk=0.05, with_backtest=False):
     """Run `count` mornings from the row `start` of DAYS, on a statement that begins on the row `first`."""
-    result, landing, tuned = Result(), 0.0, policy
+    result, landing, tuned = Result(), 0.0, None
     with tempfile.TemporaryDirectory() as folder:
         account, instance = opened(firm, first, start, Path(folder))
         options, instance, ideal = instance.history.options, replace(instance, history=None), account.balance
@@ -93,8 +94,8 @@ def mornings(firm, first, start, count, tune_every=1, policy=None, with_backtest
             day = DAYS[row]
             for text, amount in [(FROM_SAVINGS, landing), *firm.rows[row]]:
                 account.book(day, text, amount)
-            tunes = policy is None and not (row - start) % tune_every
-            asked = {"policy": "guarded"} if tunes else {"policy": tuned, "days": 1}
+            tunes = not (row - start) % tune_every
+            asked = {"policy": "guarded", "risk": risk} if tunes else {"policy": tuned, "days": 1}
             decision = decide(instance, history=account.history(options), today=day, record=True, weeks=1, **asked)
             tuned = load_policy("guarded", **decision.policy.parameters)
             account.book(day, TO_SAVINGS, -decision.invest)
@@ -103,12 +104,11 @@ def mornings(firm, first, start, count, tune_every=1, policy=None, with_backtest
             result.true.append(np.mean(account.balance + landing + tomorrow < MINIMUM))
             result.printed.append(decision.outlook[0].shortfall_chance)
             result.idle.append(max(account.balance - MINIMUM, 0) + decision.invest + landing)
-            ideal, wanted = ideal + firm.flows[row], MINIMUM + max(-np.quantile(tomorrow, RISK / RISK_DAYS), 0)
+            ideal, wanted = ideal + firm.flows[row], MINIMUM + max(-np.quantile(tomorrow, risk / RISK_DAYS), 0)
             result.least.append(max(max(ideal, wanted) - MINIMUM, 0))
             ideal = wanted
         if with_backtest:
-            days = RISK_DAYS if policy is None else count
-            runs = backtest(instance, [policy or "guarded"], account.history(options), days, start=DAYS[start], refit=1)
+            runs = backtest(instance, ["guarded"], account.history(options), start=DAYS[start], risk=risk, refit=1)
             short = (zip(run.dates, run.shortfall, strict=True) for run in runs.policies[0].runs)
             result.bad_in_backtest = {day for window in short for day, lack in window if lack}
     return result
@@ -127,8 +127,8 @@ def line(name, results):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("firms", nargs="*", default=[*FIRMS, *HELD_OUT])
-    for flag, default in (("--months", 24), ("--mornings", 60), ("--tune-every", 30), ("--seed", 0)):
-        parser.add_argument(flag, type=int, default=default)
+    for flag, default in (("--months", 24), ("--mornings", 60), ("--tune-every", 30), ("--seed", 0), ("--risk", 0.05)):
+        parser.add_argument(flag, type=type(default), default=default)
     parser.add_argument("--backtest", action="store_true")
     asked, results, every = parser.parse_args(), {}, FIRMS | HELD_OUT
     warnings.simplefilter("ignore")
@@ -136,7 +136,9 @@ def main():
         seed = asked.seed, list(every).index(name)
         start = 640 + int(np.random.default_rng(seed).integers(250))  # So that the firms begin all round the year.
         firm, first = Firm(every[name], seed), start - 21 * asked.months
-        results[name] = mornings(firm, max(first, 0), start, asked.mornings, asked.tune_every, None, asked.backtest)
+        results[name] = mornings(
+            firm, max(first, 0), start, asked.mornings, asked.tune_every, asked.risk, asked.backtest
+        )
     lines = [*(line(name, [result]) for name, result in results.items()), line("all", list(results.values()))]
     header = ("firm", "true risk", "printed / true", "idle / yardstick", "bad days", "in backtest", "in both")
     print(table(lines, header[: len(lines[0])]))

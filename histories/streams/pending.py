@@ -25,6 +25,7 @@ class Item(Due):
     It was or will be due on `due_date`. It is `waiting` if that has come and the statement does not show it, and
     `overdue` once that is over 20 business days ago. `chances` has the chance of each row, and what they lack of 1 is
     the chance that it never comes. If it has not come by the row `lapses`, nobody waits for it any longer.
+    Its lateness is `assumed` if it is a receipt with no record.
     """
 
     due_date: datetime.date
@@ -35,6 +36,7 @@ class Item(Due):
     waiting: bool = False
     overdue: bool = False
     lapses: int = field(default=NEVER, repr=False)
+    assumed: bool = False
 
     @property
     def amount(self) -> float:

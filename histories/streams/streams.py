@@ -98,6 +98,13 @@ class Streams(Learnt):
                 f"With no record of lateness, {_names(assumed)} taken to be {rule or DEFAULT_IN_WORDS}. "
                 "To say otherwise, fill in the schedule's late column."
             )
+        found = {line for lines in self.pairing.groups.values() for line in lines} if self.pairing else None
+        unknown = (each for line, each in enumerate(self.lines) if found is not None and line not in found)
+        if unseen := [each for each in unknown if each.payment.invoice and each.payment in coming]:
+            notes.append(
+                f"{_names(unseen)} of parties that no row of the statement names. If it shows their past payments "
+                "under another text, give that in a match column, or else the forecast counts them twice."
+            )
         for outflow, fate in ((True, "Cash is still held for that"), (False, "That is no longer counted on")):
             if overdue := [item for item in items if item.overdue and (item.amount < 0) == outflow]:
                 since, total = min(item.due_date for item in overdue), abs(sum(item.amount for item in overdue))
@@ -121,5 +128,5 @@ class Streams(Learnt):
 def _names(named: Sequence[Stream | Item]) -> str:
     """The subject and the verb of a sentence about them."""
     names = list(dict.fromkeys(repr(each.name) for each in named))
-    rest = [f"{len(names) - 3:,} more"] * (len(names) > 3)
-    return f"{' and '.join([*names[:3], *rest])} {'are' if names[1:] else 'is'}"
+    *first, last = names[:3] + [f"{len(names) - 3:,} more"] * (len(names) > 3)
+    return f"{', '.join(first)} and {last} are" if first else f"{last} is"

@@ -204,7 +204,7 @@ class Window:
             days[FORGOTTEN + due] if 0 <= FORGOTTEN + due < len(days) else each.date, due + delay,
             stream.size.times(factor), dict(moved),
             1.0 if due < start or delay > 0 else stream.late_chance, waiting, overdue,
-            max(due + delay + patience, start + 1),
+            max(due + delay + patience, start + 1), stream.assumed,
         )  # fmt: skip
 
     def _rest_of(self, line: int, paid: Occurrence) -> Iterator[tuple[Item, tuple[int, float]]]:

@@ -13,6 +13,8 @@ from ...histories.streams.pending import Pending
 from ...scenario_trees.shocks import Shocks
 from ...support.arrays import Floats, Indices
 
+USUAL_CHANCE = 0.05 / 30
+"""The chance of a bad day that the usual risk limit allows."""
 _MOST_TOLD_APART = 3
 """Paths share a quantile if they agree on the largest so many items. The others count with their mean over paths."""
 _SCALE_STEP = 0.25
@@ -71,7 +73,8 @@ class Unarrived:
     def excess(self, sd: Floats, shocks: Shocks) -> tuple[Floats, Indices]:
         """How far they lower each TAIL quantile of the running sum, beside a shock with an `sd` by day and path.
 
-        It returns a table by level, day and case, and each path's case.
+        It returns a table by level, day and case, and each path's case. Receipts whose lateness is only assumed are not
+        counted on at all, since many of them would average out an error that they share.
         """
         days, paths = sd.shape
         weights, share = self._variances(days).max(axis=1, initial=0.0), self.absent.mean(axis=1)
@@ -90,8 +93,12 @@ class Unarrived:
         key = self.day, self.places[matters].tobytes(), cases[:, matters].tobytes(), scale.tobytes(), shocks
         if key not in self.pending.memo:
             chances = (self._by_then(days).T[:, None, :] * cases)[:, :, matters].reshape(-1, len(matters))
-            sizes, each = [self.pending.items[at].size for at in self.places[matters]], np.repeat(scale, len(cases))
-            lower = -sum_quantiles(sizes, chances, each, shocks) - each[:, None] * tail_margins(shocks)
+            items, each = [self.pending.items[at] for at in self.places[matters]], np.repeat(scale, len(cases))
+            doubted = np.array([item.assumed for item in items])
+            lower = -sum_quantiles([item.size for item in items], chances * ~doubted, each, shocks)
+            lower += ((chances * doubted) @ [item.amount for item in items])[:, None] - np.outer(
+                each, tail_margins(shocks)
+            )
             self.pending.memo[key] = lower.T.reshape(len(TAIL), days, len(cases))
         return self.pending.memo[key], codes
 
@@ -116,7 +123,10 @@ class Reserve:
 
     def at_margin(self, margin: float) -> Floats:
         """With it, the sum falls short as rarely as a shock alone falls so many standard deviations."""
-        return self._at(float(np.interp(-margin, -self.margins, np.arange(len(TAIL)))))
+        reserve = self._at(float(np.interp(-margin, -self.margins, np.arange(len(TAIL)))))
+        if self.table[:, 0].any():  # No simulated day lacks a posting, so no margin is tuned for one.
+            reserve[0] = np.maximum(reserve[0], self.at_chance(USUAL_CHANCE)[0])
+        return reserve
 
     def at_chance(self, chance: float) -> Floats:
         return self._at(float(np.interp(chance, TAIL, np.arange(len(TAIL)))))

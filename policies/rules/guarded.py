@@ -244,8 +244,9 @@ def _waiting_for(today: Today) -> str:
 def _listed(items: Sequence[Due]) -> str:
     """The largest three, in order of date."""
     largest = sorted(sorted(items, key=lambda each: -abs(each.amount))[:3], key=lambda each: each.row)
-    named = " and ".join(f"{each.name} ({_amount_and_day(each)})" for each in largest)
-    return named + (f", and {len(items) - len(largest)} more" if len(items) > len(largest) else "")
+    named = [f"{each.name} ({_amount_and_day(each)})" for each in largest]
+    *first, last = named + [f"{len(items) - len(largest):,} more"] * (len(items) > len(largest))
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _amount_and_day(due: Due) -> str:

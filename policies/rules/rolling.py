@@ -21,6 +21,7 @@ from ...scenario_trees.lags import forecast_sd
 from ...scenario_trees.levels import refuse_large
 from ...support.arrays import Floats
 from ..ledger import Parameter, Policy, Rule, Today, Transfers, money
+from ..ledger.arrivals import USUAL_CHANCE
 from ..ledger.policy import amount, whole
 from .credit import planned_credit
 from .deposits import RESERVE, placements, placing_reason
@@ -35,8 +36,6 @@ FORECAST_HORIZON = 10
 MAX_HORIZON = 600
 MAX_DAILY_NODES = 100_000
 """The largest `[tree]` that is taken whole as the daily tree. Of a larger one, the first days are taken."""
-STREAM_CHANCE = 0.05 / 30
-"""The chance on a day that uncertain payments take more than is held for them. The buffer is tuned on top of it."""
 SOLVERS = ("compact", "ef")
 _WAYS = ("invest", "withdraw")
 
@@ -161,7 +160,7 @@ def _minimums(today: Today, days: int) -> Floats:
         ahead = projection(today, soon := min(days, 2 * today.delay + 1))
         extra[0] = -ahead.drift[0] - today.minimum
         if reserve := ahead.reserve(ahead.spread(soon, today.delay), soon):
-            extra[:soon] += reserve.at_chance(STREAM_CHANCE)
+            extra[:soon] += reserve.at_chance(USUAL_CHANCE)
         return extra.T
 
     return today.minimums(days) + (

@@ -11,6 +11,7 @@ from stream_cases import DAYS, monthly, row_of, statement
 
 from pegsc.errors import PegscWarning
 from pegsc.flows import FlowModel, Payment, Schedule
+from pegsc.histories.streams.payments import Invoice
 from pegsc.instances import Instance
 from pegsc.models import CashTerms
 from pegsc.policies import backtest, buffer, decide, evaluate, load_policy, run
@@ -120,3 +121,15 @@ def test_a_plan_takes_due_dates_and_means_and_says_so():
     )
     with pytest.warns(PegscWarning, match="due dates and mean amounts"):
         assert np.concatenate(instance.scenario_tree().flows) == approx([history.flows[-1], -500, 300, 0])
+
+
+def test_many_receipts_with_no_record_are_not_leant_on():
+    invoices = [Payment(TUESDAY, 10.0, f"Invoice {number}", invoice=Invoice()) for number in range(100)]
+    assert held(GUARDED, Payment(TUESDAY, -1000), *invoices) == approx(1025, abs=2)
+
+
+def test_cash_is_kept_for_an_unposted_debit_whatever_the_margin():
+    history = statement(varying_run()[:50], THURSDAYS[50])
+    instance = replace(firm(RUN), terms=replace(TERMS, opening_cash=5000.0, delay=0))
+    decision = decide(instance, load_policy("guarded", margin=0, slack=0), history, NOISE, days=1, weeks=1)
+    assert 5000 + history.flows[-1] - decision.invest > stats.lognorm(0.2, scale=np.exp(7)).isf(0.01)
