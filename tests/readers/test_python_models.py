@@ -63,6 +63,7 @@ def through_smps(problem, folder):
         ("aircond", "--branching-factors=2,2 --start-ups", 4, {"branching_factors": [2, 2], "start_ups": True}),
     ],
 )
+@pytest.mark.slow
 def test_packaged_examples_give_mpi_sppys_own_optimum(example, flags, count, keywords, tmp_path):
     module = importlib.import_module(f"mpisppy.tests.examples.{example}")
     defaults = {key: value for key, (_, value) in getattr(module, "parms", {}).items()}

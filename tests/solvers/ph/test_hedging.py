@@ -34,6 +34,7 @@ MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.
 PEGSC = [sys.executable, "-m", "pegsc.cli"]
 CYLINDERS = ["-m", "mpisppy.generic_cylinders", "--module-name", "pegsc.solvers.cylinders", "--problem"]
 
+pytestmark = pytest.mark.slow
 needs_mpi = pytest.mark.skipif(not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="the mpi extra is absent")
 needs_proc = pytest.mark.skipif(not Path("/proc/self/environ").exists(), reason="needs /proc to find the ranks")
 RANKS = [1, pytest.param(2, marks=needs_mpi)]

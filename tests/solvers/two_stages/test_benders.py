@@ -38,6 +38,7 @@ def test_each_kind_of_random_number(kinds, scenarios):
     assert assert_solved(random_case(scenarios + len(kinds[0]), kinds, scenarios)).acceptable
 
 
+@pytest.mark.slow
 def test_feasibility_cuts_and_verdicts():
     cases = [random_case(seed, KINDS[: 1 + seed % 4], 20, False, bounded=seed % 2 == 0, spread=3) for seed in range(16)]
     assert {assert_solved(case).status for case in cases} == {"optimal", "infeasible", "unbounded"}
@@ -45,6 +46,7 @@ def test_feasibility_cuts_and_verdicts():
 
 @pytest.mark.parametrize("nodes", [0, 3_000], ids=["by HiGHS", "in one tree"])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_an_integer_first_stage(seed, nodes, monkeypatch):
     monkeypatch.setattr(branch_and_cut, "_MOST_IDLE_NODES", nodes)
     found = assert_solved(random_case(seed, scenarios=8, complete=seed < 2, integers=True, size=(8, 5, 6)))
@@ -69,6 +71,7 @@ def test_smps_files_with_ranges_offsets_and_either_sense(seed, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["penalty", "units", "entries", "big-m", "cash"])
+@pytest.mark.slow
 def test_hostile_numbers_give_no_wrong_answer(kind):
     found = [verdict for seed in range(14) for verdict in verdicts(hostile_problem(kind, seed), ["benders"]).values()]
     assert "right" in found
@@ -118,6 +121,7 @@ def test_ctrl_c_keeps_the_best_plan():
     assert found.bound <= case.optimum() < found.objective
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_plan_of_every_scenario():
     case = random_case(1, scenarios=41, complete=False)
     found = solve(case.problem(), "benders", ranks=2)
@@ -126,6 +130,7 @@ def test_two_ranks_give_the_plan_of_every_scenario():
 
 
 @pytest.mark.parametrize(("count", "optimum"), [(17, 836.4), (20, 984.0)])
+@pytest.mark.slow
 def test_independent_shops_are_solved_apart(count, optimum, tmp_path, pegsc):
     found = pegsc("solve", shops(tmp_path, count), "--method", "benders", "--json").json
     assert (found["status"], found["scenarios"]) == ("optimal", 2**count)
@@ -144,6 +149,7 @@ def test_what_it_does_not_take_is_refused_with_a_method_that_does(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
+@pytest.mark.slow
 def test_public_optima(public_data):
     rows = np.genfromtxt(public_data / "optima.csv", dtype=str, delimiter=",", usecols=(0, 1, 3))
     known = {name: float(optimum) for name, stages, optimum in rows if stages == "2" and "sslp" not in name}
