@@ -10,9 +10,12 @@ FILE is an SMPS problem of independent stages, such as the Brazilian hydrotherma
 import resource
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 from benchmarks.programs.sddp_peer import bounds
 from benchmarks.whole_commands import PEGSC, run
@@ -21,9 +24,11 @@ from pegsc.reports.tables import table
 from pegsc.solvers import load_problem, solve
 from pegsc.solvers.runtime.outcome import Step
 from pegsc.solvers.runtime.processes import one_thread
+from pegsc.solvers.sddp.lagrangian import Lagrangian
+from pegsc.solvers.verifying.cuts import CutCertificate, CutVerifier
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests/solvers/sddp"))
-HEADER = ("problem", "CPU seconds", "peak MB", "gap", "bound", "value")
+HEADER = ("problem", "CPU seconds", "verifying", "peak MB", "gap", "bound", "value")
 
 
 class Reached(Exception):
@@ -69,11 +74,33 @@ def ranks(problem: str, gap: str = "0.01") -> Iterator[list[str]]:
         ]
 
 
+@contextmanager
+def verifier_seconds() -> Iterator[list[float]]:
+    """The CPU time of each call of the verifier, less that of the solves which it asks for."""
+    spent: list[float] = []
+
+    def timed(method: Callable[..., Any], sign: int) -> Callable[..., Any]:
+        def call(*given: Any) -> Any:
+            began, found = time.process_time(), method(*given)
+            spent.append(sign * (time.process_time() - began))
+            return found
+
+        return call
+
+    methods = [(CutVerifier, name, 1) for name in ("benders", "shifted", "lagrangian", "cuts", "admit", "keep")]
+    with ExitStack() as patches:
+        for owner, name, sign in [*methods, (CutCertificate, "bound", 1), (Lagrangian, "_relax", -1)]:
+            patches.enter_context(patch.object(owner, name, timed(getattr(owner, name), sign)))
+        yield spent
+
+
 def measured(name: str, problem: Problem) -> list[str]:
     began = time.process_time()
-    found = solve(problem, "sddp")
+    with verifier_seconds() as verifying:
+        found = solve(problem, "sddp")
+    seconds = time.process_time() - began
     figures = f"{found.gap:.2%}", f"{found.bound:.6g}", f"{found.objective:.6g} +- {found.objective_error:.2g}"
-    return [name, f"{time.process_time() - began:.1f}", peak(), *figures]
+    return [name, f"{seconds:.1f}", f"{sum(verifying) / seconds:.0%}", peak(), *figures]
 
 
 def month() -> Iterator[list[str]]:

@@ -70,7 +70,8 @@ class Search:
             self._report(self._latest)
             began, paths = time.time(), training.paths
             made = training.iterate(root, valuation and valuation.trials)
-            self._seconds_a_path = max(self.team.gathered([(time.time() - began) / paths]))
+            cut_short = self._seconds_a_path * (training.clock.left() <= 0)
+            self._seconds_a_path = max(self.team.gathered([cut_short, (time.time() - began) / paths]))
             stalls = 0 if made or training.bound == -math.inf else stalls + (valuation is not None)
             if stalls and training.integer and not training.strengthened:
                 training.strengthened, self._headway, stalls = True, Headway(), 0
@@ -179,7 +180,9 @@ class Search:
         plain = min(seconds * plain_share(self.training) * 2 * FEWEST_PATHS, 0.4 * limit)
         siblings = min(seconds * simulation_paths(self.training), 0.2 * limit)
         kept = plain + self._saving_seconds + siblings * (siblings > 1.2 * seconds * FEWEST_PATHS)
-        return self.team.reason_to_stop(replace(self.settings, started=self.settings.started - kept), len(self.steps))
+        earlier = replace(self.settings, started=self.settings.started - kept)
+        self.training.clock.until = earlier.until
+        return self.team.reason_to_stop(earlier, len(self.steps))
 
     def _stalled(self, root: Solved, estimate: Estimate | None) -> Outcome:
         """No new cut can be proven, even where the policy errs most."""
