@@ -125,8 +125,10 @@ class PolicyGraph:
             found.append(Trials(nodes, states, share, errors).worst(trials))
             size += float(share @ abs(cost_to_go))
             feasible = children.cost[child] < np.inf
-            alive, child, nodes = alive[feasible], child[feasible], level.states[picks[feasible]]
-            first, place = alike(nodes, children.columns[child])
+            child, path, place = np.unique(child[feasible], return_index=True, return_inverse=True)
+            alive, nodes = alive[feasible], level.states[picks[feasible][path]]
+            first, same = alike(nodes, children.columns[child])
+            place = same[place]
             nodes, states, cost_to_go = nodes[first], children.columns[child[first]], children.cost_to_go[child[first]]
         return Sweep(costs, size, found)
 
