@@ -46,7 +46,11 @@ def hydrothermal() -> Problem:
     return from_pyomo(m, [[*m.stored[t, :], *m.hydro[t, :], *m.burn[t, :]] for t in STAGES], outcomes)
 
 
-def measured(problem: Problem, horizon: int, paths: int) -> tuple[object, ...]:
+def measured(problem: Problem, horizon: int, count: int) -> tuple[object, ...]:
+    """No two paths are alike, so that every stage of each takes a solve."""
+    noise = np.random.default_rng(0).lognormal(0, 0.4, (count, len(STAGES), len(DAMS)))
+    paths = (35 + 20 * np.sin(np.array(STAGES) * np.pi / 6))[:, None] * noise
+    paths[:, 0] = 45
     began = time.process_time()
     simulate(problem, "stochastic", paths, horizon=horizon)
     whole, spent = time.process_time() - began, {name: [] for name in ("changeColsBounds", "changeRowsBounds", "run")}
@@ -66,7 +70,7 @@ def measured(problem: Problem, horizon: int, paths: int) -> tuple[object, ...]:
         simulate(problem, "stochastic", paths, horizon=horizon)
     peer, solves = sum(map(sum, spent.values())), len(spent["run"])
     times = (f"{1000 * seconds / solves:.3f}" for seconds in (whole, peer))
-    return horizon, OUTCOMES ** (horizon - 1), paths, *times, f"{whole / peer:.2f}"
+    return horizon, OUTCOMES ** (horizon - 1), count, *times, f"{whole / peer:.2f}"
 
 
 if __name__ == "__main__":

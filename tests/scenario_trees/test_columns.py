@@ -45,7 +45,7 @@ def model(labels=(2, 3), places=("north", "south"), stage_first=True):
 )
 def test_a_column_finds_its_params(titles, options):
     Path("tree.csv").write_text(TREE.format(*titles))
-    for tree in ("tree.csv", read_tree("tree.csv")):
+    for tree in ("tree.csv", read_tree("tree.csv"), read_tree("tree.csv").root):
         assert solve(from_pyomo(*model(**options), tree)).objective == approx(EXPECTED)
 
 
@@ -116,4 +116,5 @@ def test_any_problem_shows_its_tree(name, nodes, scenarios, pegsc):
     for problem in (name, f"out/{name}.smps"):
         done = pegsc("tree", problem, "--out", "tree.csv", "--json").json
         assert (done["nodes"], done["scenarios"], read_tree("tree.csv").scenarios) == (nodes, scenarios, scenarios)
+        assert Path("tree.csv").read_text().count("\n") == 1 + nodes
     assert pegsc("tree", name).out.count("-- ") == nodes - 1
