@@ -55,7 +55,11 @@ def read_lp(path: PathLike) -> Problem:
 
 def _tokens(path: Path) -> Iterator[_Token]:
     """The tokens up to `End`, and then that for ever. A keyword opens a line, and has no operator after it."""
-    whole, left, line, sections = source_text(path), most_fields(), 0, 0
+    whole, line, sections = source_text(path), 0, 0
+    # No blanks need part the fields of this format. A term takes the memory of two, and a row that of five.
+    senses = sum(map(whole.count, "<>=")) - whole.count("<=") - whole.count(">=")
+    if 2 * (whole.count("+") + whole.count("-")) + 5 * senses > most_fields():
+        raise too_many_fields(path)
     if re.match(r"\s*(/\*|(min|max)\w*\s*:)", whole, re.I):
         raise InputError(f"{path}: this is lp_solve's LP format, and only CPLEX's is read. Have it write MPS.")
     for line, text in numbered_lines(whole):
@@ -68,10 +72,7 @@ def _tokens(path: Path) -> Iterator[_Token]:
                     break
                 text, sections = rest, sections + 1
                 yield _Token("section", str(keyword.lastgroup), line)
-        for found in _TOKEN.finditer(text):
-            if (left := left - (found.lastgroup in ("name", "number"))) < 0:
-                raise too_many_fields(path)
-            yield _Token(str(found.lastgroup), found[0], line)
+        yield from (_Token(str(found.lastgroup), found[0], line) for found in _TOKEN.finditer(text))
     else:
         if sections:
             warnings.warn(f"{path}: the file has no End line, so it may be cut short.", PegscWarning, stacklevel=1)

@@ -23,7 +23,8 @@ def from_grid(grid: Grid, path: str) -> SolutionFile:
     """A table as a person or a spreadsheet saved it. With no header, its rows are a name and a value."""
     rows = [(line, _rejoined(cells, grid.delimiter)) for line, cells in grid.rows if not _is_comment(cells)]
     headers = [[cell_text(cell).lower() for cell in cells] for _, cells in rows[:20]]
-    top = next((at for at, titles in enumerate(headers) if "node" in titles or _column(titles, _VALUES, path) >= 0), -1)
+    found = [sum(not set(kind).isdisjoint(titles) for kind in (_NAMES, _VALUES, ["node"])) for titles in headers]
+    top = found.index(max(found)) if any(found) else -1
     titles = headers[top] if top >= 0 else ["variable", "value"]
     # A header is repeated where exports were joined, or at the top of each page.
     rows = [row for row in rows[top + 1 :] if top < 0 or row[1] != rows[top][1]]
@@ -33,6 +34,8 @@ def from_grid(grid: Grid, path: str) -> SolutionFile:
         if len(cells) > len(titles):
             raise InputError(f"{path}, line {line}: {quoted(cells[len(titles)])} stands under no title. Check the row.")
     name, value, node = (_column(titles, wanted, path) for wanted in (_NAMES, _VALUES, ("node",)))
+    if value < 0 and node < 0:
+        raise InputError(f"{path}: the table has no column `value`. Give that title to the column of numbers.")
     if value < 0:
         return _by_node(rows, titles, grid, path)
     if name < 0:

@@ -178,8 +178,8 @@ def test_a_small_gzip_of_a_huge_file_is_refused_unread(line, megabytes, complain
 
 def test_the_limits_follow_the_memory_that_is_stated(monkeypatch):
     monkeypatch.setattr(sources, "MAX_FIELDS", 20)
-    file = typed(f"min\n{'+'.join(f'x{at}' for at in range(30))}\nend")
+    file = typed(f"min\n{'+'.join(f'x{at}' for at in range(15))}\nend")
     with pytest.raises(InputError, match="limit of 20 names"):
         read_lp(file)
     monkeypatch.setenv("PEGSC_MEMORY_GB", "8")
-    assert len(read_lp(file).program().core.columns) == 30
+    assert len(read_lp(file).program().core.columns) == 15

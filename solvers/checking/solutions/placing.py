@@ -288,7 +288,9 @@ class _Placer:
             raise InputError(f"{self.given.path}: {self.problem.name} cannot be listed. Give only its first stage.")
 
     def _unknown(self, name: str, known: Mapping[str, int]) -> InputError:
-        hint = suggest(name, known) if len(known) <= _MOST_TO_SUGGEST else "Check that it solves this problem."
+        hint = suggest(name, known) if len(known) <= _MOST_TO_SUGGEST else ""
+        if not hint.startswith("Did you mean"):
+            hint = f"Its first stage has {some(list(self.decisions))}."
         stage = "" if self.problem.expandable() else " in its first stage"
         return InputError(f"{self.given.path}: {self.problem.name} has no variable {name[:80]!r}{stage}. {hint}")
 
