@@ -56,4 +56,8 @@ def read_problem(source: PathLike, keep_probabilities: bool = False) -> Problem 
         raise InputError(f"{source}: a {suffix_of(path)} file is not read. Give one of {known}, plain or gzipped.")
     if format == "smps":
         return read_smps(source, keep_probabilities=keep_probabilities)
-    return None if format is None else READERS[format].read(source)
+    if format is None:
+        return None
+    problem = READERS[format].read(source)
+    problem.originals = (path,)
+    return problem

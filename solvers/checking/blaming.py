@@ -44,7 +44,9 @@ class Trial:
     @property
     def _sense(self) -> float:
         """What makes a figure of the file one to minimise."""
-        return self.subject.program.sign if self.subject.source == "original" and self.subject.program else 1.0
+        subject = self.subject
+        keeps_sense = subject.source == "original" or subject.format == "sof"
+        return subject.program.sign if keeps_sense and subject.program else 1.0
 
     def _least(self, target: Target) -> float:
         """The target as a minimum of the file."""

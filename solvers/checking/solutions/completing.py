@@ -21,13 +21,19 @@ from ...verifying.integers import solve_verified
 from .measuring import Measure, Miss
 from .placing import place_name
 
-_LEAST_SECONDS = 1.0
+_LEAST_SECONDS, _SDDP_GAP = 1.0, 0.05
 _MOST_TO_EXPLAIN = 200_000
 
 
 def seconds_left(clock: Clock) -> float | None:
     """The limit for a solve of our own. It always gets a moment, so that a short limit still has an answer."""
     return None if clock.end() is None else max(clock.left(), _LEAST_SECONDS)
+
+
+def gap_for(problem: Problem) -> float | None:
+    """Samples can show no solution optimal, so SDDP is spared the long end of its way to the usual gap."""
+    stages = problem.implicit.stages if isinstance(problem, ImplicitProblem) else problem.program().stages
+    return _SDDP_GAP if stages > 2 and not problem.expandable() else None
 
 
 def completed(measure: Measure, clock: Clock, seed: int, leeway: Floats | float = 0.0) -> Solution:
@@ -40,7 +46,8 @@ def completed(measure: Measure, clock: Clock, seed: int, leeway: Floats | float 
         held = ProgramProblem(hold(measure.placed.program))
     held.kept_probabilities = problem.kept_probabilities
     with warnings.catch_warnings(action="ignore"):
-        return solve(held, time_limit=seconds_left(clock), seed=seed)
+        # Half of the time is kept for the problem's own optimum.
+        return solve(held, gap=gap_for(held), time_limit=(left := seconds_left(clock)) and left / 2, seed=seed)
 
 
 def _holding(measure: Measure, leeway: Floats | float) -> partial[StochasticProgram]:

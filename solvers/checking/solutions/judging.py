@@ -19,7 +19,7 @@ from ...solution import Solution, unsolved
 from ...solving import solve_as_chosen
 from ..results import Agreement, Check, Party
 from ..subjects import TOLERANCE, target_of
-from .completing import completed, least_miss, seconds_left
+from .completing import completed, gap_for, least_miss, seconds_left
 from .flows import flow_placements, is_of_arcs
 from .measuring import Measure, Miss
 from .placing import placements
@@ -45,6 +45,9 @@ class _Range(NamedTuple):
         low = -math.inf if found.bound is None else sign * found.bound
         low = min(sign * end for end in found.interval) if found.interval else low
         high = math.inf if value is None else value + (error or 0.0)
+        if error and value is not None and low > -math.inf and not found.interval:
+            # A simulated policy may itself be short of the best by as much as the gap.
+            error = max(error, value - low)
         if found.sample is not None:
             # A bound of a sample bounds nothing of the problem.
             low, high = -math.inf, math.inf
@@ -93,7 +96,12 @@ def judged(problem: Problem, given: SolutionFile, files: Sequence[Path], clock: 
         )
     feasible = False if not miss.allowed else None if worth.value is None and worth.high > -math.inf else True
     gap = None
-    if feasible and worth.value is not None and best.value is not None:
+    if (
+        feasible
+        and worth.value is not None
+        and best.value is not None
+        and (ours.status == "optimal" or worth.value > best.value)
+    ):
         distance = worth.value - best.value
         gap = 0.0 if abs(distance) <= room / 1000 else distance / abs(best.value) if best.value else None
     agree, cause = _verdict(feasible, miss, worth, best, room, gap, ours, wrong)
@@ -146,7 +154,7 @@ def _worth(measure: Measure, clock: Clock, seed: int, notes: list[str]) -> tuple
 
 
 def _optimum(problem: Problem, measure: Measure, clock: Clock, seed: int) -> Solution:
-    request = Request(time_limit=seconds_left(clock), seed=seed or None)
+    request = Request(gap=gap_for(problem), time_limit=seconds_left(clock), seed=seed or None)
     placed = measure.placed
     linear = measure.problem is problem and placed.complete and not measure.lp.integer.any()
     if measure.miss.count <= _FEW_MISSES and linear and placed.program.size >= _WORTH_A_START:

@@ -271,3 +271,9 @@ def test_a_solver_that_lies_to_solve_does_not_pass_the_verifier(lie, monkeypatch
 def test_a_described_solver_is_refused_as_it_is_made():
     with pytest.raises(InputError, match="list of words"):
         CommandSolver("mine", "solver {file}", ["mps"], "(.)")
+
+
+def test_a_policy_graph_written_earlier_goes_to_the_solvers_as_its_extensive_form(pegsc):
+    pegsc("write", "farmer", "--format", "sof", "--out", "out")
+    (made,) = check("farmer", files="out", solver=at_hand("glpsol")).checks
+    assert (made.source, made.objective, made.agrees) == ("rewritten", approx(108390), True)
