@@ -9,6 +9,7 @@ from ...files.cells import cell_text
 from ...files.numbers import parse_numbers
 from ...files.tables import read_grid
 from ...files.text import PathLike, reason_of
+from ..families import MANIFEST_FORMAT
 from .results import Check
 
 _FIGURES = ("objective_scale", "objective")
@@ -39,6 +40,9 @@ def read_manifest(path: PathLike) -> list[Member]:
     if not rows:
         raise InputError(f"{path}: the manifest lists no file. Generate it again.")
     for line, row in rows:
+        if (version := cell_text(row.get("manifest_format", "") or "1")) not in map(str, range(1, MANIFEST_FORMAT + 1)):
+            cause = f"manifest_format is {version[:20]}, but this pegsc reads up to {MANIFEST_FORMAT}"
+            raise InputError(f"{path}, line {line}: {cause}. Upgrade pegsc.")
         if blank := [name for name in _NEEDED if name != "objective" and row.get(name, "") == ""]:
             raise InputError(f"{path}, line {line}: {blank[0]} is empty. Generate the manifest again.")
     keys = [(line, name, row[name]) for line, row in rows for name in _FIGURES if row.get(name, "") != ""]

@@ -13,6 +13,8 @@ from ..runtime import highs
 MANY_STAGES = 2_000
 _WINDOW, _LOOK_AHEAD = 400, 60
 _ACTIVE = 1e-8
+_MOST_PIVOTS = 10_000
+"""Past this many, a solution is so degenerate that it is no better a start than none."""
 
 
 def basis_at(
@@ -33,7 +35,7 @@ def basis_at(
         below=np.where(activity + lp.below <= row_near, 0.0, np.inf),
         above=np.where(lp.above - activity <= row_near, 0.0, np.inf),
     )
-    solver = highs.load(directions, allow_unbounded_or_infeasible=True)
+    solver = highs.load(directions, allow_unbounded_or_infeasible=True, simplex_iteration_limit=_MOST_PIVOTS)
     return solver.getBasis() if highs.run_until(solver, until, stopping=False) == highs.Model.kOptimal else None
 
 

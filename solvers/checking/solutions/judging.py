@@ -158,7 +158,7 @@ def _optimum(problem: Problem, measure: Measure, clock: Clock, seed: int) -> Sol
     placed = measure.placed
     linear = measure.problem is problem and placed.complete and not measure.lp.integer.any()
     if measure.miss.count <= _FEW_MISSES and linear and placed.program.size >= _WORTH_A_START:
-        request = replace(request, method="compact", start=(measure.values, measure.rounding))
+        request = replace(request, start=(measure.values, measure.rounding))
     with warnings.catch_warnings(action="ignore"):
         try:
             choice = choose(lambda: problem, request)

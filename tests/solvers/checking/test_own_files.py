@@ -288,3 +288,11 @@ def test_a_termination_ends_the_solvers_and_removes_the_scratch_files(words, end
         return state.stdout.strip()[:1] in (b"", b"Z") and not list(scratch.iterdir())
 
     assert any(tidy() or time.sleep(0.05) for _ in range(400))
+
+
+def test_a_manifest_that_is_too_new_is_refused(pegsc):
+    Path("manifest.csv").write_text(
+        "format,file,objective_scale,objective,sha256,manifest_format\nmps,a.mps,1,2,ab,99\n"
+    )
+    done = pegsc("check", "manifest.csv")
+    assert done.status == 2 and "manifest_format is 99" in done.err and "Upgrade" in done.err
