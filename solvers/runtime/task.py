@@ -36,7 +36,7 @@ class Settings:
     started: float = field(default_factory=time.time)
     solver: SolverChoice = field(default_factory=SolverChoice)
     start: tuple[Floats, Floats] | None = field(default=None, compare=False)
-    """For `compact`, a solution that may be optimal, in the problem's own units, and how far each value may be off."""
+    """A solution to start from, in the problem's own units, and how far each value may be off."""
     hedging: HedgingOptions = field(default_factory=HedgingOptions)
 
     @property
