@@ -91,13 +91,24 @@ def solve(task: Task) -> Outcome:
     stages, whole = stages_of(task), not isinstance(task.problem, ImplicitProblem) and task.program.expandable
     team_size(task.ranks)
     settings = replace(task.settings, gap=EXACT if task.gap is None else task.gap)
-    found = run_job(partial(_decompose, stages, settings, whole), task.ranks, task.progress)
+    found = run_job(partial(_decompose, stages, settings, whole, _given_start(task, stages)), task.ranks, task.progress)
     if isinstance(found, PegscError):
         raise found
     return found
 
 
-def _decompose(stages: TwoStages, settings: Settings, whole: bool, team: Team) -> Outcome | PegscError:
+def _given_start(task: Task, stages: TwoStages) -> Floats | None:
+    """The scaled first stage of a solution that is being checked."""
+    core = task.program.core
+    unit = task.units.of_columns(core.columns[core.stage_columns(0)])
+    if task.settings.start is None or len(unit) != len(stages.first.cost):
+        return None
+    return task.settings.start[0][: len(unit)] / unit
+
+
+def _decompose(
+    stages: TwoStages, settings: Settings, whole: bool, start: Floats | None, team: Team
+) -> Outcome | PegscError:
     """One rank's work. An error is returned, since all ranks meet it together and none need be ended by force."""
     steps: list[Step] = []
 
@@ -107,7 +118,7 @@ def _decompose(stages: TwoStages, settings: Settings, whole: bool, team: Team) -
 
     linear = not (stages.first.integer.any() or stages.integer_recourse)
     certify = linear and sum(len(block) * len(block.rhs) for block in stages.blocks) <= _MOST_CERTIFIED_DUALS
-    goal = Goal(settings.gap, settings.iterations, whole, report=report, certify=certify)
+    goal = Goal(settings.gap, settings.iterations, whole, start, report=report, certify=certify)
     try:
         found = minimise(stages, team, settings.until, goal)
     except PegscError as error:
