@@ -82,7 +82,7 @@ def test_a_bad_instance_gets_one_clear_line(old, new, complaint, pegsc):
         ("solve six-day --method ph --plot a.txt", ".png"),
         ("write six-day --format dimacs", "only known flows make a network"),
         ("write six-day --format smps-indep", "dependent"),
-        ("write six-day --format lp", "not a format"),
+        ("write six-day --format xml", "not a format"),
         ("check six-day --time-limit 0", "above 0"),
         ("init farmer", "Pyomo model"),
         ("solve", "PROBLEM"),
