@@ -1,7 +1,6 @@
 """All that is known before today's order is chosen: the day, the position, and the forecast."""
 
 import datetime
-import os
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,9 +18,8 @@ from ....instances import Instance
 from ....models import CashTerms
 from ...ledger import Period, Treasury, treasury_of
 from ...ledger.treasury import FEES
-from ..discovery.recurring import with_found_streams
 from ..discovery.transfers import least_debts, names_a_credit_line, own_transfer_groups
-from ..inputs import ModelLike, chosen_model, periods_within, with_own_forecast
+from ..inputs import ModelLike, as_each_morning, chosen_model, periods_within, with_own_forecast
 from .accounts.journal import Journal, Order, read_journal, warn_of_repeats
 from .accounts.matching import BusinessDays
 from .accounts.position import Position, as_given, decimals_of
@@ -105,8 +103,7 @@ def morning_of(
         unmarked = history.transfers is None, history.financing is None
         history = with_orders_marked(records(instance.calendar(history)))
         _warn_of_own_transfers(instance.name, history, *unmarked)
-        if instance.model is None and (model is None or (model in KINDS and not os.path.isfile(str(model)))):
-            instance = with_found_streams(instance, history)
+        instance = as_each_morning(instance, history, model)
         history = instance.marked(history)
     flow_model = chosen_model(instance, model, history, needed=forecasts)
     period = periods_within(history, flow_model, [len(history) - 1], 1, instance.schedule)[0]

@@ -1,4 +1,5 @@
 import re
+import shlex
 import tomllib
 from datetime import date
 from pathlib import Path
@@ -11,20 +12,7 @@ from pegsc.instances import load_instance
 from pegsc.policies import draft_instance
 from pegsc.policies.tasks.morning.drafting import SAMPLE
 
-TERMS = [
-    "--yearly-rate",
-    "4.5%",
-    "--wire-fee",
-    25,
-    "--minimum",
-    1e5,
-    "--abroad",
-    1.5e6,
-    "--delay",
-    1,
-    "--holidays",
-    "US",
-]
+TERMS = shlex.split("--yearly-rate 4.5% --wire-fee 25 --minimum 1e5 --abroad 1.5e6 --delay 1 --holidays US")
 
 
 def test_the_sample_statement_is_what_its_script_makes():

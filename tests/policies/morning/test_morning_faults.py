@@ -2,6 +2,7 @@
 
 import random
 import re
+import shlex
 from datetime import date
 from pathlib import Path
 
@@ -108,20 +109,7 @@ def test_ninety_days_and_a_schedule_give_sensible_advice(pegsc):
     Path("statement.csv").write_text(
         "\n".join([header, *(row for row in rows if re.search(r",0(3/[123].|[456]/..)/2025", row))])
     )
-    terms = (
-        "--yearly-rate",
-        "4%",
-        "--wire-fee",
-        25,
-        "--minimum",
-        1e5,
-        "--abroad",
-        1.5e6,
-        "--delay",
-        1,
-        "--holidays",
-        "US",
-    )
+    terms = shlex.split("--yearly-rate 4% --wire-fee 25 --minimum 1e5 --abroad 1.5e6 --delay 1 --holidays US")
     pegsc("init", "--from", "statement.csv", "--accept", *terms)
     with open("cash-schedule.csv", "a") as schedule:
         schedule.write("2025-06-15,-180000,Tax,quarterly,ESTIMATED TAX\n")
