@@ -129,7 +129,9 @@ def _outcomes(tree: Node | Lattice | Sequence[Sequence[Node]], name: str) -> Out
         return tree.outcomes(name)
     if isinstance(tree, Node):
         listed = by_level(tree, name)
-        return [nodes for nodes, _, _ in listed], [Level(np.empty((len(nodes), 0)), *rest) for nodes, *rest in listed]
+        return [nodes for nodes, _, _ in listed], [
+            Level(np.empty((len(own), 0)), chances, up) for own, chances, up in listed
+        ]
     levels = [certain()]
     for stage, nodes in enumerate(tree, 2):
         for node in (node for node in nodes if node.children):

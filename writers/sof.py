@@ -4,7 +4,7 @@ Its costs are not weighted by probabilities, so they keep the problem's own unit
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,54 +23,27 @@ from .contents import Contents, Options, Written
 from .header import tree_sizes
 
 Json = dict[str, Any]
-_NO_LIMIT = 1e20
+Term = tuple[float, tuple[str, ...]]
+"""A coefficient and its one or two variables."""
+_NO_LIMIT, _ZERO = 1e20, {"type": "EqualTo", "value": 0.0}
 
 
 def contents(problem: Problem, options: Options) -> Contents:
     program, scale = policy_graph(problem), options.objective_scale or 1.0
-    if options.digits:
-        levels = tuple(replace(level, values=rounded(level.values, options.digits)) for level in program.levels)
-        program = replace(
-            program, core=replace(program.core, data=rounded(program.core.data, options.digits)), levels=levels
-        )
-    stages = stages_of(program)
-    width, held, subproblems, nodes = max(len(stage.outgoing) for stage in stages), list[str | None](), [], []
-    for stage in stages:
-        subproblems.append(
-            subproblem := _Subproblem(stage, program.core.rows[program.core.stage_rows(len(subproblems))])
-        )
-        held = subproblem.with_states(held + [None] * (width - len(held)))
-    groups = [_nodes(stage.level) for stage in stages]
-    names = [
-        [f"{at}" if len(own) == 1 else f"{at}.{place}" for place in range(1, len(own) + 1)]
-        for at, own in enumerate(groups, 1)
-    ]
-    for at, (stage, subproblem) in enumerate(zip(stages, subproblems, strict=True)):
-        for name, outcomes in zip(names[at], groups[at], strict=True):
-            shares, after = stage.level.probability[outcomes] / stage.level.probability[outcomes].sum(), {}
-            if not stage.last:
-                chances = stages[at + 1].level.chances[stage.level.states[outcomes[0]]]
-                after = {
-                    to: min(1.0, float(chances[own].sum()))
-                    for to, own in zip(names[at + 1], groups[at + 1], strict=True)
-                }
-            supports = (dict(zip(subproblem.random, row, strict=True)) for row in stage.outcomes[outcomes].tolist())
-            realizations = list(zip(shares.tolist(), supports, strict=True)) if subproblem.random else []
-            nodes.append(
-                {
-                    "name": name,
-                    "stage": at + 1,
-                    "realizations": realizations,
-                    "successors": {to: chance for to, chance in after.items() if chance},
-                }
-            )
+    levels = tuple(replace(level, values=rounded(level.values, options.digits)) for level in program.levels)
+    core = replace(program.core, data=rounded(program.core.data, options.digits))
+    stages = stages_of(replace(program, core=core, levels=levels))
+    subproblems = [_Subproblem(stage, core.rows[core.stage_rows(at)]) for at, stage in enumerate(stages)]
+    held: list[str | None] = [None] * max(len(stage.outgoing) for stage in stages)
+    for subproblem in subproblems:
+        held = subproblem.with_states(held)
     context = {
-        "states": range(1, width + 1),
-        "nodes": nodes,
+        "states": range(1, len(held) + 1),
+        "nodes": list(_nodes(levels, subproblems)),
         "subproblems": subproblems,
+        "sense": "min" if program.sign > 0 else "max",
         "factor": program.sign / scale,
     }
-    context["sense"] = "min" if program.sign > 0 else "max"
     written = Written("sof", (), scale, 1.0, len(program.core.rows), len(program.core.columns), program.scenarios)
     remarks = [tree_sizes(program), *problem.description(), *problem.legend()]
     remarks += [f"Numbers are rounded to {options.digits} significant digits."] if options.digits else []
@@ -117,7 +90,23 @@ def _as_lattice(tree: StochasticProgram) -> StochasticProgram:
     return replace(tree, levels=levels)
 
 
-def _nodes(level: Level) -> list[Indices]:
+def _nodes(levels: Sequence[Level], subproblems: Sequence["_Subproblem"]) -> Iterator[Json]:
+    """A node is named by its stage, and by its place there too if the stage has several."""
+    layers = []
+    for stage, level in enumerate(levels, 1):
+        groups = _grouped_outcomes(level)
+        layers.append({f"{stage}.{at}" if len(groups) > 1 else f"{stage}": own for at, own in enumerate(groups, 1)})
+    for at, (level, layer, after) in enumerate(zip(levels, layers, [*layers[1:], {}], strict=True)):
+        for name, outcomes in layer.items():
+            chances = levels[at + 1].chances[level.states[outcomes[0]]] if after else np.empty(0)
+            successors = {to: min(1.0, float(chances[own].sum())) for to, own in after.items() if chances[own].any()}
+            shares, random = level.probability[outcomes] / level.probability[outcomes].sum(), subproblems[at].random
+            supports = [dict(zip(random, row, strict=True)) for row in level.values[outcomes].tolist()]
+            realizations = list(zip(shares.tolist(), supports, strict=True)) if random else []
+            yield {"name": name, "stage": at + 1, "realizations": realizations, "successors": successors}
+
+
+def _grouped_outcomes(level: Level) -> list[Indices]:
     """The outcomes of each node: those of one Markov state whose odds among each other do not depend on the past."""
     if level.transition is None:
         return [np.arange(len(level))]
@@ -130,7 +119,7 @@ def _nodes(level: Level) -> list[Indices]:
 
 
 class _Subproblem:
-    """What sof.j2 needs of a stage. A term is a coefficient and its one or two variables, and a set is its JSON.
+    """What sof.j2 needs of a stage. Each of the `rows` and `bounds` ends in its set.
 
     A random number is a variable that each outcome fixes, so a random cost or coefficient is a quadratic term.
     """
@@ -138,43 +127,48 @@ class _Subproblem:
     def __init__(self, stage: Stage, rows: tuple[str, ...]) -> None:
         self._stage, lp, self.variables = stage, stage.lp, dict.fromkeys(stage.names)
         self.random, self.states = [""] * stage.outcomes.shape[1], list[tuple[str, str]]()
-        drawn: dict[str, dict[int, str]] = {}
+        self.rows, self.bounds = list[tuple[str, list[Term], Json]](), list[tuple[str, Json]]()
+        entries = zip(lp.entry_row.tolist(), lp.entry_column.tolist(), strict=True)
+        owners = {"rhs": rows, "matrix": tuple(f"{rows[row]},{stage.names[column]}" for row, column in entries)}
+        self._drawn: dict[tuple[str, int], str] = {}
         for kind, (which, places) in stage.random.items():
-            drawn[kind] = {}
             for at, place in zip(which.tolist(), places.tolist(), strict=True):
-                owner = (
-                    f"{rows[lp.entry_row[place]]},{stage.names[lp.entry_column[place]]}"
-                    if kind == "matrix"
-                    else (rows if kind == "rhs" else stage.names)[place]
+                self.random[at] = self._drawn[kind, place] = self._new(
+                    f"{kind}[{owners.get(kind, stage.names)[place]}]"
                 )
-                self.random[at] = drawn[kind][place] = self._new(f"{kind}[{owner}]")
-
-        def term(kind: str, place: int, value: float, column: int) -> tuple[float, tuple[str, ...]]:
-            name = stage.names[column]
-            return (1.0, (drawn[kind][place], name)) if place in drawn[kind] else (float(value), (name,))
-
         own = range(stage.incoming, len(stage.names))
-        self.objective = [term("cost", at, lp.cost[at], at) for at in own if lp.cost[at] or at in drawn["cost"]]
-        self.rows, self.bounds = list[tuple[str, list[tuple[float, tuple[str, ...]]], Json]](), list[tuple[str, Json]]()
+        costs = (self._term("cost", at, lp.cost[at], at) for at in own)
+        self.objective = [term for term in costs if term[0]]
         for row, name in enumerate(rows):
-            terms = [
-                term("matrix", at, lp.entry_value[at], lp.entry_column[at])
-                for at in range(*lp.row_start[row : row + 2])
-            ]
-            side = 0.0 if row in drawn["rhs"] else float(lp.rhs[row])
-            terms += [(-1.0, (drawn["rhs"][row],))] if row in drawn["rhs"] else []
-            if math.isfinite(side):
-                self.rows += [(name, terms, ends) for ends in _sets(side - lp.below[row], side + lp.above[row])]
-        for at in own:
-            name, ends = stage.names[at], [lp.lower[at], lp.upper[at]]
-            for end, (kind, unlimited, room) in enumerate(
-                (("lower", -math.inf, (0, math.inf)), ("upper", math.inf, (-math.inf, 0)))
-            ):
-                if at in drawn[kind]:
-                    ends[end] = unlimited
-                    self.rows.append((f"{name}.{kind}", [(1.0, (name,)), (-1.0, (drawn[kind][at],))], *_sets(*room)))
-            sets = [*_sets(ends[0], math.inf), *_sets(-math.inf, ends[1])] if ends[0] != ends[1] else [*_sets(*ends)]
-            self.bounds += [(name, each) for each in sets + [{"type": "Integer"}] * bool(stage.integer[at])]
+            self._add_row(row, name)
+        for column in own:
+            self._add_bounds(column, stage.names[column])
+
+    def _term(self, kind: str, place: int, value: float, column: int) -> Term:
+        name, drawn = self._stage.names[column], self._drawn.get((kind, place))
+        return (1.0, (drawn, name)) if drawn else (float(value), (name,))
+
+    def _add_row(self, row: int, name: str) -> None:
+        lp, drawn = self._stage.lp, self._drawn.get(("rhs", row))
+        entries = range(lp.row_start[row], lp.row_start[row + 1])
+        terms = [self._term("matrix", at, lp.entry_value[at], lp.entry_column[at]) for at in entries]
+        side, terms = (0.0, [*terms, (-1.0, (drawn,))]) if drawn else (float(lp.rhs[row]), terms)
+        if math.isfinite(side):
+            self.rows += [(name, terms, ends) for ends in _sets(side - lp.below[row], side + lp.above[row])]
+
+    def _add_bounds(self, column: int, name: str) -> None:
+        """A random bound is a row."""
+        lower, upper = self._stage.lp.lower[column], self._stage.lp.upper[column]
+        if drawn := self._drawn.get(("lower", column)):
+            self.rows.append(
+                (f"{name}.lower", [(1.0, (name,)), (-1.0, (drawn,))], {"type": "GreaterThan", "lower": 0.0})
+            )
+            lower = -math.inf
+        if drawn := self._drawn.get(("upper", column)):
+            self.rows.append((f"{name}.upper", [(1.0, (name,)), (-1.0, (drawn,))], {"type": "LessThan", "upper": 0.0}))
+            upper = math.inf
+        sets = [*_sets(lower, upper)] if lower == upper else [*_sets(lower, math.inf), *_sets(-math.inf, upper)]
+        self.bounds += [(name, each) for each in sets + [{"type": "Integer"}] * bool(self._stage.integer[column])]
 
     def with_states(self, held: list[str | None]) -> list[str | None]:
         """Every subproblem has the same states. Given the column that each brings in, this gives what each takes out.
@@ -184,11 +178,14 @@ class _Subproblem:
         outgoing = dict.fromkeys(self._stage.state_names)
         new, after = iter([name for name in outgoing if name not in held]), list[str | None]()
         for number, name in enumerate(held, 1):
-            after.append(name if name in outgoing else next(new, None))
-            if after[-1] is None:
-                self.bounds.append((out := self._new(f"state{number}.out"), *_sets(0, 0)))
-            elif (out := after[-1]) == name:
-                self.rows.append((out := self._new(f"{name}.out"), [(1.0, (out,)), (-1.0, (after[-1],))], *_sets(0, 0)))
+            after.append(taken := name if name in outgoing else next(new, None))
+            if taken is None:
+                self.bounds.append((out := self._new(f"state{number}.out"), _ZERO))
+            elif taken == name:
+                out = self._new(f"{name}.out")
+                self.rows.append((out, [(1.0, (out,)), (-1.0, (taken,))], _ZERO))
+            else:
+                out = taken
             self.states.append((name or self._new(f"state{number}.in"), out))
         return after
 

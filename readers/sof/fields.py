@@ -16,7 +16,7 @@ from ..sources import source_bytes
 
 MAX_MEGABYTES, MAX_DEPTH = 100, 100
 _STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
-_KINDS = {dict: "an object", list: "a list", str: "text"}
+_KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "text"}
 
 
 @dataclass(frozen=True)

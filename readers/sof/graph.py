@@ -138,4 +138,4 @@ def _realizations(node: Field, subproblem: Subproblem) -> tuple[Floats, Floats]:
     if not chances and subproblem.random:
         raise node.error(f"has no realizations for its random variable {next(iter(subproblem.random))!r:.60}.")
     whose = f"{node.file}: the probabilities of the realizations of {node.place:.200}"
-    return np.array([*chances] or [[1.0]]), normalised(chances.values() or [1.0], whose)
+    return np.array([*chances] or [(1.0,)]), normalised(chances.values() or [1.0], whose)

@@ -55,10 +55,10 @@ class _Builder:
 
     def start(self) -> dict[Address, Polynomial]:
         """A stage for the root, which holds only the initial state."""
-        numbers = {}
+        numbers: dict[Address, Polynomial] = {}
         for name, value in (self.initial or {"start": 0.0}).items():
             self.state[name] = self.column(name, 0, 0)
-            numbers |= {Address(kind, column=self.state[name]): {_ONE: value} for kind in ("lower", "upper")}  # type: ignore[arg-type]
+            numbers |= {Address(kind, column=self.state[name]): {_ONE: value} for kind in ("lower", "upper")}
         return numbers
 
     def add(self, layer: GraphLayer, stage: int, number: int) -> list[dict[Address, Polynomial]]:
@@ -91,12 +91,12 @@ class _Builder:
             names[name] = self.column(name, stage, number, variable.integer)
             yield Address("lower", column=names[name]), {_ONE: variable.lower}
             yield Address("upper", column=names[name]), {_ONE: variable.upper}
-        for name, cost in subproblem.objective.items():
-            if name is None and any(cost.values()):
+        for priced, cost in subproblem.objective.items():
+            if priced is None and any(cost.values()):
                 names[None] = self.column("constant", stage, number, kind="constant")
-                yield from ((Address(kind, column=names[None]), {_ONE: 1.0}) for kind in ("lower", "upper"))  # type: ignore[arg-type]
-            if name in names:
-                yield Address("cost", column=names[name]), _times(cost, self.sign * discount)
+                yield from ((Address(kind, column=names[None]), {_ONE: 1.0}) for kind in ("lower", "upper"))
+            if priced in names:
+                yield Address("cost", column=names[priced]), _times(cost, self.sign * discount)
         rows, repeats = [(*row, None) for row in subproblem.rows], dict[str, int]()
         for name, (incoming, outgoing) in subproblem.states.items():
             side = 0.0 if self.state else self.initial[name]

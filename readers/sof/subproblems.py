@@ -76,8 +76,8 @@ def read_subproblem(source: Field) -> Subproblem:
     for name in source.get("random_variables", []).elements():
         found.random.setdefault(_known(found, name), 1 + len(found.random))
         found.variables.pop(name.value, None)
-    for name, ends in source["state_variables"].items():
-        found.states[name] = _known(found, ends["in"]), _known(found, ends["out"])
+    for state, ends in source["state_variables"].items():
+        found.states[state] = _known(found, ends["in"]), _known(found, ends["out"])
         if ends["in"].value in found.random:
             raise ends["in"].error("is a random variable too. Give the incoming state a variable of its own.")
     sense = model["objective"]["sense"]

@@ -60,9 +60,11 @@ class BackwardPass:
         solve = partial(layer.relaxed, shown=NO_COLUMNS, clock=clock, log=log, by_highs=by_highs)
         children, width = layer.children(trials.nodes, trials.states, solve), len(layer.stage.level)
 
+        quick = self.allowance > 0 and not by_highs
+
         def benders(places: Indices) -> Minorants:
             duals, farkas = log.duals(children.ticket[places]), children.cost[places] == np.inf
-            return self.verifier.benders(at + 1, places % width, trials.states[places // width], duals, farkas)
+            return self.verifier.benders(at + 1, places % width, trials.states[places // width], duals, farkas, quick)
 
         if strengthened and len(layer.stage.branching):
             places = np.flatnonzero(layer.stage.possible[trials.nodes].ravel() & (children.bound > -np.inf))
@@ -110,7 +112,9 @@ class BackwardPass:
             solved = layer.relaxed(level.states[own], states[wave], level.values[own], NO_COLUMNS, clock, log)
             if not np.isfinite(solved.value).all():
                 return None
-            new = self.verifier.benders(at + 1, own, states[wave], log.duals(solved.ticket), np.zeros(len(own), bool))
+            new = self.verifier.benders(
+                at + 1, own, states[wave], log.duals(solved.ticket), np.zeros(len(own), bool), True
+            )
             if (new.value == -np.inf).mean() > 0.2:
                 return None
             found.append(new.at(np.flatnonzero(new.value > -np.inf)))

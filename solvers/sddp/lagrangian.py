@@ -15,7 +15,8 @@ from ...models.extensive import LinearProgram
 from ...support.arrays import Floats, Indices
 from ..runtime import highs
 from ..runtime.clock import Clock
-from ..verifying.cuts import CutVerifier, Minorants, StageDuals
+from ..verifying.cuts import CutVerifier, Minorants
+from ..verifying.stage_bounds import StageDuals
 from .layers import NO_COLUMNS
 from .passes import PolicyGraph, Trials
 from .subproblems.highs_stage import HighsStage

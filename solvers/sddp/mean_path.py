@@ -10,8 +10,9 @@ from ...models.program import StochasticProgram
 from ...models.stages import Stage
 from ..runtime.clock import Clock
 from ..runtime.task import Unverified
-from ..verifying.cuts import CutVerifier, ProvenCuts, StageDuals
+from ..verifying.cuts import CutVerifier, ProvenCuts
 from ..verifying.linear import Answer, solve_linear
+from ..verifying.stage_bounds import StageDuals
 
 
 def mean_solution(program: StochasticProgram, stages: list[Stage], clock: Clock) -> Answer:
@@ -38,7 +39,7 @@ def mean_cuts(program: StochasticProgram, mean: Answer, verifier: CutVerifier) -
             for part in (np.append(mean.values[own], 0.0), mean.duals[program.core.stage_rows(at)])
         )
         first = np.zeros((count, 0 if stage.last else 1), dtype=np.intp)
-        duals = StageDuals(values, rows, first, first + 1.0)
+        duals = StageDuals(values, rows, first, np.ones(first.shape))
         minorants = verifier.benders(at, np.arange(count), values[:, : stage.incoming], duals, np.zeros(count, bool))
         if not np.isfinite(minorants.value).all():
             return

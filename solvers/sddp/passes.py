@@ -135,7 +135,8 @@ class PolicyGraph:
     def walk(self, root: Solved, paths: Paths, clock: Clock = NO_LIMIT, relaxed: bool = False) -> Sweep:
         """As `forward`, but with no siblings, so the surprises stay in. Every state is a trial."""
         count = paths.picks.shape[1]
-        nodes, states, cost_to_go = (np.repeat(part, count, axis=0) for part in (*self._start(root), root.cost_to_go))
+        nodes, states = np.zeros(count, dtype=np.intp), np.repeat(self._start(root)[1], count, axis=0)
+        cost_to_go = np.repeat(root.cost_to_go, count)
         costs, size, found, alive = np.full(count, root.value[0]), abs(float(root.cost[0])), [], np.arange(count)
         for at, layer in enumerate(self.layers[1 : len(paths.weights)]):
             weights, picks, level = paths.weights[at, alive], paths.picks[at, alive], layer.stage.level
@@ -148,9 +149,8 @@ class PolicyGraph:
             costs[alive] += paths.weights[at + 1, alive] * surprises
             size += float(weights @ abs(cost_to_go)) / count
             feasible = solved.cost < np.inf
-            nodes, states, cost_to_go, alive = (
-                part[feasible] for part in (nodes, solved.columns, solved.cost_to_go, alive)
-            )
+            nodes, alive = nodes[feasible], alive[feasible]
+            states, cost_to_go = solved.columns[feasible], solved.cost_to_go[feasible]
         return Sweep(costs, size, found)
 
     def _start(self, root: Solved) -> tuple[Indices, Floats]:

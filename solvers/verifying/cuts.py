@@ -7,14 +7,13 @@ the certificate solves that stage again.
 """
 
 import hashlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.extensive import LinearProgram
 from ...models.program import StochasticProgram
 from ...models.scaling import in_units
 from ...models.stages import Stage, carrying_early_values, stage_of, stages_of, with_cuts
@@ -22,38 +21,21 @@ from ...support.arrays import Floats, Indices
 from ..common.forest import Relaxed, Searched, branch_and_bound
 from ..runtime.clock import OutOfTime
 from ..runtime.task import Task
-from .bounds import dual_bound
-from .feasibility import TIGHT
 from .linear import solve_linear
+from .stage_bounds import (
+    CANCELLED,
+    ROUNDING,
+    Bounds,
+    StageDuals,
+    bounds_of,
+    quick_bounds,
+    suits_quick_bounds,
+    with_state_prices,
+)
 
-CANCELLED = 1e-14
-"""A sum that is no more than this share of its terms is rounding."""
-ROUNDING = 1e-15
-"""A cut is lowered by this share of the terms that made it, which may have cancelled."""
 MOST_NODES = 400
 """Of one subproblem's branch and bound."""
-_PROOF = 1e-10
 _NUMBERS_AT_ONCE = 40_000
-
-
-class StageDuals(NamedTuple):
-    """What a solver says of a batch of one stage's relaxations: the columns' `values`, the duals of its `rows`, and
-    the `weights` on a few `cuts`, which are numbered with the feasibility cuts first."""
-
-    values: Floats
-    rows: Floats
-    cuts: Indices
-    weights: Floats
-
-    @classmethod
-    def of(cls, values: Floats, duals: Floats, rows: int) -> "StageDuals":
-        """From the duals of so many rows and then of every cut."""
-        weights = duals[:, rows:]
-        cuts = np.argsort(weights <= 0, axis=1, kind="stable")[:, : (weights > 0).sum(axis=1).max()]
-        return cls(values, duals[:, :rows].copy(), cuts.copy(), np.take_along_axis(weights, cuts, axis=1))
-
-    def at(self, places: Indices) -> "StageDuals":
-        return StageDuals(*(part[places] for part in self))
 
 
 class Minorants(NamedTuple):
@@ -73,7 +55,7 @@ class Minorants(NamedTuple):
     sides: Floats
 
     def at(self, places: Indices) -> "Minorants":
-        return Minorants(*(part[places] for part in self))
+        return Minorants._make([part[places] for part in self])
 
     @classmethod
     def joined(cls, parts: Sequence["Minorants"]) -> "Minorants":
@@ -106,14 +88,30 @@ class CutVerifier:
         self._priced: dict[tuple[int, bool], Stage] = {}
 
     def benders(
-        self, at: int, outcomes: Indices, states: Floats, duals: StageDuals, farkas: NDArray[np.bool_]
+        self,
+        at: int,
+        outcomes: Indices,
+        states: Floats,
+        duals: StageDuals,
+        farkas: NDArray[np.bool_],
+        quick: bool = False,
     ) -> Minorants:
-        """What the duals of the linear relaxation prove, at some states in some outcomes."""
-        value, slope, taken = self._bounds(
-            at, False, outcomes, states, self.stages[at].outcomes[outcomes], duals, farkas
-        )
-        which, rows = self.stages[at].random["rhs"]
-        sides = taken[:, rows[np.argsort(which)]] if self.stages[at].shares_duals else taken[:, :0]
+        """What the duals of the linear relaxation prove, at some states in some outcomes.
+
+        If `quick`, a little more may be lost to rounding.
+        """
+        stage, given = self.stages[at], self.stages[at].outcomes[outcomes]
+        value, slope, taken = np.full(len(states), -np.inf), np.empty(states.shape), np.empty(duals.rows.shape)
+        if quick and not farkas.any() and suits_quick_bounds(stage):
+            for node, part in _parts(stage.level.states[outcomes], stage):
+                table, hard = self._cuts[at][node]
+                found = quick_bounds(stage, states[part], given[part], table, hard, duals.at(part))
+                value[part], slope[part], taken[part] = found
+        if len(rest := np.flatnonzero(value == -np.inf)):
+            found = self._bounds(at, False, outcomes[rest], states[rest], given[rest], duals.at(rest), farkas[rest])
+            value[rest], slope[rest], taken[rest] = found
+        which, rows = stage.random["rhs"]
+        sides = taken[:, rows[np.argsort(which)]] if stage.shares_duals else taken[:, :0]
         return Minorants(np.full(len(value), at), outcomes, states, value, slope, farkas, sides)
 
     def shifted(self, minorants: Minorants, outcomes: Indices, states: Floats) -> Minorants:
@@ -188,51 +186,25 @@ class CutVerifier:
         given: Floats,
         duals: StageDuals,
         farkas: NDArray[np.bool_],
-    ) -> tuple[Floats, Floats, Floats]:
-        """The bounds on a stage or on its `free` relaxation, or on their violations, their slopes and their duals."""
+    ) -> Bounds:
+        """The bounds on a stage or on its `free` relaxation, or on their violations."""
         if (at, free) not in self._priced:
             stage = self.stages[at]
-            self._priced[at, free] = _with_state_prices(stage.with_free_state().with_integer_box() if free else stage)
+            self._priced[at, free] = with_state_prices(stage.with_free_state().with_integer_box() if free else stage)
         stage, value, slope = self._priced[at, free], np.empty(len(states)), np.empty(states.shape)
         taken = np.empty(duals.rows.shape)
-        groups, step = 2 * stage.level.states[outcomes] + farkas, 8 + _NUMBERS_AT_ONCE // len(stage.lp.cost)
-        for group in np.unique(groups).tolist():
-            members = np.flatnonzero(groups == group)
-            for part in np.split(members, range(step, len(members), step)):
-                lp, cuts = stage.given(states[part], given[part]), self._cuts[at][group // 2]
-                value[part], slope[part], taken[part] = _bounded(stage, lp, *cuts, duals.at(part), bool(group % 2))
-        return value, slope, taken
+        for group, part in _parts(2 * stage.level.states[outcomes] + farkas, stage):
+            lp, (table, hard) = stage.given(states[part], given[part]), self._cuts[at][group // 2]
+            value[part], slope[part], taken[part] = bounds_of(stage, lp, table, hard, duals.at(part), bool(group % 2))
+        return Bounds(value, slope, taken)
 
 
-def _with_state_prices(stage: Stage) -> Stage:
-    """The stage without its cost-to-go, and with two rows for each outgoing column, whose duals charge and credit it.
-
-    They carry the slopes of a weighted sum of cuts, with the terms that cancel in them kept apart.
-    """
-    unit = np.eye(len(stage.outgoing), 1 + len(stage.outgoing), 1)
-    lp = with_cuts(stage.lp, stage, np.vstack([unit, -unit]), 2 * len(unit))
-    return replace(stage, lp=replace(lp, lower=np.append(lp.lower[:-1], 0.0), upper=np.append(lp.upper[:-1], 0.0)))
-
-
-def _bounded(
-    stage: Stage, lp: LinearProgram, table: Floats, hard: int, duals: StageDuals, farkas: bool
-) -> tuple[Floats, Floats, Floats]:
-    """The cost-to-go is at least any convex combination of its cuts, and a feasibility cut may be added at will."""
-    weights, optimality = duals.weights.clip(min=0), duals.cuts >= hard
-    total = (weights * optimality).sum(axis=1, keepdims=True)
-    weights = np.where(optimality, weights * (not farkas) / np.where(total > 0, total, 1.0), weights)
-    used = table[duals.cuts] if len(table) else np.zeros((*weights.shape, table.shape[1]))
-    sums, terms = np.einsum("ij,ijk->ik", weights, used), np.einsum("ij,ijk->ik", weights, abs(used))
-    prices = np.hstack([terms[:, 1:] + sums[:, 1:], terms[:, 1:] - sums[:, 1:]]).clip(min=0) / 2
-    lp = replace(lp, cost=0 * lp.cost) if farkas else lp
-    bound, slope, size, taken = supporting_cut(lp, stage.incoming, np.hstack([duals.rows, prices]), duals.values)
-    bound += sums[:, 0] - ROUNDING * terms[:, 0]
-    taken, proven = taken[:, : duals.rows.shape[1]], (taken[:, duals.rows.shape[1] :] == prices).all(axis=1)
-    if not farkas:
-        return np.where(proven & ((total[:, 0] > 0) | stage.last), bound, -np.inf), slope, taken
-    empty = (lp.lower > lp.upper).any(axis=1)
-    bound = np.where(empty, 1.0, np.where(proven & (bound > TIGHT * size), bound, -np.inf))
-    return bound, slope * ~empty[:, None], taken * ~empty[:, None]
+def _parts(groups: Indices, stage: Stage) -> Iterator[tuple[int, Indices]]:
+    """Each group and its members, in runs that are short enough to stay in the cache."""
+    step = 8 + _NUMBERS_AT_ONCE // len(stage.lp.cost)
+    for group in np.unique(groups).tolist():
+        members = np.flatnonzero(groups == group)
+        yield from ((group, part) for part in np.split(members, range(step, len(members), step)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,17 +234,6 @@ class CutCertificate:
             return Relaxed(bounds, bounds, values[:, stage.branching], values[:, :0])
 
         return float(branch_and_bound(*stage.integer_box(stage.outcomes), relaxed, 4 * MOST_NODES).bound[0])
-
-
-def supporting_cut(
-    lp: LinearProgram, incoming: int, duals: Floats, values: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The bound that duals prove, its slope in the incoming state, the size of its terms, and the duals as taken."""
-    proof = dual_bound(lp, duals, values, _PROOF)
-    terms = abs(lp.cost) + lp.weighing(proof.duals, absolute=True)
-    slope = proof.reduced[..., :incoming]
-    slope = slope * (abs(slope) > CANCELLED * terms[..., :incoming])
-    return proof.bound, slope, np.einsum("...i,...i", terms, abs(values)), proof.duals
 
 
 def product(left: Floats, right: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....support.arrays import Floats, Indices
 from ...common.cut_pool import CutPool
-from ...verifying.cuts import CANCELLED
+from ...verifying.stage_bounds import CANCELLED
 from .envelope import Envelope, highest
 
 IDLE_SOLVES_PER_CUT = 4

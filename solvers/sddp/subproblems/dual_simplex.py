@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 from ....models.stages import Stage
 from ....support.arrays import Floats, Indices
 from ...verifying import feasibility
-from ...verifying.cuts import CANCELLED, ROUNDING, StageDuals, product
+from ...verifying.cuts import product
+from ...verifying.stage_bounds import CANCELLED, ROUNDING, StageDuals
 from .cuts import CLEARANCE, Cuts
 from .elimination import Reduced
 from .envelope import highest

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from ....models.stages import Stage
 from ....support.arrays import Floats, Indices
-from ...verifying.cuts import CANCELLED, product
+from ...verifying.cuts import product
+from ...verifying.stage_bounds import CANCELLED
 
 MAX_FREE, MAX_COLUMNS, MAX_INEQUALITIES = 40, 400, 2_000
 _NARROW, _SHORTEST_ORDER = 8, 3

@@ -12,7 +12,7 @@ from ....support.arrays import Floats, Indices
 
 _CACHED_NUMBERS = 200_000
 _SINGLE = float(np.finfo(np.float32).eps) / 2
-_MANY_CUTS, _MANY_PAIRS = 1_500, 600_000
+_MANY_CUTS, _MANY_PAIRS = 1_500, 2_500_000
 _BLOCKS, _NEIGHBOURS, _GUIDES = 32, 1, (4, 16)
 _DOUBT, _LEEWAYS = 10.0, 20.0
 _SAMPLE, _MOST_MISSED = 100, 0.05

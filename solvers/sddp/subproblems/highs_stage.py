@@ -17,8 +17,8 @@ from ....support.arrays import Floats, Indices
 from ...runtime import highs
 from ...runtime.clock import NO_LIMIT, Clock, OutOfTime
 from ...runtime.task import Unverified
-from ...verifying.cuts import StageDuals
 from ...verifying.linear import Answer, solve_linear
+from ...verifying.stage_bounds import StageDuals
 from .cuts import CLEARANCE, Cuts
 from .proofs import FarkasCut, farkas_cut, tested
 from .solved import DualLog, Solved

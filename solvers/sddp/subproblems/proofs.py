@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ....models.extensive import LinearProgram
 from ....models.stages import Stage, with_cuts
 from ....support.arrays import Floats
-from ...verifying.cuts import supporting_cut
 from ...verifying.feasibility import TIGHT, TOLERANCE, miss_price, row_errors, snapped
+from ...verifying.stage_bounds import supporting_cut
 from .cuts import CLEARANCE
 from .solved import Solved
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.arrays import Floats, Indices
-from ...verifying.cuts import StageDuals
+from ...verifying.stage_bounds import StageDuals
 
 
 class Solved(NamedTuple):

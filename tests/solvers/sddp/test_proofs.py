@@ -23,8 +23,9 @@ from pegsc.solvers.sddp.headway import Headway
 from pegsc.solvers.sddp.paths import EXTREMES
 from pegsc.solvers.sddp.subproblems.cuts import Cuts, height
 from pegsc.solvers.sddp.subproblems.solved import DualLog
-from pegsc.solvers.verifying.cuts import CutVerifier, StageDuals
+from pegsc.solvers.verifying.cuts import CutVerifier
 from pegsc.solvers.verifying.integers import solve_verified
+from pegsc.solvers.verifying.stage_bounds import StageDuals
 from pegsc.support.intervals import mean_and_error
 
 
@@ -44,10 +45,10 @@ def test_the_certificate_of_another_program_proves_nothing(monkeypatch):
     assert solve(ProgramProblem(replace(program, levels=wetter)), "sddp", gap=1e-8).bound is None
 
 
-@pytest.mark.parametrize("integers", [False, True])
-def test_any_duals_at_all_give_a_minorant(integers):
+@pytest.mark.parametrize("make", [lambda: random_lattice(2), lambda: reservoir(3), lambda: lots(3)])
+def test_any_duals_at_all_give_a_minorant(make):
     """Of the last stage's value, which is found afresh at other states."""
-    program, random = (lots(3) if integers else random_lattice(2)).program(), np.random.default_rng(0)
+    program, random = make().program(), np.random.default_rng(0)
     verifier, at = CutVerifier(program), program.stages - 1
     stage, count = verifier.stages[at], 12
     outcomes, (states, others) = (
@@ -59,11 +60,12 @@ def test_any_duals_at_all_give_a_minorant(integers):
         values, none = random.random((size, len(stage.lp.cost))), np.zeros((size, 0), int)
         return StageDuals(values, random.uniform(-2, 0.2, (size, len(stage.lp.rhs))), none, none + 0.0)
 
-    if integers:
+    if program.core.integer.any():
         slopes = -random.uniform(0, 5, states.shape)
         found, _ = verifier.lagrangian(at, outcomes, states, slopes, lambda own, _: (0.0 * own, guesses(len(own))))
     else:
-        found = verifier.benders(at, outcomes, states, guesses(count), np.zeros(count, bool))
+        found = verifier.benders(at, outcomes, states, duals := guesses(count), np.zeros(count, bool), quick=True)
+        assert found.value == approx(verifier.benders(at, outcomes, states, duals, found.farkas).value)
     assert np.isfinite(found.value).sum() > 3
     for outcome, state, other, value, slope in zip(outcomes, states, others, found.value, found.slope, strict=True):
         lp = with_cuts(stage.given(other, stage.outcomes[outcome]), stage, np.empty((0, 1)), 0)
