@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..histories.streams.amounts import LEVELS, Amount
 from ..scenario_trees.shocks import Empirical, Shocks
@@ -36,7 +37,7 @@ def sum_quantiles(
     shape = shock_quantiles(shocks)
     if not exact:
         return sd[:, None] * np.interp(levels, _SHOCK_LEVELS, shape)
-    mixed = ((chances > 0) & (chances < 1)).any(axis=0)
+    mixed = np.count_nonzero((chances > 0) & (chances < 1), axis=0)
     reaches = [abs(sizes[at].quantiles - means[at] * (not mixed[at])).max() for at in exact]
     items_reach = max(reaches) + 5 * np.sqrt(variances.sum(axis=1).max())
     items_reach = min(items_reach, sum(reaches)) if len(exact) < _MOST_EXACT else items_reach
@@ -46,7 +47,7 @@ def sum_quantiles(
     edges, frequencies = (np.arange(_CELLS + 1) - _CELLS // 2 - 0.5) * step, np.arange(_CELLS // 2 + 1)
     turn = -2j * np.pi * frequencies / _CELLS
 
-    def transform(quantiles: Floats, at_levels: Floats) -> Floats:
+    def transform(quantiles: Floats, at_levels: Floats) -> NDArray[np.complex128]:
         """The discrete transform of a distribution about zero."""
         mass = np.diff(np.interp(edges, quantiles, at_levels, left=0.0, right=1.0))
         return np.fft.rfft(mass) * (1 - 2 * (frequencies % 2))

@@ -12,7 +12,8 @@ from ..support.arrays import Floats
 from .calendar import Calendar
 from .history import History
 from .streams.learning import learnt_streams, stated_stream
-from .streams.pairing import BusinessDays, Pairing
+from .streams.occurrences import BusinessDays
+from .streams.pairing import Pairing
 from .streams.payments import REPEATS, Due, Payment
 from .streams.streams import Streams
 

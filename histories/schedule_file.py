@@ -19,7 +19,7 @@ from ..files.numbers import currency_of, parse_numbers
 from ..files.tables import Grid, read_grid
 from ..files.text import PathLike
 from .schedule import Payment, Schedule, same_currency
-from .streams.invoices import invoice_header, read_invoices, without_twins
+from .streams.invoices import invoice_header, plain, read_invoices, without_twins
 
 FORMAT = 2
 MAX_PAYMENTS = 20_000
@@ -69,7 +69,7 @@ def read_schedule(
             found, currencies = _listed(grid, file, date_order)
         payments += found
         for line, code, amount in currencies:
-            own = cell_text(code).upper() or currency_of(amount)
+            own = plain(code).upper() or cell_text(code) or currency_of(amount)
             if not same_currency(own, currency):
                 remedy = "Convert the amounts, or leave those lines out."
                 raise InputError(f"{file}, line {line}: the amount is in {own}, but {stated}. {remedy}")

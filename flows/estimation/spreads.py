@@ -27,7 +27,7 @@ def one_offs(history: History) -> dict[date, float]:
 
     They must be over eight standard deviations of the other days, and twice as far out as the furthest of those.
     """
-    if (busy := np.count_nonzero(history.flows)) < _FEWEST_DAYS:
+    if (busy := int(np.count_nonzero(history.flows))) < _FEWEST_DAYS:
         return {}
     deviations = history.flows - np.median(history.flows)
     rows = np.argsort(-abs(deviations))

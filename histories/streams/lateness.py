@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
-from .pairing import OVERDUE, Occurrence
+from .occurrences import OVERDUE, Occurrence
 
 Lateness = Mapping[int, float]
 """The chance of each number of business days late. What they lack of 1 is the chance that it never comes."""

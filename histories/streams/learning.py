@@ -9,7 +9,8 @@ import numpy as np
 from ...errors import InputError
 from .amounts import Amount, LearntAmount, learn_amount
 from .lateness import DEFAULT, ON_TIME, Lateness, learn_lateness, learn_roll, pooled
-from .pairing import OVERDUE, Occurrence, Pairing
+from .occurrences import OVERDUE, Occurrence
+from .pairing import Pairing
 from .payments import Payment
 
 _FEWEST_FOR_RECORD = 3

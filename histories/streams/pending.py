@@ -12,7 +12,7 @@ import numpy as np
 from ...support.arrays import Floats, Indices
 from .amounts import Amount
 from .lateness import after_waiting
-from .pairing import NEVER
+from .occurrences import NEVER
 from .payments import Due, Payment
 
 _MOST_DRAWN, _POOLED_PATHS = 300, 500

@@ -13,7 +13,7 @@ from ...errors import InputError, suggest
 from ..entries import searchable
 from .lateness import DEFAULT_IN_WORDS, ON_TIME
 from .learning import Stream, stated_stream
-from .pairing import FORGOTTEN
+from .occurrences import FORGOTTEN
 from .payments import MAX_LATE, Payment
 from .pending import Item, Pending
 from .window import Learnt, Window

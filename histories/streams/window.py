@@ -16,7 +16,8 @@ from ..entries import searchable
 from .amounts import Amount, learn_amount
 from .lateness import after_waiting
 from .learning import Stream
-from .pairing import EARLY, FORGOTTEN, NEVER, OVERDUE, BusinessDays, Occurrence, Pairing
+from .occurrences import EARLY, FORGOTTEN, NEVER, OVERDUE, BusinessDays, Occurrence
+from .pairing import Pairing
 from .payments import Payment
 from .pending import Item
 
@@ -154,7 +155,7 @@ class Window:
         pairing, payment = self.streams.pairing, self.streams.lines[line].payment
         if not (pairing and payment.repeat and payment.match and self.invoiced):
             return False
-        singles = (pairing.payments[other] for other in pairing.groups[searchable([payment.match])])
+        singles = (pairing.payments[other] for other in pairing.groups.get(searchable([payment.match]), ()))
         return any(
             (other.invoice or (other.amount or 0.0) > 0)
             and (other.amount or 0.0) * pairing.sign[line] > 0

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...flows.quantiles import TAIL, sum_quantiles, tail_margins
-from ...histories.streams.pairing import NEVER
+from ...histories.streams.occurrences import NEVER
 from ...histories.streams.pending import Pending
 from ...scenario_trees.shocks import Shocks
 from ...support.arrays import Floats, Indices

@@ -271,3 +271,9 @@ def test_a_line_that_is_left_out_on_holidays_is_not_waited_for_after_one():
     entries = tuple(entry for entry in history.entries if entry.date not in closed)
     history = History(tuple(history.dates[row] for row in kept), history.flows[kept], entries=entries)
     assert not any(item.waiting for item in due_on(learnt("weekly", THURSDAYS[0]), history).items)
+
+
+def test_daily_totals_cannot_show_a_payment_so_it_is_taken_as_paid():
+    history = statement([], DAYS[100])
+    totals = replace(history, entries=tuple(entry._replace(cells=(entry.amount,)) for entry in history.entries))
+    assert not due_on(learnt("monthly", DAYS[99], amount=-500), totals).items
