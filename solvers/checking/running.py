@@ -40,7 +40,7 @@ class Panel(NamedTuple):
 def run_checks(subjects: Sequence[Subject], panel: Panel, space: Workspace, limits: TimeLimits) -> list[list[Check]]:
     """Each subject's checks."""
     files = [_copied(subject, space.folder / f"copy-{at}") for at, subject in enumerate(subjects)]
-    traits = [subject.program and Traits(subject, subject.program) for subject in subjects]
+    traits = [Traits(subject, subject.program) if subject.program else None for subject in subjects]
     verdicts: dict[tuple[int, OutsideSolver], Verdict] = {}
     queues: dict[OutsideSolver, list[int]] = {solver: [] for solver in (*panel.solvers, PEGSC)}
     for at, subject in enumerate(subjects):

@@ -4,12 +4,12 @@ That was observed with SCIP 10, GLPK 5.0, Clp 1.17, CBC 2.10, LEMON 1.3, mpi-spp
 Xpress 9.9 and HiGHS 1.16. A new solver is a driver and an entry here.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ...errors import InputError, suggest
 from . import drivers
-from .solver import OutsideSolver
+from .solver import OutsideSolver, Run
 
 _SMPS_TEXT = {
     "blanks_in_names": "reads no names with blanks",
@@ -50,9 +50,11 @@ def _package(name: str, module: str, formats: str, **known: Any) -> OutsideSolve
     return OutsideSolver(name, tuple(formats.split()), command, drivers.package_verdict, module, **known)
 
 
-def _program(name: str, debian: str, formats: str, *driver: Any, **known: Any) -> OutsideSolver:
+def _program(
+    name: str, debian: str, formats: str, command: Callable[[Run], drivers.Words], verdict: Any, **known: Any
+) -> OutsideSolver:
     remedy = f"Debian has it in {debian}"
-    return OutsideSolver(name, tuple(formats.split()), *driver, program=name.lower(), remedy=remedy, **known)
+    return OutsideSolver(name, tuple(formats.split()), command, verdict, program=name.lower(), remedy=remedy, **known)
 
 
 FREE = (

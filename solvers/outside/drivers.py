@@ -89,7 +89,7 @@ def coin_command(program: str) -> Callable[[Run], Words]:
             options |= {"integerTolerance": 1e-12, "increment": 1e-9} if program == "cbc" else {}
         given = ((key, value) for key, value in (options | dict(run.options)).items() if value is not None)
         settings = [word for key, value in given for word in (f"-{key}", str(value))]
-        answer = ["-solution", run.folder / "answer", "-saveSolution", run.folder / "binary"]
+        answer: Words = ["-solution", run.folder / "answer", "-saveSolution", run.folder / "binary"]
         return [program, run.file, *settings, "-solve", *answer]
 
     return command

@@ -95,8 +95,8 @@ def scip(file: str, settings: Settings) -> Answer:
     status = "optimal" if model.getStatus() == "gaplimit" else model.getStatus()
     if status in ("infeasible", "unbounded") or not model.getNSols():
         return Answer(status)
-    best, columns = model.getBestSol(), model.getVars()
-    names, values = [column.name for column in columns], [best[column] for column in columns]
+    columns = model.getVars()
+    names, values = [column.name for column in columns], [model.getVal(column) for column in columns]
     return Answer(status, model.getObjVal(), model.getDualbound(), names, values)
 
 
@@ -121,7 +121,10 @@ def glpk(file: str, settings: Settings) -> Answer:
     glp.glp_init_iocp(search)
 
     def set_field(key: str, value: Any) -> bool:
-        return bool([setattr(fields, key, value) for fields in (simplex, search) if hasattr(fields, key)])
+        owners = [fields for fields in (simplex, search) if hasattr(fields, key)]
+        for fields in owners:
+            setattr(fields, key, value)
+        return bool(owners)
 
     ours: dict[str, Any] = {"tm_lim": settings.seconds and round(1000 * settings.seconds)}
     _set(set_field, ours | ({"tol_int": 1e-13, "tol_obj": 1e-10} if settings.strict else {}), settings)
@@ -238,7 +241,7 @@ def mpisppy(file: str, _settings: Settings) -> Answer:
 def _main(solver: str, module: str, file: str, folder: str, settings: str) -> None:
     """The time to load the package is not the solver's."""
     importlib.import_module(module)
-    started = time.perf_counter()
+    started, verdict = time.perf_counter(), dict[str, Any]()
     try:
         answer = globals()[solver](file, Settings(**json.loads(settings)))
     except Exception as error:

@@ -19,7 +19,7 @@ from ...solution import Solution
 from ...solving import solve
 from ...verifying.integers import solve_verified
 from .measuring import Measure, Miss
-from .placing import place_name
+from .nodes import place_name
 
 _LEAST_SECONDS, _SDDP_GAP = 1.0, 0.05
 _MOST_TO_EXPLAIN = 200_000
@@ -54,8 +54,8 @@ def _holding(measure: Measure, leeway: Floats | float) -> partial[StochasticProg
     placed, values = measure.placed, np.where(measure.open, np.nan, measure.values)
     leeway = np.where(measure.lp.integer, measure.rounding, leeway)
     ends = (values - leeway, values + leeway)
-    tables = (by_stage(placed.program, end) if placed.has_later_stages else [end[None]] for end in ends)
-    return partial(_held, *tables)
+    lows, highs = (by_stage(placed.program, end) if placed.has_later_stages else [end[None]] for end in ends)
+    return partial(_held, lows, highs)
 
 
 def _held(lows: list[Floats], highs: list[Floats], program: StochasticProgram) -> StochasticProgram:

@@ -14,7 +14,8 @@ from ...runtime.task import Unverified
 from ...verifying.feasibility import ROUNDING, dearest_price, moves, row_misses, snapped
 from ...verifying.repair import repaired
 from ..subjects import TOLERANCE
-from .placing import Placement, place_name
+from .nodes import place_name
+from .placing import Placement
 
 ABSOLUTE, RELATIVE, INTEGRALITY = 1e-6, 1e-7, 1e-5
 """Solvers' usual tolerances: in units in which a typical amount is 100, of a row's terms, and from a whole number."""

@@ -4,26 +4,24 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 
 from ....errors import InputError, suggest
 from ....models import Problem
-from ....models.extensive import by_stage, copies, owners, stacked
-from ....models.problem import TreeSolution
+from ....models.extensive import copies, stacked
 from ....models.program import StochasticProgram
 from ....models.sampling import ImplicitProblem
 from ....models.scaling import decimal_units
 from ....readers.solutions import SolutionFile
 from ....readers.solutions.tables import MPI_SPPY, TABLE
 from ....readers.sources import stated_factors, stated_scale, suffix_of
-from ....scenario_trees.levels import lineage
 from ....support.arrays import Floats, Indices
 from ....writers.cards import file_names
 from ....writers.programs import node_names
 from ..results import some
+from .nodes import find_nodes, place_name, places_at, plan_columns
 
 _MOST_TO_SUGGEST = 20_000
 _SCIP_COPY = re.compile(r"(.+)_(\d+)_(\d+)")
@@ -124,10 +122,11 @@ class _Placer:
             return self._filled(self._places_by_node(given.names, given.nodes))
         at_root = {f"{name}_0": at for names in self.namings for at, name in enumerate(names[: self.width])}
         first = at_root | {name: at for name, at in self.column_at.items() if at < self.width}
-        # A solver names a whole solution of one scenario as the core does, and the first stage of a tree with its node.
-        whole = given.sparse and (
-            self.program.scenarios == 1 or any(name not in self.column_at for name in given.names)
+        # In a sparse file only SCIP, on SMPS files, names a tree's first stage as the core does.
+        by_core = (
+            given.writer == "SCIP" and self.program.scenarios > 1 and given.names and given.names[0] in self.column_at
         )
+        whole = given.sparse and self.problem.expandable() and not by_core
         if not whole and all(name in first for name in given.names):
             return self._filled(np.array([first[name] for name in given.names], dtype=np.intp), first_only=True)
         if given.writer == "SCIP" and self.program.scenarios > 1 and self._is_from_smps(given.names):
@@ -183,68 +182,25 @@ class _Placer:
         return self._filled(np.array([first.get(name, -1) for name in names], dtype=np.intp), first_only=True)
 
     def _places_by_node(self, names: Sequence[str], nodes: Sequence[str]) -> Indices:
-        """A value at a node may be that of a column of an earlier stage, as in a scenario's file."""
-        given, program = self.given, self.program
-        if set(nodes) <= {"0", "ROOT"} and not self.problem.expandable():
-            stages = within = np.zeros(len(nodes), dtype=np.intp)
-        else:
+        given = self.given
+        if set(nodes) - {"0", "ROOT"}:
             self._require_tree()
-            numbers = self._node_numbers(nodes)
-            firsts = np.array([0, *accumulate(program.counts)])
-            stages = firsts.searchsorted(numbers, side="right") - 1
-            within = numbers - firsts[stages]
-        columns = np.array([self.column_at.get(name, -1) for name in names], dtype=np.intp)
+        stages, within = find_nodes(self.problem, self.program, given, nodes)
         if given.writer == TABLE and given.partial:
-            titled = self._plan_columns()
+            self._require_tree()
+            titled = plan_columns(self.problem, self.program, given)
             columns = np.array([titled.get(key, -1) for key in zip(names, stages.tolist(), strict=True)], dtype=np.intp)
-        elif (columns < 0).any():
-            if given.writer != MPI_SPPY:
-                raise self._unknown(names[columns.argmin()], self.column_at)
-            unused = sorted({names[at] for at in np.flatnonzero(columns < 0)})
-            self.notes.append(f"These are no variables of the problem, and were not used: {some(unused)}.")
-        own = np.where(columns < 0, -1, self.core.column_stage[columns])
-        if len(odd := np.flatnonzero((own > stages) | ((own != stages) & (given.writer == TABLE) & (columns >= 0)))):
-            at = odd[0]
+        else:
+            columns = np.array([self.column_at.get(name, -1) for name in names], dtype=np.intp)
+            if unused := sorted({names[at] for at in np.flatnonzero(columns < 0).tolist()}):
+                if given.writer != MPI_SPPY:
+                    raise self._unknown(unused[0], self.column_at)
+                self.notes.append(f"These are no variables of the problem, and were not used: {some(unused)}.")
+        own = np.where(columns < 0, stages, self.core.column_stage[columns])
+        # A scenario's file also has the columns of the stages before its last.
+        for at in np.flatnonzero(own > stages if given.writer == MPI_SPPY else own != stages)[:1].tolist():
             raise InputError(f"{given.path}: {names[at]!r} is of stage {own[at] + 1}, and node {nodes[at]} is not.")
-        edges = self.core.column_stage.searchsorted(np.arange(program.stages + 1))
-        places, start = np.where(own == 0, columns, -1), self.width
-        for stage in range(1, int(own.max(initial=0)) + 1):
-            width, chosen = edges[stage + 1] - edges[stage], own == stage
-            for later in np.unique(stages[chosen]).tolist():
-                here = chosen & (stages == later)
-                ancestors = lineage(program.levels, later, within[here], stage)[stage]
-                places[here] = start + ancestors * width + columns[here] - edges[stage]
-            start += width * program.counts[stage]
-        return places
-
-    def _node_numbers(self, nodes: Sequence[str]) -> Indices:
-        """Nodes go by their own names, by those of the source, or by their numbers from 0 stage by stage."""
-        labels, program = set(nodes), self.program
-        for stages in filter(None, (self.problem.node_names(), self.problem.source_labels)):
-            known = {str(label): at for at, label in enumerate(label for stage in stages for label in stage)}
-            if self.given.writer != "SCIP" and labels <= (known := {"ROOT": 0} | known).keys():
-                return np.array([known[node] for node in nodes], dtype=np.intp)
-        known = {label: int(label) for label in labels if label.isdecimal() and int(label) < program.nodes} | {
-            "ROOT": 0
-        }
-        if unknown := sorted(labels - known.keys()):
-            raise InputError(f"{self.given.path}: {self.problem.name} has no node or scenario {unknown[0][:80]!r}.")
-        return np.array([known[node] for node in nodes], dtype=np.intp)
-
-    def _plan_columns(self) -> dict[tuple[str, int], int]:
-        """The core's column under each title of the problem's own table of nodes, at each stage.
-
-        They are found as the `decisions` are, by numbers that no figure of the problem's own is likely to equal.
-        """
-        program, mark = self.program, np.pi / 10
-        tables = by_stage(program, copies(program, self.core.column_stage) + mark)
-        header, rows = self.problem.plan_table(TreeSolution(program, tables))
-        marks = {at + mark: at for at in range(len(self.core.columns))}
-        cells = {(title, marks[cell]) for row in rows for title, cell in zip(header, row, strict=True) if cell in marks}
-        found = {(title, int(self.core.column_stage[at])): at for title, at in cells if title != "value"}
-        if {title for title, _ in found}.isdisjoint(self.given.names or ()):
-            raise InputError(f"{self.given.path}: the table has no column `value`, nor is it a plan of this problem.")
-        return found
+        return places_at(self.program, columns, stages, within)
 
     def _filled(self, places: Indices, first_only: bool = False) -> Placement:
         """The values in their places. One whose place is -1 is not used."""
@@ -293,14 +249,3 @@ class _Placer:
             hint = f"Its first stage has {some(list(self.decisions))}."
         stage = "" if self.problem.expandable() else " in its first stage"
         return InputError(f"{self.given.path}: {self.problem.name} has no variable {name[:80]!r}{stage}. {hint}")
-
-
-def place_name(problem: Problem, program: StochasticProgram, kind: str, place: int) -> str:
-    """A `row` or a `column` of the extensive form, by its name and, after the first stage of a tree, its node."""
-    core = program.core
-    names, stage_of = (core.rows, core.row_stage) if kind == "row" else (core.columns, core.column_stage)
-    if program.scenarios == 1 or place < stage_of.searchsorted(1):
-        return names[place]
-    node, own = int(owners(program, stage_of)[place]), problem.node_names()
-    label = [name for stage in own for name in stage][node] if own else node
-    return f"{names[copies(program, stage_of)[place]]} at node {label}"

@@ -152,6 +152,7 @@ def test_a_solvers_own_solution_convicts_it(objective, values, note):
     assert (agreement.agree, made.wrong) == (False, "solver") and note in made.note
 
 
+@pytest.mark.slow
 def test_a_better_feasible_solution_convicts_pegsc(monkeypatch):
     def mistaken(*arguments, **options):
         return replace(solve(*arguments, **options), objective=12.0, bound=12.0)
@@ -227,6 +228,7 @@ def test_an_option_that_a_solver_lacks_is_one_line(name, pegsc):
     assert (done.status, done.err.count("\n")) == (2, 1) and "nonsense" in done.err
 
 
+@pytest.mark.slow
 def test_an_option_reaches_the_solver():
     options = {"simplex_iteration_limit": 1, "presolve": "off"}
     found = solve("farmer", solver_options=options)

@@ -1,8 +1,7 @@
 """`check --solution`: each solver's own files, tables, mpi-sppy's files, and a first stage alone."""
 
 import gzip
-import subprocess
-import sys
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +41,9 @@ def assert_accepted_until_changed(problem, text, kind, optimum, files=None):
 
 
 @pytest.mark.parametrize("kind", WRITERS)
-@pytest.mark.parametrize("name, format", list(zip(OPTIMA, ["mps", "lp", "mps", "lp"], strict=True)), ids=str)
+@pytest.mark.parametrize(
+    "name, format", list(zip(OPTIMA, ["mps", "lp", "mps", "lp"], strict=True)), ids=[*list(OPTIMA)[:3], "lots"]
+)
 def test_a_solvers_own_file_is_accepted_until_one_value_is_changed(name, format, kind):
     problem = load_problem(name)
     WRITERS[kind][0](str(write(problem, format, "out").files[0]), "answer")
@@ -264,23 +265,20 @@ def scenario_creator(name):
     m._mpisppy_probability = 0.5
     return m
 """
-WRITE_ALL = """
-import pyomo.environ as pyo, fires
-from mpisppy.utils import sputils
-form = sputils.create_EF(["wet", "dry"], fires.scenario_creator)
-pyo.SolverFactory("highs").solve(form)
-for name in ("wet", "dry"):
-    getattr(form, name).unused.value = 0
-sputils.write_ef_first_stage_solution(form, "first.csv")
-sputils.ef_nonants_csv(form, "xhat.csv")
-sputils.ef_ROOT_nonants_npy_serializer(form, "first.npy")
-sputils.write_ef_tree_solution(form, "soldir")
-"""
 
 
 @pytest.mark.slow
 def test_all_of_mpisppys_files_are_read():
-    subprocess.run([sys.executable, "-c", WRITE_ALL], check=bool(saved(MODULE, "fires.py")), capture_output=True)
+    import pyomo.environ as pyo
+    from mpisppy.utils import sputils
+
+    form = sputils.create_EF(["wet", "dry"], runpy.run_path(saved(MODULE, "fires.py"))["scenario_creator"])
+    pyo.SolverFactory("highs").solve(form)
+    form.wet.unused.value = form.dry.unused.value = 0
+    sputils.write_ef_first_stage_solution(form, "first.csv")
+    sputils.ef_nonants_csv(form, "xhat.csv")
+    sputils.ef_ROOT_nonants_npy_serializer(form, "first.npy")
+    sputils.write_ef_tree_solution(form, "soldir")
     problem = load_problem("fires.py", flags=["--num-scens", "2"])
     for file in ("first.csv", "xhat.csv", "first.npy", "soldir"):
         found = check(problem, solution=file)
@@ -291,6 +289,22 @@ def test_all_of_mpisppys_files_are_read():
     assert check(problem, solution="soldir").worst_row == "the nonanticipativity of fire[2,b]"
 
 
+def test_the_decisions_of_all_but_the_last_stage_are_completed():
+    """All is kept in bonds, which earn 14% in good times and 12% in bad. Each unit short of 80 costs 4."""
+    problem, lines = load_problem("financial-planning"), ["# mpi-sppy xhat: nonant tree, node-local variable names"]
+    names = [[name for name in problem.program().core.columns if "stocks" in name][at] for at in range(3)]
+    problem.source_labels = [[f"n{stage}_{at}" for at in range(2**stage)] for stage in range(4)]
+    lines += [f"{node}, {name}, 0" for name, nodes in zip(names, problem.source_labels, strict=False) for node in nodes]
+    lines += [f"ROOT, {names[0].replace('stocks', 'bonds')}, 55"]
+    wealth = [55 * 1.14**good * 1.12 ** (3 - good) for good in (0, 1, 1, 1, 2, 2, 2, 3)]
+    utility = np.mean([max(each - 80, 0) - 4 * max(80 - each, 0) for each in wealth])
+    assert check(problem, solution=saved("\n".join(lines))).solution_objective == approx(utility)
+
+
+def test_a_sparse_file_with_no_values_is_all_zeros():
+    assert check("farmer", solution=saved("objective value: 0\n")).feasible is False
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("style", [0, 1])
 def test_the_optimum_of_a_large_problem_is_found_from_the_solution(style, monkeypatch):
@@ -299,8 +313,6 @@ def test_the_optimum_of_a_large_problem_is_found_from_the_solution(style, monkey
     highs(str(write(problem, "mps", "out").files[0]), "answer", style)
     found = check(problem, solution="answer")
     assert (found.agree, found.objective) == (True, approx(0.05341916, rel=1e-6))
-    other = check("farmer", solution=saved(FEASIBLE_FARM))
+    all_bought = "objective value: 98000\n" + "".join(f"buy_wheat_{n} 200\nbuy_corn_{n} 240\n" for n in (1, 2, 3))
+    other = check("farmer", solution=saved(all_bought))
     assert (other.feasible, other.objective, other.solution_objective) == (True, approx(108390), approx(-98000))
-
-
-FEASIBLE_FARM = "objective value: 98000\n" + "".join(f"buy_wheat_{n} 200\nbuy_corn_{n} 240\n" for n in (1, 2, 3))
