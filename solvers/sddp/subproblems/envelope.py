@@ -4,8 +4,6 @@ A cut that is nearly the highest serves too, if it falls short by no more than a
 it is a little weaker, and no less true.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ....support.arrays import Floats, Indices
@@ -51,22 +49,32 @@ class Envelope:
         return self._order[places if self._has_order else _searched(across, points)]
 
     def _by_blocks(self, across: Floats, points: Floats) -> Indices:
-        each = np.arange(len(points))
-        guides = (self._guides @ points.T).reshape(-1, _BLOCKS, len(points)).max(axis=0)
-        own, places, edges = guides.argmax(axis=0), np.empty(len(points), dtype=np.intp), self._edges
-        for block, asking in _grouped(own, each):
-            first, stop = edges[max(block - _NEIGHBOURS, 0)], edges[min(block + _NEIGHBOURS + 1, _BLOCKS)]
-            places[asking] = first + _searched(across[:, first:stop], points[asking])
-        best = np.einsum("ij,ij->i", self._rows[places], points)
-        margins = best - guides[own, each]
-        doubted = guides > best - _DOUBT * np.maximum(margins, max(np.median(margins), _LEEWAYS * self._leeway))
-        doubted &= abs(np.arange(_BLOCKS)[:, None] - own) > _NEIGHBOURS
-        for block, asking in _grouped(*np.nonzero(doubted)):
-            found = edges[block] + _searched(across[:, edges[block] : edges[block + 1]], near := points[asking])
-            heights = np.einsum("ij,ij->i", self._rows[found], near)
-            higher = heights > best[asking]
-            places[asking[higher]], best[asking[higher]] = found[higher], heights[higher]
+        count, columns, each = len(points), np.ascontiguousarray(points.T), np.arange(len(points))
+        guides, scratch = self._guides[0] @ columns, np.empty((_BLOCKS, count), points.dtype)
+        for more in self._guides[1:]:
+            np.maximum(guides, np.matmul(more, columns, out=scratch), out=guides)
+        top, own = guides.max(axis=0), np.ascontiguousarray(guides.T).argmax(axis=1)
+        order, places, best = own.astype(np.uint8).argsort(kind="stable"), np.empty(count, np.intp), np.empty_like(top)
+        places[order], best[order] = self._within(across, points.take(order, axis=0), own.take(order), _NEIGHBOURS)
+        margins = best - top
+        doubted = guides > best - _DOUBT * margins.clip(min=max(np.median(margins[::8]), _LEEWAYS * self._leeway))
+        for step in range(-_NEIGHBOURS, _NEIGHBOURS + 1):
+            doubted.put((own + step).clip(0, _BLOCKS - 1) * count + each, False)
+        blocks, asking = np.divmod(np.flatnonzero(doubted), count)
+        found, heights = self._within(across, points.take(asking, axis=0), blocks, 0)
+        higher = np.flatnonzero(heights > best.take(asking))
+        higher = higher[heights[higher].argsort()]
+        places[asking[higher]] = found[higher]
         return places
+
+    def _within(self, across: Floats, points: Floats, blocks: Indices, reach: int) -> tuple[Indices, Floats]:
+        """Each point's highest cut within so many blocks of its own, and its height. They are sorted by block."""
+        starts, places = blocks.searchsorted(np.arange(_BLOCKS + 1)).tolist(), np.empty(len(points), dtype=np.intp)
+        for block, (begin, end) in enumerate(zip(starts, starts[1:], strict=False)):
+            if begin < end:
+                first, stop = self._edges[max(block - reach, 0)], self._edges[min(block + reach + 1, _BLOCKS)]
+                places[begin:end] = first + _searched(across[:, first:stop], points[begin:end])
+        return places, np.einsum("ij,ij->i", self._rows.take(places, axis=0), points)
 
     def _ordered(self, points: Floats) -> Floats:
         """Put the cuts in order, as columns in the precision that these points allow."""
@@ -80,17 +88,8 @@ class Envelope:
             np.linspace(0, count, _BLOCKS + 1).astype(int).tolist(),
         )
         guides = np.linspace(0, count - 1, _BLOCKS * int(np.clip(count // _BLOCKS // 20, *_GUIDES))).astype(np.intp)
-        self._guides = self._rows[guides.reshape(_BLOCKS, -1).T.ravel()]
+        self._guides = self._rows[guides.reshape(_BLOCKS, -1).T]
         return self._across
-
-
-def _grouped(blocks: Indices, points: Indices) -> Iterator[tuple[int, Indices]]:
-    """Each block that some points are paired with, and those points."""
-    order = blocks.astype(np.uint8).argsort(kind="stable")
-    edges, points = blocks[order].searchsorted(np.arange(_BLOCKS + 1)).tolist(), points[order]
-    return (
-        (block, points[edges[block] : edges[block + 1]]) for block in range(_BLOCKS) if edges[block] < edges[block + 1]
-    )
 
 
 def highest(forms: Floats, points: Floats, leeway: float) -> Indices:
