@@ -30,6 +30,8 @@ _BOX = 1e9
 _RESIDUAL, _NOISE, _PIVOT, _CLEARLY = 1e-10, 1e-12, 1e-11, 1e-7
 _BATCH_NUMBERS = 1_000_000
 _STARTS = 400
+_KEPT_NUMBERS = 40_000
+"""A wide stage's rows are built again for each batch if they are more, lest a hundred stages fill the memory."""
 WIDE = 10
 """From so many free columns on, a pivot costs more than a search of the cuts."""
 
@@ -91,6 +93,8 @@ class BatchStage:
         if self._starts is self._corner and len(points) > 100:
             self._optimise(points[:: len(points) // 20].copy())
         found = self._optimise(points)
+        if self.free >= WIDE and self._rows.size > _KEPT_NUMBERS:
+            self._rows, self._version = self._fixed_rows, (-1, -1, False)
         # The cost is summed over the columns. In terms of the free ones, a large penalty would cancel to noise.
         lift = np.vstack([self._lift[shown], self._paid])
         columns, terms = lift @ points.T, abs(lift) @ abs(points.T)
@@ -145,7 +149,6 @@ class BatchStage:
             min=1 / self._dearest
         )
         self._envelope = cuts.envelope
-        self._free_parts = self._rows[:, self._z].T.copy()
         if self._starts is not self._corner:
             moved = np.concatenate([np.arange(self._first_cut), cuts.places(self._serials) + len(hard)])
             rows = moved[self._starts.rows]
@@ -188,7 +191,7 @@ class BatchStage:
             near[:, z] = -np.einsum("kji,ji->ki", inverse, sides).T
             entering, row, violated = self._violated(near, rows)
             optimal[active[~violated]] = True
-            weights = np.einsum("ki,kji->ji", self._free_parts.take(entering, axis=1), inverse)
+            weights = np.einsum("ki,kji->ji", np.ascontiguousarray(row[:, z].T), inverse)
             multipliers = np.maximum(cost @ inverse.reshape(len(cost), -1), 0.0).reshape(weights.shape)
             # The small addition makes ties go to the larger pivot.
             ratios = np.maximum(weights, 0.0) * (weights > _PIVOT) / (multipliers + 1e-13)
