@@ -1,5 +1,6 @@
 """A block's outcomes solved one at a time by HiGHS: quickly, from each one's last basis, or else with full proof."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,8 +11,9 @@ from ...support.arrays import Floats, Indices
 from ..runtime import highs
 from ..runtime.clock import OutOfTime
 from ..runtime.task import Unverified
-from ..verifying.feasibility import TOLERANCE, row_errors
+from ..verifying.feasibility import TOLERANCE, miss_price, row_errors
 from ..verifying.linear import Answer, solve_linear
+from ..verifying.repair import repaired
 from .blocks import Block
 from .subproblem_results import Answers, Multipliers, Tick
 
@@ -112,7 +114,11 @@ def verdict(block: Block, outcome: int, x: Floats, until: float | None) -> Verdi
         return Verdict()
     if found.values is None:
         raise Unverified("whether a scenario is feasible could not be verified.")
-    return Verdict(found.values[:width], found.duals)
+    values = found.values
+    if miss_price(lp, values) > TOLERANCE * max(float(abs(lp.cost) @ abs(values)), 1.0):
+        with suppress(Unverified):
+            values = repaired(lp, values, until=until)
+    return Verdict(values[:width], found.duals)
 
 
 def _solved(lp: LinearProgram, until: float | None) -> Answer:

@@ -210,10 +210,6 @@ def _earlier(files: Sequence[Path], target: Target, scratch: Path) -> Iterator[l
         yield _as_they_stand(file, target, None, scratch / str(at))
 
 
-def _formats(problem: Problem) -> list[str]:
-    return [name for name, format in WRITERS.items() if name != "lp" and format.suits(problem)]
-
-
 def _as_they_stand(file: Path, target: Target, scale: float | None, scratch: Path) -> list[Subject]:
     """Files written earlier. One in a format that few solvers read also goes to the others as its extensive form."""
     subject, problem = on_disk(file, target, scale)

@@ -55,7 +55,7 @@ class BackwardPass:
     ) -> NewCuts:
         """Benders cuts at some of stage `at`'s outgoing states. If `strengthened`, integers make them Lagrangian."""
         layer, log, trials = self.graph.layers[at + 1], DualLog(), self._with_bare_nodes(at, trials)
-        if self.allowance and layer.pool is not None and not by_highs and (shared := self._shared(at, trials, clock)):
+        if self.allowance and not by_highs and (shared := self._shared(at, trials, clock)):
             return shared
         solve = partial(layer.relaxed, shown=NO_COLUMNS, clock=clock, log=log, by_highs=by_highs)
         children, width = layer.children(trials.nodes, trials.states, solve), len(layer.stage.level)
@@ -92,20 +92,14 @@ class BackwardPass:
     def _shared(self, at: int, trials: Trials, clock: Clock) -> NewCuts | None:
         """Solve children in random waves, until the pool's duals are good enough for the rest.
 
-        None if a child is infeasible or nothing is known of one, since all must then be solved.
+        None if there is no pool, or a child is infeasible or nothing is known of one, since all must then be solved.
         """
-        layer, pool, level = (
-            self.graph.layers[at + 1],
-            self.graph.layers[at + 1].pool,
-            self.graph.layers[at + 1].stage.level,
-        )
-        assert pool is not None
-        places = np.flatnonzero(layer.stage.possible[trials.nodes])
-        states, outcomes, order = (
-            trials.states[places // len(level)],
-            places % len(level),
-            self._random.permutation(len(places)),
-        )
+        layer = self.graph.layers[at + 1]
+        pool, level, places = layer.pool, layer.stage.level, np.flatnonzero(layer.stage.possible[trials.nodes])
+        if pool is None or not len(places):
+            return None
+        states, outcomes = trials.states[places // len(level)], places % len(level)
+        order = self._random.permutation(len(places))
         done, wanted, found = 0, max(_FIRST_WAVE, int(_FIRST_SHARE * len(places))), []
         while len(wave := order[done:wanted]):
             log, own = DualLog(), outcomes[wave]

@@ -13,13 +13,14 @@ import numpy as np
 from ...errors import InputError
 from ...files.text import PathLike
 from ...files.writing import refuse_overwriting
+from ...models import Problem
 from ...models.program import StochasticProgram
 from ...models.scaling import Units, in_units
 from ...models.stages import carrying_early_values
 from ..runtime.clock import Clock
 from ..runtime.outcome import Outcome
 from ..runtime.ranks import run_job, team_size
-from ..runtime.task import Refused, Settings, Task, Team
+from ..runtime.task import Settings, Task, Team
 from .cuts_file import SavedCuts, StageCuts, cuts_for, fingerprint, write_cuts
 from .passes import PolicyGraph
 from .search import Search, hurry
@@ -30,10 +31,22 @@ DEFAULT_SECONDS = 3600.0
 MAX_STATE = 2_000
 
 
+def unsupported_reason(problem: Problem) -> str | None:
+    try:
+        program = carrying_early_values(problem.lattice_program())
+    except InputError as error:
+        return str(error).removeprefix(f"{problem.name}: ").removesuffix(".")
+    core, stages = program.core, program.stages
+    leaving = np.bincount(core.column_stage, minlength=stages) - np.bincount(core.last_use, minlength=stages)
+    if (widest := np.cumsum(leaving).max()) > MAX_STATE:
+        return f"a stage hands {widest:,} columns to later ones, past SDDP's limit of {MAX_STATE:,}"
+    return None
+
+
 def solve(task: Task) -> Outcome:
     """Cuts are read from the task's file if it exists, and saved to it."""
     problem, program, units, settings, path = task.problem, task.program, task.units, task.settings, task.cuts
-    wider = _staged(program)
+    wider = carrying_early_values(program)
     team_size(task.ranks)
     refuse_overwriting([path], problem.sources)
     saved = SavedCuts(problem.name, fingerprint(wider) if path else "", 0, problem.policy_context(), [])
@@ -50,21 +63,6 @@ def solve(task: Task) -> Outcome:
         return outcome
     first = [wider.core.column_at[name] for name in program.core.columns[program.core.stage_columns(0)]]
     return replace(outcome, values=[outcome.values[0][:, first]])
-
-
-def _staged(program: StochasticProgram) -> StochasticProgram:
-    """The program in the form that SDDP needs. One that has none is refused."""
-    try:
-        program = carrying_early_values(program)
-    except InputError as error:
-        raise Refused(str(error)) from None
-    core, stages = program.core, program.stages
-    leaving = np.bincount(core.column_stage, minlength=stages) - np.bincount(core.last_use, minlength=stages)
-    if (widest := np.cumsum(leaving).max()) > MAX_STATE:
-        raise Refused(
-            f"{program.name}: a stage hands {widest:,} columns to later ones, past SDDP's limit of {MAX_STATE:,}."
-        )
-    return program
 
 
 def _train(

@@ -30,6 +30,7 @@ from .feasibility import (
     tidied,
 )
 from .integers import solve_verified
+from .linear import Unfinished
 from .repair import exact_slacks, repaired
 
 _SECOND_LOOK = 200_000
@@ -52,6 +53,8 @@ def verified(outcome: Outcome, task: Task, listed: bool = True) -> Outcome:
     if found.values is None or not listed or len(found.values) < program.stages:
         if found.duals is not None:
             found = _with_dual_bound(found, extensive_form(program.expanded()), None)
+        if listed and _needs_second_look(found, program):
+            _confirm_value(found, task)
         return _in_order(_with_feasible_first_stage(found, program, unit, until), task, None)
     program = program.expanded()
     lp = extensive_form(program)
@@ -157,13 +160,41 @@ def _with_feasible_first_stage(
     lp, unit = first_stage_form(program), unit[program.core.stage_columns(0)]
     values, error = _without_noise(lp, found.values[0][0], unit)
     if error < 1 and found.objective is not None:
-        doubt = (found.objective_error or 0.0) + abs(found.objective - (found.bound or found.objective))
-        price = miss_price(lp, values, dearest_price(typical_form(program)))
-        if price > doubt + AGREEMENT * (abs(found.objective) or _grain(program)):
+        gap = abs(found.objective - (found.bound or found.objective))
+        if miss_price(lp, values, dearest_price(typical_form(program))) > gap + _allowance(found, program):
             raise Unverified("the first stage misses a constraint by enough to change the objective.")
     if error > TIGHT:
         values = repaired(lp, values, unit, until, exactly=False)
     return replace(found, values=[values[None] + 0.0])
+
+
+def _needs_second_look(found: Outcome, program: StochasticProgram) -> bool:
+    """Whether a sample claims to be exact, or a miss that passes for rounding could cost more than a value's error."""
+    if found.objective is None or not program.expandable or program.size > _SECOND_LOOK:
+        return False
+    if found.interval and (found.objective_error or 0.0) <= AGREEMENT * abs(found.objective):
+        return True
+    lp = typical_form(program)
+    unseen = moves(lp, 2 * ROUNDING * np.where(np.isfinite(lp.rhs), np.abs(lp.rhs), 0.0)).sum()
+    return bool(unseen * dearest_price(lp) > _allowance(found, program))
+
+
+def _confirm_value(found: Outcome, task: Task) -> None:
+    """A value that came without its solution must not beat that of the extensive form, whose misses are made up."""
+    program = task.scaled.expanded()
+    try:
+        whole = solve_verified(extensive_form(program), task.settings.until)
+    except Unfinished as unfinished:
+        whole = unfinished.answer
+    if whole.values is not None:
+        least = verified(Outcome("limit", whole.objective, values=by_stage(program, whole.values)), task).objective
+        if least is not None and (found.objective or 0.0) + _allowance(found, task.program) >= least:
+            return
+    raise Unverified("its value could not be verified: it may rest on constraints that are missed by a hair.")
+
+
+def _allowance(found: Outcome, program: StochasticProgram) -> float:
+    return (found.objective_error or 0.0) + AGREEMENT * (abs(found.objective or 0.0) or _grain(program))
 
 
 def _in_order(found: Outcome, task: Task, reached: bool | None) -> Outcome:

@@ -237,7 +237,7 @@ def test_a_saved_model_is_read_back_exactly(name, shocks, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2", "Upgrade"),
+        ("format = 1", "format = 3", "Upgrade"),
         ("sigma", "sigam", "Did you mean 'sigma'"),
         ("last-day", "last_day", "Did you mean 'last-day'"),
         ("degrees = 8.0", "degrees = 2", "degrees of freedom"),

@@ -27,13 +27,14 @@ from pegsc.solvers.runtime.outcome import Outcome
 PROGRAMS = Path(__file__).parent / "verifying" / "programs"
 
 
-def long_chain(whole, stages=24):
+def long_chain(whole, stages=24, priced_ahead=False):
     """Buy to meet a demand of 1 or 2 at each stage: a tree of 8 million scenarios."""
     m = pyo.ConcreteModel("chain")
     m.demand = pyo.Param(range(stages), mutable=True, initialize=1)
     m.buy = pyo.Var(range(stages), domain=pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals)
     m.need = pyo.Constraint(range(stages), rule=lambda m, t: m.buy[t] >= m.demand[t])
-    m.cost = pyo.Objective(expr=sum(m.buy.values()))
+    price = {t: m.demand[max(t - 1, 0)] if priced_ahead else 1 for t in range(stages)}
+    m.cost = pyo.Objective(expr=sum(price[t] * m.buy[t] for t in range(stages)))
     tree = [[Node(str(d), None, 0.5, {"demand": {t: d}}) for d in (1, 2)] for t in range(1, stages)]
     return from_pyomo(m, list(m.buy.values()), tree)
 
@@ -98,10 +99,15 @@ def test_many_small_nodes_go_to_the_interior_point_method():
 
 
 @pytest.mark.parametrize("method", [None, *METHODS])
-def test_an_integer_tree_too_large_to_build_is_sent_nowhere(method):
+def test_a_tree_that_is_too_large_to_build_and_unfit_for_sddp_is_sent_nowhere(method):
     with pytest.raises(InputError, match="No other method takes it") as caught:
-        solve(long_chain(whole=True), method)
+        solve(long_chain(whole=True, priced_ahead=True), method)
     assert "--method" not in str(caught.value)
+
+
+def test_an_integer_tree_too_large_to_build_goes_to_sddp():
+    found = solve(long_chain(whole=True))
+    assert (found.method, found.objective) == ("sddp", approx(1 + 23 * 1.5))
 
 
 @pytest.mark.parametrize(
@@ -154,7 +160,7 @@ class Endless(ProgramProblem):
 
 
 def test_the_time_limit_covers_reading_and_building(tmp_path, monkeypatch, pegsc):
-    for module in ("choosing", "solving", "valuing"):
+    for module in ("choosing", "solving", "evpi_vss"):
         monkeypatch.setattr(f"pegsc.solvers.{module}.SECONDS_TO_FINISH", 0.0)
     problem = Endless(load_problem(random_sample(1).save(tmp_path, "INDEP")).program())
     found = solve(problem, "compact", time_limit=0.05)

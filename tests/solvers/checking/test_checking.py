@@ -152,10 +152,10 @@ def test_bounds_that_some_solvers_refuse_are_no_disagreement(lines, status, tmp_
 
 def test_the_checked_files_are_those_that_write_gives(pegsc):
     pegsc("check", "six-day-grown", "--out", "checked")
-    for format in ("smps", "smps-indep", "mps"):
+    for format in ("smps", "smps-indep", "mps", "sof"):
         pegsc("write", "six-day-grown", "--format", format, "--out", "written")
     checked, written = ({file.name: file.read_bytes() for file in Path(at).iterdir()} for at in ("checked", "written"))
-    assert checked == written and len(written) == 9
+    assert checked == written and len(written) == 10
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,12 @@ def test_a_huge_penalty_that_is_not_paid_leaves_no_rounding_in_sddps_value():
     assert verdicts(hostile_problem("penalty", 211), ["sddp"]) == {"sddp": "right"}
 
 
+@pytest.mark.parametrize("seed", [5, 11, 23, 32, 76, 87])
+def test_a_value_that_comes_without_its_solution_rests_on_no_near_miss(seed):
+    found = verdicts(hostile_problem("near-miss", seed), ["sddp", "sample"])
+    assert set(found.values()) <= {"right", "unsure"}, found
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_exact_arithmetic_agrees_with_another_solver_on_moderate_numbers(seed, tmp_path):
     sample = random_sample(seed, stages=2, integers=False)
