@@ -19,6 +19,11 @@ test: $(VENV)/installed
 quick: $(VENV)/installed
 	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --dist worksteal -q -m "not slow"
 
+# The vendors' packages have licences of their own, so they stay out of the environment that users get.
+test-commercial: $(VENV)/commercial/installed
+	PYTHONDONTWRITEBYTECODE= PYTHONPATH=$(abspath $(VENV))/commercial $(BIN)/python -m pytest -n auto -q -rs \
+	tests/solvers/checking -k "gurobi or cplex or xpress"
+
 # mypy needs the package under its real name, so it runs beside a link called pegsc.
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -30,6 +35,10 @@ lint: $(VENV)/installed
 $(VENV)/installed: setup.cfg constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[check,mpi,test,lint]"
+	touch $@
+
+$(VENV)/commercial/installed: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --upgrade --constraint constraints.txt --target $(@D) cplex gurobipy xpress
 	touch $@
 
 clean:

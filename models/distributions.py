@@ -3,8 +3,6 @@
 Each turns `dimensions` uniform numbers into `width` values. A stage is a tuple of independent distributions.
 """
 
-import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,18 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, PegscWarning
 from ..scenario_trees.levels import Level
 from ..support.arrays import Floats, Indices
-
-SMPS_DISTRIBUTIONS = {
-    "NORMAL": ("mean", "variance"),
-    "UNIFORM": ("lower end", "upper end"),
-    "GAMMA": ("scale", "shape"),
-    "BETA": ("first shape", "second shape"),
-    "LOGNORM": ("mean of the logarithm", "variance of the logarithm"),
-}
-"""What the two numbers on a line of an INDEP section mean."""
 
 UNDRAWN_TAIL = 1e-16
 """No draw comes from further out in a tail than this share of it."""
@@ -288,70 +276,3 @@ def one_at_a_time(distributions: Sequence[Distribution], values: Sequence[Floats
 def far_outcomes(distributions: Sequence[Distribution]) -> Floats:
     """An outcome far out along each tail that never ends."""
     return one_at_a_time(distributions, [distribution.beyond() for distribution in distributions])
-
-
-def smps_distribution(name: str, first: float, second: float) -> Outcomes | ScipyDistribution:
-    """One of SMPS_DISTRIBUTIONS, from its two numbers. Raises ValueError, which says what is wrong with them."""
-    from scipy import stats
-
-    meanings = SMPS_DISTRIBUTIONS[name]
-    for meaning, number in zip(meanings, (first, second), strict=True):
-        if not abs(number) < 1e20:
-            raise ValueError(f"the {meaning} of {name} must be finite")
-        if name in ("GAMMA", "BETA") and number <= 0:
-            raise ValueError(f"the {meaning} of {name} must be above 0, not {number:g}")
-    if name == "GAMMA":
-        return ScipyDistribution(stats.gamma(second, scale=first))
-    if name == "BETA":
-        return ScipyDistribution(stats.beta(first, second))
-    if name == "UNIFORM":
-        if second < first:
-            raise ValueError(f"UNIFORM takes its lower end first, but {first:g} is above {second:g}")
-        return ScipyDistribution(stats.uniform()).changed(first, second - first)
-    if second < 0:
-        raise ValueError(f"the {meanings[1]} of {name} must be 0 or more, not {second:g}")
-    if name == "NORMAL":
-        return ScipyDistribution(stats.norm()).changed(first, math.sqrt(second))
-    if first + 9 * math.sqrt(second) > math.log(1e20):
-        raise ValueError("LOGNORM takes the mean and the variance of the logarithm, and these give values past 1e20")
-    if not second:
-        return Outcomes(np.array([[math.exp(first)]]), np.ones(1))
-    return ScipyDistribution(stats.lognorm(math.sqrt(second), scale=math.exp(first)))
-
-
-def is_distribution(value: object) -> bool:
-    """Whether a value is meant as a SciPy distribution, of either generation."""
-    return any(hasattr(value, name) for name in ("ppf", "icdf", "rvs"))
-
-
-def scipy_distribution(value: Any, place: str) -> Outcomes | ScipyDistribution:
-    """The distribution of a number, or of a SciPy distribution of one number. `place` begins a message."""
-    if not is_distribution(value):
-        return Outcomes(np.array([[value]], dtype=float), np.ones(1))
-    if not (hasattr(value, "ppf") or hasattr(value, "icdf")):
-        raise InputError(
-            f"{place} follows a distribution of several numbers. Give each Param its own, and state any "
-            "dependence as a formula of them."
-        )
-    try:
-        mean, variance = value.mean(), value.var() if hasattr(value, "var") else value.variance()
-    except TypeError:
-        raise InputError(f"{place} follows a distribution with no parameters. Give them: stats.gamma(2).") from None
-    if np.ndim(mean):
-        raise InputError(f"{place} follows an array of distributions. Give a mapping from index to distribution.")
-    if not math.isfinite(mean):
-        raise InputError(f"{place} follows a distribution with no finite mean. Check its parameters.")
-    if not math.isfinite(variance):
-        message = f"{place} follows a distribution with no finite variance, so a sample's interval may be too narrow."
-        warnings.warn(message, PegscWarning, stacklevel=2)
-    return ScipyDistribution(value)
-
-
-def stage_distributions(
-    nodes: Sequence[Sequence[Any]], probability: Floats, places: Sequence[str]
-) -> tuple[Distribution, ...]:
-    """The distributions of a stage whose nodes each give a number or a SciPy distribution for every one of `places`."""
-    if not any(is_distribution(value) for node in nodes for value in node):
-        return (Outcomes(np.array(nodes, dtype=float).reshape(len(nodes), -1), probability),)
-    cases = tuple(tuple(map(scipy_distribution, node, places)) for node in nodes)
-    return cases[0] if len(cases) == 1 else (Mixture(cases, probability),)

@@ -143,7 +143,8 @@ def _exact_if_steep(program: StochasticProgram, units: Units) -> Units:
     costs = _sorted_sizes(program.sizes[program.core.span["cost"]], 0)
     if not len(costs) or costs[-1] <= _STEEP * costs[0]:
         return units
-    return Units(*(2.0 ** round(math.log2(unit)) for unit in (units.amount, units.cost)))
+    amount, cost = (2.0 ** round(math.log2(unit)) for unit in (units.amount, units.cost))
+    return Units(amount, cost)
 
 
 def units_to_try(program: StochasticProgram, weighted: bool = True) -> Iterator[Units]:

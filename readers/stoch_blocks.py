@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 from ..errors import PegscWarning
 from ..models.core import Address
-from ..models.distributions import SMPS_DISTRIBUTIONS, Outcomes, ScipyDistribution, smps_distribution
+from ..models.distributions import Outcomes, ScipyDistribution
 from .cards import Card, Section
 from .core_file import CoreFile, described
+from .stoch_distributions import SMPS_DISTRIBUTIONS, smps_distribution
 from .stoch_entries import (
     Changes,
     EntryReader,

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..errors import InputError, PegscWarning, count_text
 from ..models.core import Address
-from ..models.distributions import SMPS_DISTRIBUTIONS
 from ..scenario_trees.levels import MAX_VALUES
 from ..scenario_trees.nodes import normalised
 from ..support.arrays import Floats
 from .cards import Card, Section, is_number
 from .core_file import BOUND_CODES, VALUED_BOUNDS, CoreFile, bound_values, described
+from .stoch_distributions import SMPS_DISTRIBUTIONS
 from .time_file import Periods
 
 Changes = dict[Address, float]

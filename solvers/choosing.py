@@ -100,13 +100,8 @@ class Choice:
         """Whether this is the default for a two-stage integer program, whose extensive form may hand over to `ph`."""
         if self.reason != BUILDABLE or (program := self.problem.program()).stages != 2 or program.scenarios == 1:
             return False
-        possible = all(level.probability.all() for level in program.levels)
-        return (
-            program.core.integer.any()
-            and possible
-            and request.solver.is_default
-            and _serves("ph", self.problem, request)
-        )
+        suited = program.core.integer.any() and all(level.probability.all() for level in program.levels)
+        return bool(suited) and request.solver.is_default and _serves("ph", self.problem, request)
 
     def adjusted(self, request: Request) -> Request:
         """SDDP in place of `compact` must be as exact, and leave time for `compact` if it cannot be."""

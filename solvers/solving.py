@@ -27,6 +27,8 @@ from .verifying.bounds import AGREEMENT
 from .verifying.outcomes import verified
 from .verifying.spans import wide_numbers
 
+_WATCHED_COMPACT = replace(METHODS["compact"], module="ph.stalling")
+"""The extensive form, which hands over to progressive hedging if its gap stalls."""
 _ALMOST_ALL = 1 - 1e-5
 _LARGE = 200_000
 """A program of more numbers is not solved again in other units, once it has a solution and some bound."""
@@ -62,9 +64,10 @@ def solve(
     The others are as the command's flags.
     """
     request = Request(
-        method, gap, time_limit, ranks, iterations, None, bundles, cuts, seed or None, sample, cvar, cvar_weight
-    )
-    request = replace(request, solver=SolverChoice.of(solver, solver_options))
+        method=method, gap=gap, time_limit=time_limit, ranks=ranks, iterations=iterations, bundles=bundles, cuts=cuts,
+        seed=seed or None, sample=sample, cvar=cvar, cvar_weight=cvar_weight,
+        solver=SolverChoice.of(solver, solver_options),
+    )  # fmt: skip
     request = with_hedging(request, rho, spokes, mip_gap, mpisppy)
     if choice := choose(lambda: load_problem(problem), request):
         return solve_as_chosen(choice, request, progress)
@@ -109,10 +112,8 @@ def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solu
         if progress:
             progress(steps[-1])
 
-    run, watched = method.solve, choice.may_stall(request)
-    if watched:
-        from .ph.stalling import solve as run  # type: ignore[assignment]
-
+    watched = choice.may_stall(request)
+    run = (_WATCHED_COMPACT if watched else method).solve
     listed, program, outcome = not isinstance(problem, ImplicitProblem), None, Outcome("limit")
     try:
         with deadline(settings.until, SECONDS_TO_FINISH + (3 if method.iterative or watched else 1)):
@@ -140,11 +141,9 @@ def _solved(choice: Choice, request: Request, progress: Progress | None) -> Solu
             outcome = replace(outcome, bound=max(bounds), word=f"method {method.name}")
     method = METHODS["ph"] if watched and steps else method
     found = solution_of(outcome, problem, program, method)
-    return (
-        replace(found, algorithm=algorithm(program))
-        if method.name == "compact" and settings.solver.is_default
-        else found
-    )
+    if method.name == "compact" and settings.solver.is_default:
+        return replace(found, algorithm=algorithm(program))
+    return found
 
 
 def _unsure(error: Unverified, task: Task, before: Outcome, listed: bool) -> Outcome:

@@ -49,6 +49,7 @@ def run_console(text, pegsc):
             assert_shown(shown, err if fails else out, command)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples_do_what_the_page_shows(page, pegsc, capfd):
     names = {}

@@ -24,15 +24,18 @@ def loaded_by(*words):
     return set(done.stdout.splitlines()[-1].split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", ["--help", "--version", "solve --help"])
 def test_help_loads_no_heavy_library(words):
     assert HEAVY & loaded_by(*words.split()) == set()
 
 
+@pytest.mark.slow
 def test_the_default_solve_loads_only_what_it_uses():
     assert {"highspy"} <= HEAVY & loaded_by("solve", "six-day") <= {"numpy", "scipy", "pyomo", "highspy"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["compact", "benders", "sddp"])
 def test_solving_an_smps_file_loads_nothing_of_the_cash_side(method):
     loaded = loaded_by("solve", str(ROOT / "tests/solvers/verifying/programs/rescaled.cor"), "--method", method)
@@ -63,6 +66,7 @@ def layer_of(parts):
     return "models/cash" if parts[:2] == ("models", "cash") else parts[0]
 
 
+@pytest.mark.slow
 def test_a_folder_imports_only_from_those_below_it():
     """The cash side lies above the whole toolkit, so the toolkit imports nothing of it."""
     assert max(HEIGHT[folder] for folder in ("solvers", "readers", "writers")) < min(map(HEIGHT.get, CASH_SIDE))
@@ -84,6 +88,7 @@ def test_a_part_of_policies_imports_only_from_those_before_it(part):
     assert used and used <= {(each,) for each in allowed}
 
 
+@pytest.mark.slow
 def test_there_is_no_circle_of_imports():
     files = {file.relative_to(ROOT).with_suffix("").parts: file for file in SOURCES}
     graph = {module[:-1] if module[-1] == "__init__" else module: set(imports(file)) for module, file in files.items()}

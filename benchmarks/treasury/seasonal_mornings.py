@@ -33,7 +33,7 @@ from pegsc.histories.calendar import Calendar
 from pegsc.instances import Instance
 from pegsc.policies import Decision, decide, draft_instance
 from pegsc.policies.ledger import Scenarios, Tally, play, treasury_of
-from pegsc.policies.tasks.inputs import periods_within
+from pegsc.policies.tasks.periods import periods_within
 from pegsc.reports.tables import table
 
 PAST, DAYS, WINDOW = 780, 240, 30

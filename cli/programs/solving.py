@@ -5,7 +5,6 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -138,22 +137,10 @@ def solve(
 
     wanted = tuple(flag for flag, path in {"out": out, "duals": duals, "plot": plot}.items() if path)
     request = Request(
-        method,
-        gap,
-        time_limit,
-        ranks,
-        iterations,
-        None,
-        bundles,
-        cuts,
-        seed,
-        sample,
-        cvar,
-        cvar_weight,
-        wanted,
-        started,
-    )
-    request = replace(request, solver=SolverChoice.of(solver, parsed_options(solver_option or ())))
+        method=method, gap=gap, time_limit=time_limit, ranks=ranks, iterations=iterations, bundles=bundles, cuts=cuts,
+        seed=seed, sample=sample, cvar=cvar, cvar_weight=cvar_weight, wanted=wanted, started=started,
+        solver=SolverChoice.of(solver, parsed_options(solver_option or ())),
+    )  # fmt: skip
     request = with_hedging(request, rho, spoke or (), mip_gap, mpisppy)
     if choice := choose(source.load, request):
         check_outputs(choice.problem.sources, out, duals, cuts, plot=plot)

@@ -23,13 +23,9 @@ from .inputs import (
     chosen_model,
     history_of,
     known_flows,
-    opening_day,
-    period_after,
-    period_at_rest,
-    periods_within,
-    warn_of_counting_twice,
     warn_of_unused,
 )
+from .periods import opening_day, period_after, period_at_rest, periods_within, warn_of_counting_twice
 from .tuning.on_the_spot import aim_for, with_all_parameters
 
 

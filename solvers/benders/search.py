@@ -79,7 +79,7 @@ def _verified(search: LShaped) -> Result:
             return found
         doubts, before = search.second.doubts(), doubts
         if doubts == before and master.careful:
-            what = "a plan" if found.x is None else "the bound that would close the gap"
+            what = "a solution" if found.x is None else "the bound that would close the gap"
             raise Unverified(f"{what} could not be verified.")
         master.careful |= doubts == before
         start = start if search.incumbent is None else search.incumbent
@@ -168,7 +168,7 @@ def _tested(search: LShaped) -> Result:
         return unsolved
     search.terms = float(abs(first.cost) @ abs(x)) + recourse.terms
     if bound > value and (bound == math.inf or not search.closed(value, bound, AGREEMENT)):
-        raise Unverified("the cuts could not be verified: they bound the cost above that of a plan.")
+        raise Unverified("the cuts could not be verified: they bound the cost above that of a solution.")
     status: Status = "within-gap" if search.closed(bound, value, search.goal.gap) else "limit"
     return Result(
         "optimal" if search.closed(bound, value, AGREEMENT) else status, min(bound, value), value, x, recourse

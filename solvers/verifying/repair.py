@@ -40,7 +40,7 @@ def repaired(
         for forgiven in (0.0, ROUNDING, TIGHT)[0 if exactly else 2 :]:
             small = np.maximum(down, -up) <= (forgiven and forgiven * terms + whole)
             sides = np.where(small, np.minimum(down, 0.0), down), np.where(small, np.maximum(up, 0.0), up)
-            for movable in (*nearby, True):
+            for movable in (*nearby, np.ones(len(values), dtype=bool)):
                 for share in _ROOMS:
                     room = np.where(movable & ~lp.integer, share * (np.abs(values) + unit), 0.0)
                     with suppress(Unverified):

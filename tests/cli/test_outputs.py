@@ -90,6 +90,7 @@ def test_standard_output_with_no_room_is_one_line(words, tmp_path):
     assert done.returncode == 2 and done.stderr.count("\n") == 1 and "too large" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
 def test_a_terminated_command_leaves_no_scratch_file(ending, tmp_path):
     words = [*PEGSC, "simulate", "--model", "normal", "--days", "200", "--paths", "20000", "--out", "paths.csv"]

@@ -44,6 +44,7 @@ def fitted(kind, unit=1):
     return fit(replace(history, flows=history.flows * unit), kind, shocks=shocks, holdout=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TRUTH)
 def test_known_coefficients_are_recovered_in_any_unit(kind):
     small, large = fitted(kind), fitted(kind, 1e7)

@@ -28,6 +28,7 @@ def test_history_reports_and_rewrites_a_file(pegsc):
     assert Path("b.csv").read_text() == "date,flow\n2024-01-02,3.5\n2024-01-03,-1.0\n"
 
 
+@pytest.mark.slow
 def test_a_fitted_model_forecasts_and_grows_a_tree_with_its_own_shocks(pegsc):
     fitted = pegsc("fit", SAMPLE, "--out", "model.toml", "--plot", "fit.png", "--json").json
     assert fitted["parameters"]["last-day"] == pytest.approx(-38, abs=4)
@@ -114,6 +115,7 @@ def test_monthly_data_is_refused(pegsc, command):
     assert done.status == 2 and "its rows are monthly" in done.err
 
 
+@pytest.mark.slow
 def test_a_first_fit_passes_on_no_warning_of_statsmodels(tmp_path):
     history = Path(__file__).parents[1] / "policies" / "morning" / "faults" / "company.csv"
     words = ["fit", history, "--model", "sarima", "--order", "1,0,1", "--out", tmp_path / "model.toml"]

@@ -79,6 +79,7 @@ def test_headers_survive_other_code_pages(read, encoding):
     assert (history.flows.tolist(), history.minimum.tolist()) == ([3, -3], [70, 70])
 
 
+@pytest.mark.slow
 def test_random_histories_survive_random_spellings(read):
     chance = random.Random(0)
     forms = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%y/%m/%d", "%Y%m%d", "%d-%b-%y", "%A, %B %d, %Y"]
@@ -197,6 +198,7 @@ def test_blanks_are_skipped_or_zero_as_asked(read):
     assert [read(text, blanks=rule).flows.tolist() for rule in ("skip", "zero")] == [[1, 2], [1, 0, 2]]
 
 
+@pytest.mark.slow
 def test_a_mangled_file_is_read_or_refused_but_never_crashes(read):
     chance, outcomes = random.Random(1), set()
     text = 'Title\nFecha;Ingresos;Egresos;Saldo;Mínimo\n12/01/2024;"1.234,5";2;9;7\n15/01/2024;(3);4;9;7\nTotal;1;2\n'

@@ -74,6 +74,7 @@ def test_bank_formats(kind, tmp_path):
                 read_history(tmp_path / str(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", files.LAYOUTS)
 @pytest.mark.parametrize("kind", files.TABLE_FORMATS)
 def test_tables(kind, layout, tmp_path):

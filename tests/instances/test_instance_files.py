@@ -94,6 +94,7 @@ def test_a_bad_command_gets_one_clear_line(words, complaint, pegsc):
     assert complaint in done.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", builtin_instances())
 def test_every_builtin_is_listed_and_copied_with_its_files(name, pegsc):
     assert name in [known["name"] for known in pegsc("instances", "--json").json["instances"]]

@@ -35,6 +35,7 @@ def changed(instance, **terms):
     return replace(instance, terms=replace(instance.terms, **terms))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-3, 1, 1e6, 1e8])
 @pytest.mark.parametrize("name", OPTIMA)
 def test_the_reference_optima_in_any_unit(name, unit):
@@ -44,6 +45,7 @@ def test_the_reference_optima_in_any_unit(name, unit):
     assert parts["interest"] - parts["fees"] - parts["penalty"] == approx(solution.objective, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("glpsol"), reason="GLPK is not installed")
 @pytest.mark.parametrize("name", ["six-day-fixed", "thirty-days-deposits"])
 def test_outside_solvers_confirm_them(name):
@@ -52,6 +54,7 @@ def test_outside_solvers_confirm_them(name):
     assert agreement.agree and glpk and glpk == approx([OPTIMA[name]] * len(glpk), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_random_terms_give_the_optimum_of_a_plain_milp(seed):
     instance, unit = instance_with_terms(seed), random_unit(seed)
@@ -86,6 +89,7 @@ def test_a_smallest_transfer_that_cannot_be_met_is_named():
     assert solution.status == "infeasible" and "smallest_transfer" in solution.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_deposit_on_offer_never_lowers_the_optimum(seed):
     instance, random = random_grown(2 * seed + 1, days=5), np.random.default_rng(seed)
@@ -164,6 +168,7 @@ def test_one_scenario_of_a_tree_keeps_its_own_rates():
     )
 
 
+@pytest.mark.slow
 def test_a_long_path_has_the_optimum_of_its_network():
     flows = np.random.default_rng(0).normal(1.9, 11, 2000).round(3)
     terms = CashTerms(140, 200, 70, 0.00015, 0.0002, 0.0002, shortfall_penalty=0.002)

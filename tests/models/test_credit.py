@@ -47,6 +47,7 @@ def test_outside_solvers_confirm_them(name):
     assert agreement.agree and glpk and glpk == approx([OPTIMA[name]] * len(glpk), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_random_credit_gives_the_optimum_of_a_plain_milp(seed):
     instance, unit = instance_with_credit(seed), random_unit(seed)

@@ -119,6 +119,7 @@ def test_a_share_of_a_large_amount_is_not_lost_in_the_tolerances():
     assert (found.objective, found.first_stage["now"]) == approx((0.5e10 + 1.5 * 0.5e10, 0.5))
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_names_in_every_file():
     m = shop()
     m.extra = pyo.Var(["a b", "a_b", "*año\nENDATA"], bounds=(1, 2))

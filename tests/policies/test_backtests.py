@@ -19,6 +19,7 @@ HISTORY = drawn_history(207)
 QUICK = {"model": "normal", "risk": 0.2, "paths": 400}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("minimum", ["given", "regression", "column"])
 def test_each_window_is_a_run_from_the_opening_balances(minimum):
     instance = bank(minimum=MinimumRule(75, -3)) if minimum == "regression" else bank()
@@ -34,6 +35,7 @@ def test_each_window_is_a_run_from_the_opening_balances(minimum):
         assert not record.calibrations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [None, 2])
 def test_fitting_and_tuning_see_no_later_row(refit):
     changed = replace(HISTORY, flows=np.where(np.arange(207) < 143, 1, 3) * HISTORY.flows)
@@ -91,6 +93,7 @@ def test_names_stay_text_in_the_page(tmp_path):
     assert "<script>" not in page and "&lt;script&gt;" in page
 
 
+@pytest.mark.slow
 def test_guarded_beats_a_band_on_the_treasurys_history(public_data):
     history = public_data / "us-treasury-2016-2025.csv"
     result = backtest("treasury", ["guarded", "linear"], history, 30, start=date(2021, 1, 1), risk=1, paths=2000)

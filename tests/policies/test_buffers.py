@@ -24,6 +24,7 @@ def history(flows, **more):
     return History(Calendar().after(date(2018, 1, 1), len(flows)), flows, **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay, right", [(0, 0), (1, 23.3), (2, 33.0)])
 def test_the_buffer_for_normal_flows(delay, right):
     review = buffer(bank(delay, interest_rate=None, yearly_rate=0.036), model=NOISE, risk=0.01)
@@ -35,6 +36,7 @@ def test_the_worst_outflow_may_come_before_the_last_day():
     assert worst_outflows(np.array([-5.0, 9, -1, -2, 4]), 2).tolist() == [5, 0, 3, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
 def test_breaches_are_counted_out_of_sample():
     flows = np.random.default_rng(0).normal(0, 10, 400)
@@ -51,6 +53,7 @@ def test_a_model_that_the_history_belies_gets_a_warning():
         buffer(bank(2), history(np.random.default_rng(0).normal(0, 20, 200)), NOISE)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_scheduled_payments_need_no_buffer():
     scheduled = -500.0 * (np.arange(150) % 20 == 0)
@@ -67,6 +70,7 @@ def test_the_command_draws_cost_against_risk(pegsc):
     assert "Give --history or --model" in pegsc("buffer", "bank").err
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
 def test_the_treasurys_breach_rate_is_of_the_size_asked_for(public_data):
     tested = buffer("treasury", read_history(public_data / "us-treasury-2016-2025.csv"), risk=0.05).breaches

@@ -25,6 +25,7 @@ def band(name, lower, width, first, second):
     return load_policy(name, lower=lower, upper=targets["upper_target"] + second, **targets)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "risk"), [("four-band", 0.1), ("two-band", 1), ("linear", 0.1), ("quadratic", 1)])
 def test_both_searches_come_within_one_percent_of_a_global_one(name, risk):
     scenarios = next(simulated(simulated_treasury("bank", "impulse", DAYS, None, None, "same-day"), PATHS, 0, TUNING))
@@ -42,6 +43,7 @@ def test_both_searches_come_within_one_percent_of_a_global_one(name, risk):
         assert value(found.policy) > -0.99 * slow.fun > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["guarded", "moving-two-band", "target"])
 def test_a_calibrated_policy_keeps_its_limit_on_other_paths(name):
     found = calibrate("bank", name, "sarima-impulse", DAYS, risk=0.1, paths=PATHS)
@@ -49,6 +51,7 @@ def test_a_calibrated_policy_keeps_its_limit_on_other_paths(name):
     assert found.feasible and 0.05 < other.risk < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["quadratic", "guarded"])
 def test_the_unit_of_money_changes_no_result(name):
     def utility(unit):
@@ -99,6 +102,7 @@ def test_a_functions_float_arguments_are_tuned():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["forecast-lp", "stochastic"])
 def test_a_rolling_horizons_buffer_is_tuned_on_few_paths(name):
     policy = load_policy(name, horizon=5, **({"depth": 3} if name == "stochastic" else {}))
@@ -148,6 +152,7 @@ def test_a_damaged_file_is_refused(tmp_path, old, new, message):
         load_policy(path)
 
 
+@pytest.mark.slow
 def test_the_frontier_shows_that_safety_and_a_higher_minimum_cost(pegsc):
     words = "frontier bank --model normal --days 12 --paths 900 --policy guarded idle --risk 0.3 --risk 0.1 --json"
     found = pegsc(

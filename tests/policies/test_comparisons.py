@@ -101,6 +101,7 @@ def test_a_risk_that_no_policy_is_tuned_for_is_refused():
         compare("thirty-days", ["idle", ready("target")], risk=0.1)
 
 
+@pytest.mark.slow
 def test_a_backtest_under_several_models_equals_one_under_each(pegsc, tmp_path):
     policies = [ready("guarded"), ready("target"), "hindsight"]
     models = ["normal", load_model("sarima-impulse")]
@@ -154,6 +155,7 @@ def test_a_gain_over_doing_nothing_says_if_that_breaks_the_minimum(tmp_path):
     assert "Doing nothing breaks the minimum in 1 of 2 windows" in page_text(result, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_of", [None, date(2024, 1, 26)])
 def test_the_gain_over_own_transfers_starts_from_the_real_balances(as_of, tmp_path):
     # The treasurer invested 300 on day 3, and had 100 back on day 15. So the second window opens with 700 in cash.
@@ -189,6 +191,7 @@ def test_withdrawals_beyond_the_stated_money_abroad_are_told():
         backtest(company(), ["idle"], account(np.zeros(20), own), 10, start=date(2024, 1, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", [0, 1, 2, 3, 11])
 def test_a_policy_is_called_unsafe_only_on_evidence(bad, tmp_path):
     flows = np.zeros((11, 10))

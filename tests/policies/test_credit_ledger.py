@@ -34,6 +34,7 @@ def sure_terms(seed):
     return Instance(terms, tree=replace(drawn.tree, levels=levels, columns=()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_replaying_the_optimal_solution_earns_the_optimum(seed):
     instance = sure_terms(seed)
@@ -46,6 +47,7 @@ def test_replaying_the_optimal_solution_earns_the_optimum(seed):
     assert earned == approx(exact_optimum(instance), rel=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_hindsight_is_the_optimum_and_its_orders_earn_it(seed):
     path = sure_terms(seed).along(0)

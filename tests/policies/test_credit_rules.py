@@ -83,6 +83,7 @@ def test_the_last_of_the_savings_repay_a_long_debt():
     assert orders["withdraw"] == 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "borrows"), [(0.5e-4, True), (1.45e-4, False), (4e-4, False)])
 def test_guarded_borrows_to_invest_only_where_that_earns_its_fees(rate, borrows):
     orders = first_orders([0.0], opening_cash=70.0, credit=Credit(500, rate=rate))

@@ -31,6 +31,7 @@ def decided_daily(instance, policy, model, first, count, **options):
     return np.array([(each.invest, each.withdraw) for each in found])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY)
 @pytest.mark.parametrize(("first", "minimum", "delay"), [(12, 70.0, 2), (0, MinimumRule(75, -3), 1)])
 def test_deciding_day_by_day_gives_the_transfers_of_a_run(name, first, minimum, delay, monkeypatch):
@@ -42,6 +43,7 @@ def test_deciding_day_by_day_gives_the_transfers_of_a_run(name, first, minimum, 
     )
 
 
+@pytest.mark.slow
 def test_guarded_by_name_alone_decides_as_it_runs():
     instance = bank(arriving_cash=(0.0, 0.0), arriving_abroad=(0.0, 0.0), opening_cash=200.0)
     whole = run(instance, "guarded", "sarima", history=HISTORY, start=HISTORY.dates[12], risk=0.3)
@@ -50,6 +52,7 @@ def test_guarded_by_name_alone_decides_as_it_runs():
     )
 
 
+@pytest.mark.slow
 def test_guarded_tuned_for_daily_use_keeps_its_limit_year_after_year():
     tuned = decide(bank(opening_abroad=500.0), "guarded", TODAY, PLAIN, risk=0.3, days=10).policy
     flows = np.random.default_rng(0).normal(-2, 10, 4000).tolist()
@@ -90,6 +93,7 @@ def test_guarded_invests_nothing_that_cannot_repay_its_fee():
     assert not run(bank([50.0] * 20, invest_fee=0.003), ready("guarded"), "normal").invest.any()
 
 
+@pytest.mark.slow
 def test_guarded_has_a_fifth_less_regret_than_a_band_at_the_same_risk():
     guarded, linear = (calibrate("bank", name, "sarima-impulse", paths=8192) for name in ("guarded", "linear"))
     hindsight = evaluate("bank", "idle", "sarima-impulse", paths=2000).hindsight
@@ -97,6 +101,7 @@ def test_guarded_has_a_fifth_less_regret_than_a_band_at_the_same_risk():
     assert hindsight - guarded.fresh.corrected_utility < 0.8 * (hindsight - linear.fresh.corrected_utility)
 
 
+@pytest.mark.slow
 def test_guarded_keeps_its_limit_when_the_spread_doubles_and_a_band_does_not():
     history = drawn_history(2100, model="normal")
     history = replace(history, flows=history.flows * np.interp(np.arange(2100), [300, 900], [1, 2]))
@@ -121,6 +126,7 @@ def test_the_command_needs_only_an_instance_and_a_history(pegsc):
     assert found.json["invest"] > 0 and found.json["outlook"][0]["date"] == "2021-03-01"
 
 
+@pytest.mark.slow
 def test_the_decision_says_where_its_forecast_comes_from(pegsc):
     words = "decide", "bank", "--history", save_history(HISTORY), "--policy", "idle", "--model"
     assert "sarima model's, which was not fitted to this history" in pegsc(*words, "sarima").out

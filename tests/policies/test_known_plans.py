@@ -33,6 +33,7 @@ def drawn(seed):
     return bank((random.normal(-1, 30, days) * unit).tolist(), delay=delay, **terms), unit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_plain_hindsight_is_the_linear_optimum_and_needs_no_solver(seed, monkeypatch):
     instance, unit = drawn(seed)

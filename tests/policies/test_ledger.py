@@ -98,6 +98,7 @@ def test_the_vectorised_ledger_equals_a_plain_loop(seed):
     assert play(Scenarios(treasury, flows), ready(name)).corrected_utility == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY)
 @pytest.mark.parametrize("seed", range(4))
 def test_money_is_conserved_and_nothing_beats_hindsight(name, seed):

@@ -45,6 +45,7 @@ def test_replaying_a_reference_plan_earns_its_optimum(name, optimum):
     assert optimum * (1 - 1e-6) < result.hindsight < optimum * 1.01  # Hindsight may pay the penalty to save a fee.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_hindsight_is_the_optimum_and_its_plan_earns_it(seed):
     instance = known_instance(seed)
@@ -80,6 +81,7 @@ def test_regret_rests_on_fewer_paths_where_each_takes_a_search(monkeypatch):
     assert evaluate("wires", ready("target"), days=6, paths=50).regret_paths == 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*EVERY, "miller-orr"])
 def test_every_policy_keeps_to_the_terms(name):
     terms = {"invest_fixed_fee": 0.003, "withdraw_fixed_fee": 0.001, "smallest_transfer": 12.0, "opening_abroad": 90.0}

@@ -17,6 +17,7 @@ def test_day_one_is_the_optimum_of_the_reference_tree():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_every_warm_day_equals_a_fresh_solve(seed):
     random = np.random.default_rng(seed)

@@ -37,6 +37,7 @@ def test_miller_orr_has_the_textbooks_limits():
     assert result.cash == pytest.approx([31_600, 17_211.2, 10_011.2, 17_211.2], abs=0.1)
 
 
+@pytest.mark.slow
 def test_guarded_is_near_the_best_policy_under_fixed_fees():
     """Dynamic programming gives 0.3333. The flows' own effect on the cost is known, and is taken out."""
     fixed = {"slack": 0, "tolerance": 0}
@@ -77,6 +78,7 @@ def test_the_reason_names_only_the_payments_that_cash_is_held_for():
     assert "Payroll (100 on 2024-03-06) and Tax (30 on 2024-03-11)." in reason and "Rent" not in reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repeating", [True, False])
 def test_tuning_on_the_spot_keeps_its_risk_where_payments_undo_the_drift(repeating):
     fridays = [Payment(date.fromordinal(MONDAY.toordinal() + 4 + 7 * week), -100.0) for week in range(12)]

@@ -29,6 +29,7 @@ def test_a_file_gives_its_optimum(words, optimum, warning, pegsc):
     assert warning in done.err and bool(done.err) == bool(warning)
 
 
+@pytest.mark.slow
 def test_every_solver_finds_the_optimum_beside_huge_penalties(pegsc, monkeypatch):
     monkeypatch.setattr(
         catalogue, "usual", lambda: [solver for solver in catalogue.FREE if solver.name in ("SCIP", "GLPK")]

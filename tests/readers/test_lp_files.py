@@ -76,6 +76,7 @@ def test_every_public_problem_keeps_its_optimum_through_lp(public_data):
         assert everywhere(load_problem(public_data / row["file"])) == approx([float(row["optimum"])] * 4, rel=1e-6), row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_random_programs_keep_their_optimum_through_lp(seed, tmp_path):
     sample = random_sample(seed, kinds=KINDS, block_size=2)

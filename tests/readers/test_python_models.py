@@ -118,6 +118,7 @@ def random_creator(seed):
     return [str(at) for at in range(len(paths))], creator
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_random_models_give_mpi_sppys_own_optimum(seed, tmp_path):
     names, creator = random_creator(seed)

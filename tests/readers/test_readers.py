@@ -27,6 +27,7 @@ def round_trips(problem, folder):
         yield solve(written.files[-1]).objective * written.objective_scale
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
 @pytest.mark.parametrize("line", range(20))
 def test_public_optima_and_again_after_writing(line, public_data, tmp_path):
@@ -37,6 +38,7 @@ def test_public_optima_and_again_after_writing(line, public_data, tmp_path):
     assert all(again == optimum for again in round_trips(problem, tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("mode", ["REPLACE", "ADD", "MULTIPLY"])
 @pytest.mark.parametrize("section", ["INDEP", "BLOCKS", "SCENARIOS"])
@@ -77,6 +79,7 @@ def test_files_as_they_are_found(edits, tmp_path):
     assert solve(small(tmp_path, *edits)).objective == approx(6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edits, optimum",
     [

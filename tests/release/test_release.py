@@ -130,6 +130,7 @@ def assert_facts_kept(then, now, kind):
         assert_shaped({key: item for key, item in old.items() if key not in (*facts, "json")}, new, "answer")
 
 
+@pytest.mark.slow
 @recorded("commands")
 def test_a_command_answers_as_released(name, then, folder):
     kind, now = name.split()[0], recording.answer_of(name)
@@ -144,6 +145,7 @@ def test_a_command_answers_as_released(name, then, folder):
             assert one["objective"] - 2 * (one["objective_error"] or 0) <= other["bound"] * (1 + 1e-9)
 
 
+@pytest.mark.slow
 @recorded("program")
 def test_a_program_written_against_the_release_gets_the_same_figures(name, then, folder):
     assert_kept(then, recording.plain(recording.PARTS[name]()), "exact", name)
@@ -159,6 +161,7 @@ def test_arguments_keep_their_names_places_and_defaults(name, then):
     assert all(optional or kind.startswith("VAR") for key, (kind, optional, *_) in now.items() if key not in then)
 
 
+@pytest.mark.slow
 @recorded("flags")
 def test_a_command_keeps_its_flags(name, then):
     assert set(then) <= set(recording.flags()[name])

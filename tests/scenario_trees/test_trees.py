@@ -66,6 +66,7 @@ def test_a_small_tree_is_printed_and_a_large_one_summarised(pegsc):
     assert "3,906 nodes" in large and large.count("\n") < 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["six-day", "wide-3125", "five-days"])
 def test_trees_are_drawn(name, pegsc):
     assert pegsc("tree", name, "--plot", "tree.png").status == 0

@@ -34,6 +34,7 @@ def in_other_units(sample, random):
     return replace(sample, rows=rows, numbers=scaled(sample.numbers), blocks=blocks), factors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_each_nodes_dual_is_the_slope_of_the_optimum_in_any_unit(seed, tmp_path):
     sample = random_sample(seed, stages=2 + seed % 2, integers=False)

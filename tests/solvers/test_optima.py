@@ -33,6 +33,7 @@ def with_terms(name, **terms):
     return replace(instance, terms=replace(instance.terms, **terms))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, method", [*((name, "compact") for name in REFERENCE), *((name, "ef") for name in SMALL)]
 )
@@ -61,6 +62,7 @@ def test_millions_and_cents_give_the_same_plan(name):
         assert np.abs(plans[1] / 1e8 - plans[0]).max() < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [random_instance, random_grown])
 @pytest.mark.parametrize("seed", range(20))
 def test_methods_agree_with_a_plain_lp_in_any_unit(make, seed):

@@ -36,6 +36,7 @@ def plain_cvar(sample, level, weight):
     return sign * found.fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["compact", "ef", "benders", "sddp", "ph", "sample"])
 @pytest.mark.parametrize("weight, optimum", [(0.5, 81950), (1, 59950)])
 def test_every_method_finds_the_farmers_optima(method, weight, optimum, pegsc):
@@ -53,6 +54,7 @@ def test_the_other_scenarios_get_a_good_plan_though_they_have_no_weight(method):
     assert solve("farmer", method, cvar=0.8).mean == approx(86600)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_random_programs_equal_the_plain_statement(seed, tmp_path):
     sample = random_sample(seed, kinds=("rhs", "cost", "matrix", "UP"), block_size=2, ranges=False)

@@ -60,6 +60,7 @@ def test_pysmps_takes_every_stage_and_outcome(name, tmp_path):
     assert len(read["blocks"]) + len(read["independent_variables"]) == program.stages - 1
 
 
+@pytest.mark.slow
 def test_mpi_sppys_reader_takes_indexed_names_and_random_bounds(monkeypatch):
     pytest.importorskip("mip")
     m = pyo.ConcreteModel("awkward")
@@ -76,6 +77,7 @@ def test_mpi_sppys_reader_takes_indexed_names_and_random_bounds(monkeypatch):
     assert found == approx(dict.fromkeys(("SCIP", "mpi-sppy", "pegsc"), 3 + 1.5 * (0.5 + 3) + 11))
 
 
+@pytest.mark.slow
 def test_names_and_sides_that_mislead_a_reader_are_avoided(tmp_path, monkeypatch):
     pytest.importorskip("mip")
     stoch = "STOCH\nBLOCKS DISCRETE\n BL B TWO .5\n RHS NEED 0\n NOW NEED 2\n BL B TWO .5\n RHS NEED 6\n NOW NEED 1\n"
@@ -115,6 +117,7 @@ def test_a_file_of_ours_is_also_solved_in_the_original_units(pegsc):
     assert pegsc("solve", "six-day.smps", "--json").json["original_objective"] == approx(0.053419185)
 
 
+@pytest.mark.slow
 def test_another_process_writes_the_same_bytes(tmp_path):
     script = "import sys, pegsc.cli.main as m\nfor job in sys.argv[1:]: m.main(job.split())"
     jobs = [
@@ -221,6 +224,7 @@ def test_a_stretch_of_a_history_is_the_network_of_those_flows(pegsc):
     assert solve(written["files"][0]).objective * written["objective_scale"] == approx(solve("known.toml").objective)
 
 
+@pytest.mark.slow
 def test_generic_cylinders_writes_real_names_and_units(tmp_path):
     words = "-m mpisppy.generic_cylinders --module-name pegsc.solvers.cylinders --problem financial-planning --EF"
     subprocess.run([sys.executable, *words.split(), "--solution-base-name", "plan"], cwd=tmp_path, check=True)

@@ -39,11 +39,9 @@ from ..inputs import (
     as_instance,
     history_of,
     optional_fit,
-    periods_within,
-    seasons_of,
-    warn_of_counting_twice,
     warn_of_unused,
 )
+from ..periods import periods_within, seasons_of, warn_of_counting_twice
 from ..running import runs_of
 from ..tuning.calibration import DEFAULT_RISK, Aim, Calibration, tune
 from .past_transfers import PastTransfers

@@ -13,7 +13,7 @@ from ....flows.fitting import FEWEST_ROWS, fit_model
 from ....histories.schedule import announced
 from ....histories.streams.pending import Pending
 from ..discovery.recurring import with_found_streams
-from ..inputs import periods_within
+from ..periods import periods_within
 from .forecast_errors import MeanError, forecast_errors, mean_error
 from .morning import Morning
 from .weeks import OTHER

@@ -19,7 +19,8 @@ from ....models import CashTerms
 from ...ledger import Period, Treasury, treasury_of
 from ...ledger.treasury import FEES
 from ..discovery.transfers import least_debts, names_a_credit_line, own_transfer_groups
-from ..inputs import ModelLike, as_each_morning, chosen_model, periods_within, with_own_forecast
+from ..inputs import ModelLike, as_each_morning, chosen_model
+from ..periods import periods_within, with_own_forecast
 from .accounts.journal import Journal, Order, read_journal, warn_of_repeats
 from .accounts.matching import BusinessDays
 from .accounts.position import Position, as_given, decimals_of

@@ -11,7 +11,7 @@ from ....support.arrays import Floats
 from ...ledger import TUNING, Period, Treasury, simulated
 from ...ledger.treasury import FEES
 from ...rules.lots import lot_of
-from ..inputs import seasons_at_rest, seasons_with
+from ..periods import seasons_at_rest, seasons_with
 from .calibration import PILOT_PATHS
 from .space import spread_of
 

@@ -77,6 +77,7 @@ class BatchStage:
         signs = np.diag(np.where(self._cost[self._z] < 0, -1.0, 1.0))
         box = np.hstack([np.zeros((self.free, form.given - 1)), np.full((self.free, 1), _BOX), signs])
         self._fixed_rows = np.pad(np.vstack([box, form.rows]), ((0, 0), (0, 1)))
+        self._rows: Floats = self._fixed_rows
         self._starts = self._corner = _Bases(np.arange(self.free)[:, None], signs[:, :, None])
         self._start_bounds = np.zeros((1, form.given))
         self._serials, self._first_cut, self._version = np.empty(0, dtype=np.intp), 0, (-1, -1, False)

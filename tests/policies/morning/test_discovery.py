@@ -57,6 +57,7 @@ def due_dates(line, history):
     return list(line.due_between(history.dates[-1], date(history.dates[-1].year + 2, 1, 1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("repeat", "day", "days", "late", "spread"),
     [

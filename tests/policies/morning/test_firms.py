@@ -36,6 +36,7 @@ def stored(name):
     shutil.copytree(FIRMS / name, ".", dirs_exist_ok=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "most", "held_for", "waiting"),
     [
@@ -116,6 +117,7 @@ def test_a_poor_season_is_given_its_amount_and_its_date():
     assert funding.first.month == 5 and funding.worst.month in (8, 9, 10)
 
 
+@pytest.mark.slow
 def test_decembers_trough_is_named_although_it_lies_past_the_outlook(firm, pegsc):
     firm("city")
     done = pegsc("decide", "cash.toml", "--policy", "idle")

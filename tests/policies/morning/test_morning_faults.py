@@ -104,6 +104,7 @@ def test_a_wire_lands_after_the_holiday_and_goes_between_the_users_accounts(pegs
     assert "Send 320,000.10 from Checking to the fund. It lands on Monday 7 July." in out and "abroad" not in out
 
 
+@pytest.mark.slow
 def test_ninety_days_and_a_schedule_give_sensible_advice(pegsc):
     header, *rows = (FAULTS / "company-swept.csv").read_text().splitlines()
     Path("statement.csv").write_text(
@@ -120,6 +121,7 @@ def test_ninety_days_and_a_schedule_give_sensible_advice(pegsc):
     assert 50_000 < found["outlook"][0]["high"] - found["outlook"][0]["low"] < 120_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_a_second_run_has_the_outlook_of_the_first(seed):
     chance = random.Random(seed)

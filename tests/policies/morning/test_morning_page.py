@@ -59,6 +59,7 @@ def browser(tmp_path_factory):
         yield chrome
 
 
+@pytest.mark.slow
 def test_the_page_is_whole_and_inert_on_a_desk_and_on_a_phone(browser):
     write_account()
     assert main(["decide", "cash.toml", "--policy", "target", "--param", "balance=1e5", "--report", "page.html"]) == 0

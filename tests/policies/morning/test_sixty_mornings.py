@@ -90,6 +90,7 @@ def mornings(bank, policy):
     return np.array(orders)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("policy", "delay"), [(TARGET, 0), (GUARDED, DELAY)], ids=["target", "guarded"])
 def test_the_orders_equal_those_of_a_run(policy, delay):
     bank = Bank(delay=delay)
@@ -100,12 +101,14 @@ def test_the_orders_equal_those_of_a_run(policy, delay):
     assert len(Path("journal.csv").read_text().splitlines()) == 1 + orders.any(axis=1).sum()
 
 
+@pytest.mark.slow
 def test_a_holiday_changes_no_order():
     bank = Bank([HOLIDAY])
     write_instance(MODEL, delay=DELAY, holidays=[HOLIDAY.isoformat()])
     assert mornings(bank, TARGET) == pytest.approx(bank.run(TARGET), abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_holiday_that_the_instance_does_not_list():
     bank = Bank([HOLIDAY])
     write_instance(MODEL, **PLAIN)
@@ -136,6 +139,7 @@ def disturbed(act, wanted="withdraw"):
     return wrong, warnings
 
 
+@pytest.mark.slow
 def test_a_missed_morning():
     def miss(bank, decision):
         bank.send(decision.invest, decision.withdraw)
@@ -144,6 +148,7 @@ def test_a_missed_morning():
     assert disturbed(miss) == ([], {})
 
 
+@pytest.mark.slow
 def test_a_second_run_advises_nothing_more():
     bank = Bank()
     write_instance(MODEL, **PLAIN)
@@ -162,6 +167,7 @@ def test_a_second_run_advises_nothing_more():
         assert Path("journal.csv").read_bytes() == journal
 
 
+@pytest.mark.slow
 def test_a_withdrawal_that_lands_late():
     wrong, warnings = disturbed(lambda bank, decision: bank.send(0, decision.withdraw, late=5))
     # On its due day it may yet land, and is shown as under way.
@@ -169,6 +175,7 @@ def test_a_withdrawal_that_lands_late():
     assert "still counted on" in warnings[4] and "overdue" in warnings[5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wire", [(77_000, 0), (0, 77_000)], ids=["out", "back"])
 def test_a_wire_sent_by_hand(wire):
     def by_hand(bank, decision):
@@ -179,6 +186,7 @@ def test_a_wire_sent_by_hand(wire):
     assert disturbed(by_hand) == ([1] if wire[1] else [], {})
 
 
+@pytest.mark.slow
 def test_an_order_that_was_never_sent():
     wrong, warnings = disturbed(lambda bank, decision: None, "invest")
     assert wrong == [1, 2] and list(warnings) == list(range(1, 21))

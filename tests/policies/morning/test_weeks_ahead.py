@@ -79,6 +79,7 @@ def test_a_season_too_faint_for_the_fit_is_in_the_range_and_a_one_off_is_not():
     assert middle - decision.cash == pytest.approx(summers, abs=40_000) and summers < -200_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "need"),
     [

@@ -109,6 +109,7 @@ def test_a_described_solver_gets_the_scenarios_of_many_stages():
     assert (made.format, made.kind, made.agrees) == ("smps", "outside", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "code, agrees, note",
     [

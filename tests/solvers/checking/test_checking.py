@@ -47,6 +47,7 @@ def test_scip_confirms_the_grown_tree_and_is_kept_from_deep_scenarios(pegsc):
     assert (found["SCIP", "smps"]["status"], found["pegsc", "smps"]["kind"]) == ("not checked", "read-back")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in BY_NAME if name != "mpi-sppy"])
 def test_each_solver_confirms_the_thirty_days(name, monkeypatch):
     if absence := BY_NAME[name].absence:
@@ -56,11 +57,13 @@ def test_each_solver_confirms_the_thirty_days(name, monkeypatch):
     assert outside and all(made.objective == approx(0.4737163, rel=1e-6) for made in outside)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["farmer", "newsvendor", "financial-planning"])
 def test_textbook_models_are_confirmed(name):
     assert check(name).agree is True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_outside_solvers_agree_on_random_instances(seed):
     kinds = [random_instance, random_grown, lambda seed: random_instance(seed, days=20, most=1)]
@@ -75,6 +78,7 @@ def test_outside_solvers_agree_on_random_instances(seed):
     assert all(made.objective == approx(optimum, rel=1e-6) for made in agreement.checks if made.agrees)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_outside_solvers_agree_on_random_programs(seed, tmp_path):
     sample = random_sample(
@@ -95,6 +99,7 @@ def test_outside_solvers_confirm_that_there_is_no_optimum(terms, status):
     assert status in agreement.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, format, suffix, pattern, spoiled",
     [
@@ -141,6 +146,7 @@ def test_with_no_outside_answer_agree_is_not_true(change, note, pegsc, monkeypat
     assert outside["status"] == "not checked" and note in outside["note"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lines, status", [(["UI BND NOW 4.5"], "optimal"), (["LO BND LATER 5", "UP BND LATER 3"], "infeasible")]
 )

@@ -66,6 +66,7 @@ def test_a_large_penalty_does_not_widen_agreement(tmp_path, using):
     assert (made.objective, made.agrees) == (approx(102.5), True) and "its usual ones gave 110" in made.note
 
 
+@pytest.mark.slow
 def test_a_solver_that_a_big_m_defeats_is_no_confirmation(tmp_path, using):
     using("glpsol")
     switch = " M 'MARKER' 'INTORG'\n ON COST 1 CAP -1e7\n M 'MARKER' 'INTEND'\n    LATER     COST"
@@ -144,6 +145,7 @@ def test_kept_probabilities_are_those_that_scip_takes(tmp_path, using):
     assert agreement.agree and [made.objective for made in agreement.checks] == approx([2 + 0.2 * 3 * 4] * 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, format, suffix, old, new",
     [
@@ -168,6 +170,7 @@ def test_files_written_earlier_pass_until_they_are_edited(name, format, suffix, 
     assert (after.status, after.json["agree"], after.json["objective"]) == (1, False, before.json["objective"])
 
 
+@pytest.mark.slow
 def test_a_process_of_its_own_reads_back_what_is_large(pegsc, using, monkeypatch):
     using()
     monkeypatch.setattr(running, "_SMALL", 0)
@@ -231,6 +234,7 @@ def test_what_cannot_be_checked_is_one_line(words, complaint, pegsc):
     assert (done.status, done.err.count("\n")) == (2, 1) and complaint in done.err
 
 
+@pytest.mark.slow
 def test_the_time_limit_is_shared_and_a_solver_that_hangs_holds_up_no_other(using):
     started = []
 

@@ -40,6 +40,7 @@ def assert_accepted_until_changed(problem, text, kind, optimum, files=None):
     assert (bad.agree, bad.feasible) == (False, False) and bad.worst_row in bad.message and bad.violation > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WRITERS)
 @pytest.mark.parametrize(
     "name, format", list(zip(OPTIMA, ["mps", "lp", "mps", "lp"], strict=True)), ids=[*list(OPTIMA)[:3], "lots"]

@@ -37,6 +37,7 @@ def glpk_alone(monkeypatch):
     monkeypatch.setattr(catalogue, "usual", lambda: [glpk])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e8])
 @pytest.mark.parametrize("name", OPTIMA)
 def test_each_term_is_confirmed_in_millions_and_in_cents(name, unit):

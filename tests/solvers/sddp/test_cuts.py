@@ -32,6 +32,7 @@ def small(seed):
     return replace(instance, rule=TreeRule([2, 2, 1, 2, 2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_the_trained_policy_earns_the_optimum_in_the_ledger(tmp_path, seed):
     unit, path = random_unit(seed), tmp_path / "cuts.json"
@@ -141,6 +142,7 @@ def test_the_policy_refuses_or_warns_of_other_terms(tmp_path):
         load_policy(tmp_path / "farm.json")
 
 
+@pytest.mark.slow
 def test_the_policy_works_in_every_command(pegsc):
     pegsc("init", "month-ar", "--out", "ten.toml")
     text = Path("ten.toml").read_text()

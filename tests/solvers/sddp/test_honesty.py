@@ -82,6 +82,7 @@ def test_a_rare_and_costly_outcome_is_found(seed):
     assert (found.status, found.objective, found.bound) == ("optimal", approx(240), approx(240))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rare_stages", [[1], [1, 5]])
 def test_a_sample_without_spread_claims_no_gap(rare_stages):
     found = solve(debts(rare_stages, tally=True), "sddp", iterations=12)
@@ -132,6 +133,7 @@ def test_aversion_to_risk_on_a_cash_tree(seed):
     assert found.bound == approx(whole.objective, rel=3e-6) and whole.objective < plain_optimum(instance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["thirty-days-deposits", "thirty-days-yearly", "thirty-days-scheduled"])
 def test_a_treasurys_terms(name):
     optima = {"deposits": 0.5529405007, "yearly": 0.5189304222, "scheduled": 0.39442665}

@@ -16,6 +16,7 @@ from pegsc.solvers.common.forest import Relaxed, branch_and_bound
 from pegsc.solvers.sddp.policy import CutPolicy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_it_closes_on_a_linear_lattice(seed):
     problem = random_lattice(seed)

@@ -82,6 +82,7 @@ def test_merged_merit_orders_give_what_highs_gives_and_duals_that_prove_it():
     assert found.value == approx(solver.highs.solve(states, layer.stage.outcomes[picks], shown).value, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_no_decision_lies_under_a_cut():
     """Rounding once made a basic row look violated at the first stage, which then never saw its new cuts."""
     graph = trained(hydrothermal(24), 3)

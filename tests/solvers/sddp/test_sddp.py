@@ -86,6 +86,7 @@ def test_the_bound_closes_on_wide_78125():
     assert solution.first_stage["invest"] == pytest.approx(34.9427, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_random_grown_trees_in_any_unit(seed):
     instance, unit = random_grown(seed, days=4 + seed % 3), random_unit(seed)
@@ -96,6 +97,7 @@ def test_random_grown_trees_in_any_unit(seed):
         assert_closes_on(solution, plain_optimum(instance) * unit, within=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kinds", "early"),
     [(["rhs"], False), (["rhs"], True), (["rhs", "lower", "upper"], False), (["cost", "matrix"], False)],
@@ -158,6 +160,7 @@ def test_batches_give_what_highs_gives(name, penalty, delay):
         assert (plane <= peer.solve(near, outcomes, shown).value + 1e-5)[proven].all()
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_exact_value_about_95_times_in_100():
     covered = []
     for seed in range(6):
@@ -184,6 +187,7 @@ def test_the_interval_allows_for_a_heavy_tail():
     assert normal < 0.9 < np.mean([abs(mean - truth) <= error for mean, error in map(mean_and_error, samples)])
 
 
+@pytest.mark.slow
 def test_it_is_the_default_for_thirty_days_and_counts_the_gap_from_the_far_end(pegsc):
     done = pegsc("solve", "month-ar", "--gap", 0.1, "--plot", "closing.png", "--json")
     found = done.json
@@ -196,6 +200,7 @@ def test_it_is_the_default_for_thirty_days_and_counts_the_gap_from_the_far_end(p
     assert Path("closing.png").stat().st_size > 5000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [("--iterations", 2), ("--time-limit", 0.01)])
 def test_a_limit_gives_the_best_result_so_far(pegsc, limit, monkeypatch):
     # A busy machine must not use up the moments that are allowed beyond the limit.
@@ -209,6 +214,7 @@ def test_a_limit_gives_the_best_result_so_far(pegsc, limit, monkeypatch):
     assert "limit of" in done.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks, ending", [(1, signal.SIGINT), (2, signal.SIGINT), (1, signal.SIGTERM)])
 def test_ctrl_c_or_a_termination_gives_the_best_result_so_far_and_saves_it(tmp_path, ranks, ending):
     words = ["solve", "month", "--gap", "0", "--ranks", str(ranks), "--cuts", "cuts.json", "--json"]
@@ -228,10 +234,12 @@ def test_ctrl_c_or_a_termination_gives_the_best_result_so_far_and_saves_it(tmp_p
     assert len(json.loads((tmp_path / "cuts.json").read_text())["stages"]) == 29
 
 
+@pytest.mark.slow
 def test_two_ranks_close_on_the_optimum():
     assert_closes_on(solve("wide-78125", "sddp", gap=0.004, ranks=2), WIDE_78125)
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_result():
     first, again, other = (solve("wide-78125", "sddp", iterations=4, seed=seed).bound for seed in (1, 1, 2))
     assert first == again != other

@@ -171,6 +171,7 @@ def test_public_files(public_data, name, method, optimum):
     assert (found.status, found.objective, found.bound) == ("optimal", optimum, optimum)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -187,6 +188,7 @@ def test_a_written_file_keeps_its_optimum(make):
     assert (after.status, after.objective) == (before.status, approx(before.objective))
 
 
+@pytest.mark.slow
 def test_a_long_chain_is_written_without_its_tree():
     (file,) = write(reservoir(24), "sof", "out").files
     assert len(json.loads(file.read_text())["nodes"]) == 1 + 3 * 23

@@ -32,6 +32,7 @@ def assert_agrees(case, found, gap=0.0):
     assert case.value(list(found.first_stage.values())) <= found.objective + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(("first", "complete"), DECOMPOSED)
 def test_benders_agrees_with_enumeration(first, complete, seed):

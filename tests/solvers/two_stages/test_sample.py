@@ -24,6 +24,7 @@ def assert_holds(found, optimum, gap=0.01):
     assert low <= optimum <= high <= low + gap * min(abs(low), abs(high))
 
 
+@pytest.mark.slow
 def test_a_normal_demand_is_sampled_by_default_and_never_called_proven(tmp_path, pegsc):
     path = bakery_file(tmp_path, "NORMAL", 20, 16)
     found = pegsc("solve", path, "--gap", 0.005, "--json").json
@@ -65,6 +66,7 @@ def test_impossible_parameters_are_refused(distribution, numbers, cause, tmp_pat
         load_problem(bakery_file(tmp_path, distribution, *numbers))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("demand", [stats.lognorm(0.5, scale=20), stats.poisson(20)], ids=["lognormal", "Poisson"])
 def test_scipy_distributions(demand):
     assert_holds(solve(bakery(demand), gap=0.02), bakery_optimum(demand), 0.02)
@@ -100,6 +102,7 @@ def test_a_sample_weighs_every_tail_as_its_distribution_does():
     assert excess == pytest.approx(integrate.quad(demand.sf, far, 100 * far)[0], rel=0.5)
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_optimum_over_seeds():
     demand = stats.expon(scale=20)
     problem, optimum = bakery(demand), 40 * (1 + math.log(3.5))
@@ -169,6 +172,7 @@ def test_a_limit_that_only_a_freak_draw_would_reach_gets_an_answer_and_a_warning
         assert_holds(solve(bakery(demand, most_bought=100)), bakery_optimum(demand))
 
 
+@pytest.mark.slow
 def test_ranks_do_not_change_the_answer():
     problem = bakery(stats.uniform(10, 20))
     assert solve(problem, ranks=2).interval == pytest.approx(solve(problem).interval, rel=1e-6)

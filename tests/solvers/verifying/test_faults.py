@@ -76,6 +76,7 @@ def test_a_bound_that_one_outcome_lacks_is_not_unbounded(method):
     assert (found.status, found.objective) == ("optimal", approx(10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words, optimum",
     [
@@ -100,6 +101,7 @@ def test_what_cannot_be_listed_is_sampled_and_not_called_proven(name, optimum, p
     assert found["interval"][0] <= optimum <= found["interval"][1]
 
 
+@pytest.mark.slow
 def test_a_cent_over_a_capacity_is_paid_for():
     """The capacity of 1e9 earns 1,000, and a tenth of the demands pass it by the float nearest to a cent."""
     optimum = -1000 + 0.1 * 1e6 * float(Fraction(1e9 + 0.01) - 10**9)

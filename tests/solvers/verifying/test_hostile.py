@@ -12,6 +12,7 @@ from pegsc.models.extensive import extensive_form
 from pegsc.solvers import load_problem, solve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_no_method_is_wrong(kind, seed):
@@ -20,6 +21,7 @@ def test_no_method_is_wrong(kind, seed):
     assert found["compact"] == "right" or kind in ("near-miss", "large")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS[:6])
 def test_the_default_method_is_right(kind):
     found = {seed: verdicts(hostile_problem(kind, seed), ["compact"])["compact"] for seed in range(SEEDS, 15)}
