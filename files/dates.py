@@ -47,6 +47,7 @@ _TIME = re.compile(
 )
 _SERIAL = re.compile(r"([1-7]\d{4})(?:[.,]\d+)?")
 _DOTTED = re.compile(r"\d\d?\. ?\d\d?\. ?\d\d")
+_TWO_DATES = re.compile(r"(\d+[-/.]\d+[-/.]\d+) [a-z( ]{1,20}(\d+[-/.]\d+[-/.]\d+)\)?")
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.A)
 
 _Readings = dict[str, tuple[int, int, int]]
@@ -166,6 +167,11 @@ def _readings(cell: Cell) -> _Readings:
     if len(text) > 80:
         return {}
     text = _TIME.sub("", unaccented(text).lower().removeprefix("'"))
+    if two := _TWO_DATES.fullmatch(text):
+        # Booked on one day "as of" an earlier one. The dates of a period run the other way.
+        booked, valued = _readings(two[1]), _readings(two[2])
+        orders = [name for name in ORDERS[:2] if all(name in each and _real(each[name]) for each in (booked, valued))]
+        return booked if orders and all(valued[name] <= booked[name] for name in orders) else {}
     if serial := _SERIAL.fullmatch(text):
         return _readings(date(1899, 12, 30) + timedelta(int(serial[1])))
     if packed := re.fullmatch(r"(\d{8})(?:\.0+|t?\d{6}z?)?", text):

@@ -5,6 +5,7 @@ is an earlier balance plus the rows between. Such a match may be chance, above a
 only if no ordinary row has the same words, and either it recurs or it closes the table and has several terms.
 """
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -22,6 +23,7 @@ from .table.titles import folded
 _MOST_LABELS = 8
 _FOOTER_ROWS = 6
 _MOST_MISSES = 3
+_FEW_STEPS = 500
 _CREDITS, _DEBITS, _NET = range(3)
 _STRONG, _WEAK, _CHANCE, _NEUTRAL, _MISS = 1, 0.2, 0.01, 0, -0.5
 _DIGITS = re.compile(r"\d")
@@ -35,6 +37,8 @@ class Summaries(NamedTuple):
     missed: list[int]
     score: int = 0
     """The summaries that add up, less those that do not."""
+    chance: int | None = None
+    """The one row that adds up, if its amounts are so round that something else must bear it out."""
 
 
 def label_of(cells: Iterable[Cell]) -> str:
@@ -67,7 +71,17 @@ def summary_rows(
             if doubted is None or doubted == seed:
                 break
             banned.add(doubted)
-    return max(found, key=lambda each: each.score, default=Summaries([], [], []))
+    best = max(found, key=lambda each: each.score, default=Summaries([], [], []))
+    if len(matches := best.balances[1:] + best.totals) == 1 and not {*called_balances, *called_totals}:
+        side = amounts[amounts * amounts[matches[0]] > 0]
+        return best._replace(chance=matches[0] if are_round(side.tolist()) else None)
+    return best
+
+
+def are_round(amounts: list[float]) -> bool:
+    """Whether amounts move in steps so coarse, or so few, that one may well be the sum of others."""
+    step = math.gcd(*(round(100 * amount) for amount in amounts)) / 100
+    return step >= 5 or max(map(abs, amounts), default=0) < _FEW_STEPS * step
 
 
 class _Rows(NamedTuple):

@@ -45,7 +45,8 @@ def _continues(before: Report, report: Report) -> bool:
     if not (before.closing and report.opening) or _repeats_balances(before, report):
         return next_page
     # The pages of a long statement may each repeat its dates, but an account swept to zero has equal balances anyway.
-    paged = before.more_pages or (before.notes.path == report.notes.path and before.closing.amount != 0)
+    later = before.notes.path == report.notes.path and before.day <= report.day
+    paged = before.more_pages or (later and before.closing.amount != 0)
     return same(before.closing.amount, report.opening.amount) and (paged or before.closing.date <= report.opening.date)
 
 

@@ -29,7 +29,8 @@ _NO_CURRENCY = re.compile(r"^([CD]\d{6})(?=\d)")
 _FIGURES = tuple("0123456789.,")
 _SUBFIELD = re.compile(r"\?(?:2[1-9]|33|6[0-3])")
 _EXPECTED = re.compile(r"^(\d{6}[\d ]{0,4})E(?=[CD])")
-_TOTAL = re.compile(r"\d*([A-Z]{3})([\d,.]+)")
+_TOTAL = re.compile(r"(\d{0,9})([A-Z]{3})([\d,.]+)")
+_FLOOR = re.compile(r"[A-Z]{3}[CD]?(\d{1,15})")
 _HEADERS = frozenset({"25", "28", "13", "34", "90", "60", "62"})
 _NEAR = timedelta(31)
 
@@ -53,7 +54,19 @@ def read(text: str, path: str) -> list[Report]:
     reports = [_report(fields, Notes(path)) for fields in messages]
     for before, report in pairwise(reports):
         report.account = report.account or before.account
-    return [report for report in reports if report.entries or report.closing or report.totals]
+    places = {
+        report: (report.day, _number(fields))
+        for report, fields in zip(reports, messages, strict=True)
+        if report.entries or report.closing or report.totals
+    }
+    newest_first = all(later <= place for place, later in pairwise(places.values()))
+    return sorted(places, key=places.__getitem__) if newest_first else list(places)
+
+
+def _number(fields: list[_Field]) -> int:
+    """The number of the statement that a message is a page of, or 0."""
+    numbers = (re.match(r" *\d{1,9}", field.lines[0]) for field in fields if field.tag[:2] == "28")
+    return next((int(number[0]) for number in numbers if number), 0)
 
 
 def _fields(text: str) -> Iterator[_Field]:
@@ -69,7 +82,7 @@ def _fields(text: str) -> Iterator[_Field]:
 
 
 def _report(fields: list[_Field], notes: Notes) -> Report:
-    report, before = Report(notes), ""
+    report, before, floors = Report(notes), "", list[int]()
     entries, expected, valued = report.entries, list[Entry](), set[int]()
     for field in fields:
         tag, text = field.tag, field.lines[0].strip()
@@ -82,7 +95,7 @@ def _report(fields: list[_Field], notes: Notes) -> Report:
         elif tag in ("86", "NS") and before in ("61", "86", "NS") and entries and not (report.closing or report.totals):
             entries[-1] = entries[-1]._replace(cells=(*_details(field.lines), *entries[-1].cells))
         elif tag[:2] in _HEADERS:
-            _take_header(report, field, text.replace(" ", ""))
+            _take_header(report, field, text.replace(" ", ""), floors)
         before = tag
     if report.opening and not report.closing:
         raise notes.error(fields[-1].line, f"the statement is cut short: it has no closing balance (:62F:). {REMEDY}")
@@ -95,8 +108,8 @@ def _report(fields: list[_Field], notes: Notes) -> Report:
     return report
 
 
-def _take_header(report: Report, field: _Field, text: str) -> None:
-    """Take a field that is about the whole message."""
+def _take_header(report: Report, field: _Field, text: str, floors: list[int]) -> None:
+    """Take a field that is about the whole message. `floors` are its floor limits so far, rounded up."""
     notes, kind = report.notes, field.tag[:2]
     if kind == "25":
         report.account = field.lines[0].strip()
@@ -106,9 +119,12 @@ def _take_header(report: Report, field: _Field, text: str) -> None:
         report.issued, report.closing_date = text[:10], day_of(text[:6], field.line, notes)
     elif kind == "34" and text[:3].isalpha():
         report.currency = report.currency or text[:3]
+        floors += [int(whole) + 1 for whole in _FLOOR.findall(text)]
     elif kind == "90" and (total := _TOTAL.match(text)):
-        report.currency, report.line = report.currency or total[1], field.line
-        report.totals[DEBITS if field.tag == "90D" else CREDITS] = amount_of(total[2], field.line, notes)
+        report.currency, report.line = report.currency or total[2], field.line
+        report.totals[side := DEBITS if field.tag == "90D" else CREDITS] = amount_of(total[3], field.line, notes)
+        if floors and (unlisted := int(total[1] or 0) - sum(entry.amount * side > 0 for entry in report.entries)) > 0:
+            report.most_unlisted[side] = unlisted * max(floors)
     elif kind in ("60", "62"):
         parts = _parts("BalanceBase", _NO_CURRENCY.sub(r"\1   ", text) if text[7:8].isdigit() else text, field, notes)
         balance = Balance(0, _signed(parts, field, notes), field.line, _day(parts, field, notes))

@@ -17,8 +17,8 @@ import numpy as np
 from ...errors import InputError
 from ...files.numbers import parse_numbers
 from ..entries import Entry
-from ..notes import Notes, listed
-from ..statement import Balance, Statement, reconcile_statement
+from ..notes import Notes, listed, money
+from ..statement import Balance, Statement, reconcile_statement, same
 from ..sums import label_of, summary_rows
 from .fields import REMEDY, amount_of, day_of, reference_of
 
@@ -88,13 +88,13 @@ def _statement(whole: _Record, notes: Notes) -> Statement:
     if statement.entries and statement.entries[0].date > statement.entries[-1].date:
         statement.entries.reverse()
     statement.entries.sort(key=attrgetter("date"))
-    _take_balance_rows(statement)
+    ledgers = [record for record in whole.records if record.name == "LEDGERBAL" and record["BALAMT"]]
+    _take_balance_rows(statement, [_amount(record, "BALAMT", notes) for record in ledgers if rows])
     _note_repeats(statement)
     if pending := [record.line for record in whole.records if record.name == "STMTTRNP"]:
         notes.warn(f"Left out as pending: {listed(pending)}.")
-    for record in whole.records:
-        if record.name == "LEDGERBAL" and record["BALAMT"] and statement.entries:
-            _take_ledger_balance(statement, record, whole["DTEND"])
+    for record in ledgers if statement.entries else ():
+        _take_ledger_balance(statement, record, whole["DTEND"])
     statement.reconciled = reconcile_statement(statement)
     return statement
 
@@ -146,12 +146,15 @@ def _directed(amounts: list[float], rows: list[_Record], notes: Notes) -> list[f
     return [0.0 - amount if out else amount for amount, out in zip(amounts, outward, strict=True)]
 
 
-def _take_balance_rows(statement: Statement) -> None:
-    """Some banks list each day's balance as a transaction."""
+def _take_balance_rows(statement: Statement, ledgers: list[float]) -> None:
+    """Some banks list balances as transactions. They must lead to the ledger balance, or recur under one name."""
     if not (entries := statement.entries):
         return
     labels, amounts = [label_of(entry.cells[:-1]) for entry in entries], np.array([entry.amount for entry in entries])
-    if rows := summary_rows(labels, amounts, list(range(len(entries)))).balances:
+    if not (rows := (summaries := summary_rows(labels, amounts, list(range(len(entries))))).balances):
+        return
+    recur = max(Counter(labels[row] for row in rows).values()) > 2
+    if recur or (same(ledgers[0], amounts[rows[-1] :].sum()) if ledgers else summaries.chance is None):
         found = [(row - count, entries[row]) for count, row in enumerate(rows)]
         statement.balances = [Balance(after, entry.amount, entry.line, entry.date) for after, entry in found]
         statement.entries = [entries[row] for row in np.delete(np.arange(len(entries)), rows).tolist()]
@@ -167,9 +170,12 @@ def _take_ledger_balance(statement: Statement, record: _Record, end: str) -> Non
         for text in (record["DTASOF"], end)
     )
     after = bisect_right(entries, day, key=attrgetter("date")) or len(entries)
+    amount = _amount(record, "BALAMT", notes)
     if statement.balances and (day > entries[-1].date or after < statement.balances[-1].after):
+        if not same(amount, statement.balances[-1].amount):
+            notes.warn(f"The ledger balance of {day}, {money(amount)}, was not used, but the balances among the rows.")
         return
-    statement.balances.append(Balance(after, _amount(record, "BALAMT", notes), record.line, day))
+    statement.balances.append(Balance(after, amount, record.line, day))
     if end and day > max(ended, entries[-1].date) + timedelta(1):
         statement.balance_is_later = True
         notes.warn(

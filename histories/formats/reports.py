@@ -26,6 +26,8 @@ class Report(Statement):
     closing: Balance | None = None
     totals: dict[int, float] = field(default_factory=dict)
     """The stated sums of its credits and of its debits, both positive."""
+    most_unlisted: dict[int, float] = field(default_factory=dict)
+    """The most that each total can hold beyond the entries: its floor limit, for each entry that it only counts."""
     line: int = 0
     interim: bool = False
     replaces: bool = False
@@ -87,7 +89,10 @@ def _distinct(reports: list[Report]) -> list[Report]:
 
 
 def _without_reissued(reports: list[Report]) -> list[Report]:
-    """Of two statements of one day that begin with the same balance, the one issued later is a correction."""
+    """Of two statements of one day that begin with the same balance, the one issued later is a correction.
+
+    An account that is swept begins each statement so. There the two must also have a row in common.
+    """
     days, outdated = defaultdict(list), set()
     for report in reports:
         days[report.day, report.interim].append(report)
@@ -96,6 +101,9 @@ def _without_reissued(reports: list[Report]) -> list[Report]:
             continue
         later = old.issued < new.issued or old.notes.path == new.notes.path
         alike = old.opening.date == new.opening.date and same(old.opening.amount, new.opening.amount)
+        if same(old.opening.amount, 0) or (new.closing and same(new.closing.amount, old.opening.amount)):
+            rows = [{entry.reference or _identity(entry) for entry in report.entries} for report in (old, new)]
+            alike = alike and 2 * len(rows[0] & rows[1]) >= len(rows[0])
         if later and alike and not same(old.closing.amount, new.opening.amount):
             outdated.add(old)
             new.notes.add(f"The statement of {new.day} was issued again, and the later one was used.")
@@ -119,7 +127,7 @@ def _accumulated(reports: list[Report]) -> Report:
         return reports[0]
     rows: list[Entry] = []
     unlisted = dict.fromkeys(_SIDES, 0.0)
-    opening = None
+    opening, running = None, _totals_run_on(reports)
     for report in reports:
         report.opening = opening = opening or report.opening
         repeated = Counter(map(_identity, rows)) & Counter(map(_identity, report.entries)) if rows else Counter()
@@ -128,7 +136,7 @@ def _accumulated(reports: list[Report]) -> Report:
         choices = rows + fresh, rows + report.entries, report.entries
         rows = next((each for each in choices if _proves(report, each)), choices[0]) if rows else choices[0]
         for side, total in report.totals.items():
-            if report.day_to_date or cumulative:
+            if report.day_to_date or cumulative or running:
                 unlisted[side] = total - _sum(rows, side)
             else:
                 unlisted[side] += total - _sum(report.entries, side)
@@ -139,6 +147,29 @@ def _accumulated(reports: list[Report]) -> Report:
     if not same(unlisted[CREDITS], unlisted[DEBITS]) and not report.explains(rows):
         _complete(report, {side: tidy(amount) for side, amount in unlisted.items() if not same(amount, 0)})
     return report
+
+
+def _totals_run_on(reports: list[Report]) -> bool:
+    """Whether reports that list only what is new have the totals of the day so far, against MT942's own rules.
+
+    Each total must then hold the one before it: exactly beside new entries, or where its floor limit could not hide it.
+    """
+    before, signs = dict.fromkeys(_SIDES, 0.0), []
+    for report in reports:
+        for side, total in report.totals.items():
+            rest = total - _sum(report.entries, side)
+            if report.day_to_date or rest < before[side] - 0.005:
+                return False
+            if before[side]:
+                grown = same(rest, before[side]) and not same(rest, total)
+                signs.append(grown or rest > report.most_unlisted.get(side, math.inf) + 0.005)
+            before[side] = total
+    if signs and not any(signs):
+        reports[-1].notes.warn(
+            f"The totals of the reports of {reports[-1].day} were added. If each is that of the day so far, they "
+            "count twice: wait for the day's statement."
+        )
+    return any(signs)
 
 
 def _identity(entry: Entry) -> tuple[float, Hashable]:

@@ -1,7 +1,8 @@
 """Tables that hold the rows of several accounts."""
 
+import re
 from collections import defaultdict
-from itertools import compress, pairwise
+from itertools import compress, groupby, pairwise
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def rows_of_account(found: Records, columns: Columns, wanted: str, notes: Notes)
     """The rows of one account. It may be a currency, a heading, a value in any column, or in the lines above."""
     records, headings = found.rows, section_headings(found, columns)
     name, _, code = wanted.strip().rpartition(" ")
-    currency = currency_column(records, columns)
+    currency = currency_column(records, columns, notes)
     if code.upper() in (*currencies_of(records, currency), titled_currency(columns) or None):
         kept = [currency is None or cell_text(cell_at(cells, currency)).upper() == code.upper() for _, cells in records]
         records, headings, wanted = list(compress(records, kept)), list(compress(headings, kept)), name
@@ -67,7 +68,7 @@ def several_sections(sheet: Sheet, headings: list[str]) -> tuple[InputError | No
     sections: dict[str, list[int]] = defaultdict(list)
     for row, heading in enumerate(headings):
         sections[heading].append(row)
-    if len(sections) < 2:
+    if len(sections) < 2 or _are_days(sheet, headings):
         return None, None
     error = several_accounts(sheet.notes.path, sections, ", each under its own heading", POOLING)
     days = [sheet.dates[row] for rows in sections.values() for row in rows]
@@ -87,6 +88,14 @@ def several_sections(sheet: Sheet, headings: list[str]) -> tuple[InputError | No
             sheet.notes.warn(f"The sections {named(sections)} were summed. If they are accounts, give --account.")
             return None, None
     return error, None
+
+
+def _are_days(sheet: Sheet, headings: list[str]) -> bool:
+    """Whether each heading stands over all the rows of one date. Where there are only two, each must name its day."""
+    runs = [pair for pair, _ in groupby(zip(headings, sheet.dates, strict=True))]
+    named_days = all(day.day in map(int, re.findall(r"\d{1,9}", heading)) for heading, day in runs)
+    one_each = len(runs) == len(list(groupby(headings))) == len(set(sheet.dates))
+    return named_days or (one_each and len(runs) > 2)
 
 
 def interleaved(sheet: Sheet, reading: Interpretation) -> int | None:

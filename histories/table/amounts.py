@@ -27,7 +27,7 @@ def row_amounts(sheet: Sheet, direction: str | None) -> SignedAmounts:
         return _in_less_out(sheet)
     (role,) = columns.amounts
     amounts = np.array(sheet.numbers(role, 0.0))
-    return SignedAmounts(_charged(amounts) if role == "out" else amounts, columns.name(role))
+    return SignedAmounts(_charged(amounts) if role == "out" else 0.0 - _charged(amounts), columns.name(role))
 
 
 def named_fees(sheet: Sheet) -> Floats:
@@ -74,10 +74,14 @@ def _in_less_out(sheet: Sheet) -> SignedAmounts:
     if signed := len(below) > len(above):
         sheet.notes.add(f"Outflows are written as negative amounts in {name}.")
     if 2 * sum(amount < 0 for amount in ins) > sum(map(bool, ins)):
-        raise InputError(
-            f"{sheet.notes.path}: most inflows in {columns.name('in')} are negative. "
-            "Make them positive, or name the columns with --in-column and --out-column."
-        )
+        if "in" not in columns.asked:
+            raise InputError(
+                f"{sheet.notes.path}: most inflows in {columns.name('in')} are negative. If they are money in all the "
+                f"same, as on a card's statement, give --in-column {columns.name('in')} --out-column {name}. "
+                "In one's own books it is the other way round."
+            )
+        sheet.notes.add(f"Inflows are written as negative amounts in {columns.name('in')}.")
+        ins = [0.0 - amount for amount in ins]
     amounts = [amount + (out if signed else -out) for amount, out in zip(ins, outs, strict=True)]
     debits = words_of(cell_at(columns.header, columns.places["out"]))
     booked = "out" not in columns.asked and not columns.inferred and not signed and "withdrawal" not in debits

@@ -22,6 +22,9 @@ def without_blanks(sheet: Sheet, rule: str | None, balance_only: set[int]) -> tu
         return sheet, balance_only, set()
     if not (filled := [dates[row] for row in rows if row not in empty]):
         raise sheet.notes.error(sheet.records[0][0], "the amount is missing, here and on every row. Check the columns.")
+    if headings := _day_headings(sheet, empty, set(filled)):
+        sheet.notes.add(f"Passed over as the headings of days: {listed(sheet.lines(headings))}.")
+        return without_blanks(sheet.only([row for row in rows if row not in headings]), rule, balance_only)
     if rule == "zero" or columns.amounts in (("in",), ("out",)):
         if columns.amounts == ("balance",):
             raise sheet.notes.error(
@@ -43,6 +46,12 @@ def without_blanks(sheet: Sheet, rule: str | None, balance_only: set[int]) -> tu
         sheet.notes.warn(f"Left out, having a date but no amount: {listed(sheet.lines(empty))}.")
     kept = sheet.zeroed(balance_rows).only([row for row in rows if row not in empty])
     return kept, balance_only | set(sheet.lines(balance_rows)), {dates[row] for row in empty}
+
+
+def _day_headings(sheet: Sheet, empty: set[int], busy: set[date]) -> set[int]:
+    """The rows that hold nothing but the date of other rows, which have words as well."""
+    bare = (row for row in empty if sum(cell != "" for cell in sheet.records[row][1]) == 1)
+    return {row for row in bare if sheet.dates[row] in busy and sheet.textual}
 
 
 def _balance_rows(sheet: Sheet, empty: set[int], first: date) -> set[int]:

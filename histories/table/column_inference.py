@@ -32,11 +32,11 @@ def running_order(cells: list[Cell], options: HistoryOptions, strict: bool = Fal
 
 
 def infer_columns(
-    sample: list[list[Cell]], date_place: int, places: list[int], options: HistoryOptions, unsigned: bool
+    sample: list[list[Cell]], date_place: int, places: list[int], options: HistoryOptions
 ) -> dict[str, int]:
     """The balance among the columns `places`, and the flow, or the money in and out, that explain most of its steps.
 
-    With `unsigned`, amounts that give only the size of each step will do.
+    Amounts that give only the size of each step will do.
     """
     rows = [cells for cells in sample if is_date(cell_at(cells, date_place))]
     if options.account is not None:
@@ -50,7 +50,7 @@ def infer_columns(
         for mark in ".,"
     ]
     found: list[tuple[int, dict[str, int]]] = []
-    for test in (_by_sums, _by_sizes) if unsigned else (_by_sums,):
+    for test in (_by_sums, _by_sizes):
         found += [
             (count, roles | {"balance": balance})
             for figures in tables

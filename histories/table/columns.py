@@ -93,7 +93,7 @@ def find_columns(rows: list[Row], options: HistoryOptions, path: str) -> Columns
     if in_doubt and not places.keys() & set(amounts):
         figures = [p for p in numeric_columns(sample) if p not in places.values()]
         figures = [p for p in figures if not means_something_else(cell_at(header, p))]
-        proved = infer_columns(sample, places["date"], figures, options, unsigned=amounts != ("balance",))
+        proved = infer_columns(sample, places["date"], figures, options)
     if proved:
         amounts, places = tuple(role for role in proved if role != "balance"), places | proved
         found = {

@@ -3,24 +3,35 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ...files.cells import Cell, Row
+from ...files.cells import Cell, Row, cell_at, cell_text
 from ...files.numbers import number_or_nan
 from ...support.arrays import Floats
 from ..notes import listed, money
 from ..statement import Balance, Statement, reconcile_statement, same, tidy
-from .records import Records, carries_balance, is_called_total
+from .records import Records, carries_balance, closes, is_called_total
 from .sheet import Sheet
 
 _MOST_FIGURES = 200
 
 
+class Figure(NamedTuple):
+    """A number outside the rows of data. Its row may be `called` a balance, and one that `closes` the table."""
+
+    line: int
+    amount: float
+    bare: bool
+    called: bool
+    closes: bool
+
+
 def check_control_figures(statement: Statement, sheet: Sheet, records: Records, whole: bool) -> None:
     """Take balances from around the table, and hold its undated amounts to the rows. `whole` says none was filtered."""
     if whole and not statement.balances and statement.entries:
-        _take_balances(statement, sheet, records.others)
+        _take_balances(statement, sheet, records)
     if not (rows := _unexplained_rows(statement, sheet, records, whole)):
         return
     longest = max(terms := list(_terms(rows, statement, sheet)))
@@ -42,13 +53,21 @@ def _unexplained_rows(statement: Statement, sheet: Sheet, records: Records, whol
         return []
     lines, kept = [line for line, _ in records.rows], {line for line, _ in sheet.records}
     stated = {round(abs(balance.amount), 2) for balance in statement.balances}
+    amounts = np.array([entry.amount for entry in statement.entries])
+    counts = {str(count) for count in (len(lines), len(amounts), (amounts > 0).sum(), (amounts < 0).sum())}
     return [
         (line, cells)
         for line, cells in rows
+        if line < lines[-1] or not _counts_rows(cells, sheet, counts)
         if lines[max(bisect_left(lines, line) - 1, 0)] in kept  # What stands below another account's rows is its own.
         if not stated.issuperset(round(figure, 2) for figure in _amounts(cells, sheet))
         if not statement.reconciled or (line in records.doubts and _has_balance(cells, sheet))
     ]
+
+
+def _counts_rows(cells: list[Cell], sheet: Sheet, counts: set[str]) -> bool:
+    written = {cell_text(sheet.columns.cell(cells, role)) for role in sheet.columns.amounts}
+    return written - {""} <= counts and any(str(cell)[:1].isalpha() for cell in cells)
 
 
 def _has_balance(cells: list[Cell], sheet: Sheet) -> bool:
@@ -85,37 +104,58 @@ def _terms(rows: list[Row], statement: Statement, sheet: Sheet) -> Iterator[int]
         starts.append(end)
 
 
-def _take_balances(statement: Statement, sheet: Sheet, others: list[Row]) -> None:
+def _take_balances(statement: Statement, sheet: Sheet, records: Records) -> None:
     """Two figures that differ by the sum of the flows are the opening and the closing balance, whatever their words."""
     amounts = [entry.amount for entry in statement.entries]
     net, credits = math.fsum(amounts), math.fsum(amount for amount in amounts if amount > 0)
-    figures = [
-        (line, figure, carries_balance(cells, sheet.columns))
-        for line, cells in (others if len(others) <= _MOST_FIGURES else others[:100] + others[-50:])
-        for cell in cells
-        if not math.isnan(figure := number_or_nan(cell, sheet.mark))
-        if not str(cell).isdecimal() or carries_balance(cells, sheet.columns)
-    ][:_MOST_FIGURES]
-    called = list({line: (line, figure) for line, figure, is_called in figures if is_called}.values())
-    loose = [
-        (line, figure)
-        for line, figure, is_called in figures
-        if is_called or not any(same(abs(figure), abs(total)) for total in (0, net, credits, credits - net))
-    ]
+    figures = figures_around(sheet, records.others)
+    # Of a row's figures, a bare number is the likeliest to be something else, such as a count.
+    ranked = sorted(figures, key=lambda each: not each.bare)
+    called = sorted({each.line: each for each in ranked if each.called}.values())
+    totals = (0, net, credits, credits - net)
+    loose = [each for each in figures if each.called or not any(same(abs(each.amount), abs(n)) for n in totals)]
     top, bottom = sheet.records[0][0], sheet.records[-1][0]
-    newest_first = sheet.dates[0] > sheet.dates[-1]
+
+    def in_order(opening: Figure, closing: Figure) -> bool:
+        if opening.closes != closing.closes and opening.called and closing.called:
+            return closing.closes
+        if closing.line < top and bottom < opening.line:
+            return closing.closes or sheet.dates[0] > sheet.dates[-1]
+        return opening.line <= closing.line and opening is not closing
+
     pairs = (
-        (opening, closing)
+        [opening, closing]
         for opening in loose
         for closing in loose
-        if opening[0] <= closing[0] or (newest_first and closing[0] < top and bottom < opening[0])
-        if opening is not closing and same(closing[1] - opening[1], net) and (tidy(net) or len(called) == 2)
+        if same(closing.amount - opening.amount, net) and in_order(opening, closing) and (tidy(net) or len(called) == 2)
     )
-    pair = next(pairs, None)
-    if pair is None and len(called) == 2 and not any(same(abs(called[1][1] - called[0][1]), abs(n)) for n in (0, net)):
-        pair = (called[1], called[0]) if newest_first and called[0][0] < top < called[1][0] else (called[0], called[1])
-    if pair is not None:
-        ends = zip((0, len(amounts)), pair, (min(sheet.dates), max(sheet.dates)), strict=True)
-        statement.balances = [Balance(after, amount, line, day) for after, (line, amount), day in ends]
+    ends = next(pairs, [])
+    if (
+        not ends
+        and len(called) == 2
+        and not any(same(abs(called[1].amount - called[0].amount), abs(n)) for n in (0, net))
+    ):
+        ends = called[::-1] if in_order(*called[::-1]) else called
+    if not ends and len(called) == 1 and called[0].closes:
+        statement.balances = [Balance(len(amounts), called[0].amount, called[0].line, max(sheet.dates))]
+        sheet.notes.add(f"The closing balance is on line {called[0].line}.")
+    if ends:
+        places = zip((0, len(amounts)), ends, (min(sheet.dates), max(sheet.dates)), strict=True)
+        statement.balances = [Balance(after, end.amount, end.line, day) for after, end, day in places]
         statement.reconciled = reconcile_statement(statement)
-        sheet.notes.add(f"The opening and closing balances are on {listed([line for line, _ in pair])}.")
+        sheet.notes.add(f"The opening and closing balances are on {listed([end.line for end in ends])}.")
+        if ends[0].line in records.doubts and len(records.doubts) <= 2:
+            sheet.notes.warn(f"Line {ends[0].line} was taken for an opening balance. If it is a flow, give it a date.")
+
+
+def figures_around(sheet: Sheet, others: list[Row]) -> list[Figure]:
+    """The figures that may be balances. A total is none, nor is an amount between the rows unless it says so."""
+    found = []
+    for line, cells in others if len(others) <= _MOST_FIGURES else others[:100] + others[-50:]:
+        called, inside = carries_balance(cells, sheet.columns), sheet.records[0][0] < line < sheet.records[-1][0]
+        if called or not (inside or _is_total((line, cells), sheet)):
+            for place, cell in enumerate(cells):
+                amount, bare = sheet.figure(cell, cell_at(cells, place + 1)), str(cell).isdecimal()
+                if not math.isnan(amount) and (called or not bare):
+                    found.append(Figure(line, amount, bare, called, closes(cells, sheet.columns)))
+    return found[:_MOST_FIGURES]

@@ -1,14 +1,21 @@
 """The currency of a table's amounts."""
 
+import math
 import re
 import unicodedata
+from collections import defaultdict
 from itertools import pairwise
 
 from ...files.cells import Cell, Row, cell_at, cell_text, quoted
-from ...files.numbers import CURRENCY_CODES, currency_of
+from ...files.numbers import CURRENCY_CODES, currency_of, number_or_nan
+from ..notes import Notes
+from .column_inference import net_column
 from .columns import MAX_TITLE_ROWS, Columns, numeric_columns
 from .sheet import Sheet
-from .titles import folded, words_of
+from .titles import folded, hinted_roles, words_of
+
+_DRIFT = 1.3
+"""How far a rate of exchange may move within one file."""
 
 
 def titled_currency(columns: Columns) -> str:
@@ -17,7 +24,7 @@ def titled_currency(columns: Columns) -> str:
     return next((word for word in re.findall(r"\b[A-Z]{3}\b", title) if word in CURRENCY_CODES), "")
 
 
-def currency_column(records: list[Row], columns: Columns) -> int | None:
+def currency_column(records: list[Row], columns: Columns, notes: Notes) -> int | None:
     """The column that gives the currency of the amounts, and not that of a fee or of an original amount."""
     sample = [cells for _, cells in records[:: 1 + len(records) // MAX_TITLE_ROWS]]
     own = {columns.places[role] for role in (*columns.amounts, "balance") if role in columns.places}
@@ -32,9 +39,38 @@ def currency_column(records: list[Row], columns: Columns) -> int | None:
         others = {p for p in beside if not all(cell_text(cell_at(cells, p)).isdecimal() for cells in sample)}
         words = words_of(cell_at(columns.header, place)) - own_words
         claimed = any(words & words_of(cell_at(columns.header, other)) for other in beside)
-        if place == titled or not (claimed or (others and not {place - 1, place + 1} & amounts)):
+        neighbour = place - 1 if place - 1 in beside | own else place + 1
+        if neighbour in beside and _is_original_amount(sample, columns, neighbour, place):
+            tell = notes.warn if place == titled else notes.add
+            tell(f"{columns.title(place)} was taken for the currency of {columns.title(neighbour)} only.")
+        elif place == titled or not (claimed or (others and not {place - 1, place + 1} & amounts)):
             ranks[place] = (place != titled, place - 1 not in amounts, place + 1 not in amounts)
     return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def _is_original_amount(sample: list[list[Cell]], columns: Columns, place: int, currency: int) -> bool:
+    """Whether a column repeats the amounts in one currency at most, and has them at a steady rate in each other one."""
+    rates = defaultdict(list)
+    for cells in sample:
+        own, other = (_size(cells, places) for places in ([columns.places[role] for role in columns.amounts], [place]))
+        rates[cell_at(cells, currency)] += [other / own] if own and other else []
+    home = [each for each in rates.values() if set(each) <= {1}]
+    foreign = [each for each in rates.values() if each and 1 not in each and max(each) < _DRIFT * min(each)]
+    title, fee = cell_at(columns.header, place), columns.places.get("charges")
+    flow = columns.places[columns.amounts[0]]
+    if "charges" in hinted_roles(title) or (fee is not None and net_column(sample, place, fee, [flow]) == flow):
+        return False
+    # A title such as "Original amount" must vouch for a column that never repeats the amounts.
+    vouched = any(home) or words_of(cell_at(columns.header, flow)) < words_of(title)
+    return bool(foreign) and len(home) <= 1 and len(home + foreign) == len(rates) and vouched
+
+
+def _size(cells: list[Cell], places: list[int]) -> float:
+    """The largest amount in some cells, under whichever decimal mark fits."""
+    figures = (
+        number_or_nan(cell, "," if "," in str(cell)[-3:] else ".") for cell in (cell_at(cells, p) for p in places)
+    )
+    return max((abs(figure) for figure in figures if not math.isnan(figure)), default=0.0)
 
 
 def _is_currency(cell: Cell) -> bool:

@@ -2,13 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from itertools import takewhile
 
 import numpy as np
 
 from ...errors import InputError
 from ...files.cells import Cell, cell_at, cell_text, quoted
-from ...files.numbers import parse_numbers
+from ...files.numbers import is_negative, parse_numbers
 from ...support.arrays import Floats
 from ..entries import searchable
 from ..notes import named
@@ -47,15 +46,17 @@ class SignedAmounts:
 
 
 def by_suffix(sheet: Sheet) -> SignedAmounts | None:
-    """The flows, if every one is written like 20.25 DR."""
-    cells = [(line, "0 CR" if cell == 0 else str(cell)) for line, cell in sheet.cells("flow")]
-    found = list(takewhile(bool, (_SUFFIXED.fullmatch(cell) for _, cell in cells)))
-    if len(found) < len(cells):
+    """The flows, if every one is written like 20.25 DR, or if those of the rarer side are and none has a sign."""
+    cells = sheet.cells("flow")
+    found = {line: match for line, cell in cells if (match := _SUFFIXED.fullmatch(str(cell)))}
+    signs = {line: 1 if match[2][0] in "CcHh" else -1 for line, match in found.items()}
+    bare, sides = [cell for line, cell in cells if line not in found and cell != 0], set(signs.values())
+    if not found or (bare and (len(sides) > 1 or len(bare) <= len(found) or any(map(is_negative, bare)))):
         return None
-    parts = [(line, match[1], match[2].upper()) for (line, _), match in zip(cells, found, strict=True) if match]
-    sizes = parse_numbers([part[:2] for part in parts], sheet.notes.path, sheet.mark if sheet.mark == "," else None)
-    signs = [1 if suffix[0] in "CH" else -1 for *_, suffix in parts]
-    return SignedAmounts(np.array(sizes) * signs, "the letters after them", booked=True, worded=True)
+    figures = [(line, found[line][1] if line in found else cell) for line, cell in cells]
+    sizes = parse_numbers(figures, sheet.notes.path, sheet.mark if sheet.mark == "," else None)
+    amounts = np.array(sizes) * [signs.get(line, -min(sides)) for line, _ in cells]
+    return SignedAmounts(amounts, "the letters after them", booked=True, worded=True)
 
 
 def by_column(sheet: Sheet, amounts: Floats, outward: str) -> SignedAmounts | None:
@@ -67,6 +68,8 @@ def by_column(sheet: Sheet, amounts: Floats, outward: str) -> SignedAmounts | No
         if not lack_signs(amounts) and len(set(sheet.column(place))) > _MOST_DIRECTIONS:
             continue
         signs, booked = word_signs(sheet.column(place))
+        if booked and len(set(sheet.column(place))) == 2 and signs.any() and (amounts[signs == 0] >= 0).all():
+            signs[signs == 0] = -signs[signs != 0][0]  # CR or nothing, or DR or nothing
         outflows, inflows = amounts[signs < 0], amounts[signs > 0]
         if 1 not in signs or 2 * (outflows > 0).sum() <= len(outflows):
             continue

@@ -1,7 +1,7 @@
 """Plausibility checks for a table that has no balances to reconcile with."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -10,16 +10,16 @@ from ...files.cells import cell_at, cell_text
 from ...support.arrays import Floats
 from ..accounts import several_accounts
 from ..notes import listed, named
-from .accounts import POOLING
 from .column_inference import net_column
 from .columns import MAX_TITLE_ROWS, numeric_columns
-from .directions import SignedAmounts, direction_remedy, names_direction
+from .directions import SignedAmounts, direction_remedy, lack_signs, names_direction
 from .sheet import Sheet
 from .titles import hinted_roles, is_total, role_of
 
 _IBAN = re.compile(r"[A-Z]{2}\d\d[A-Z\d ]{11,38}")
 _ACCOUNT_NUMBER = re.compile(r"(?:\D*\d){7}.*")
 _MOST_ACCOUNTS = 10
+_MOST_SPLITS = 8
 _SHORT = 24
 
 
@@ -32,13 +32,15 @@ def check_plausibility(sheet: Sheet, found: SignedAmounts, amounts: Floats, most
     if mostly_proved:
         return
     _check_accounts(sheet, amounts)
-    _refuse_account_numbers(sheet)
+    _refuse_account_numbers(sheet, amounts)
+    _note_splits(sheet, amounts)
     pairs = [
         place for place in sheet.unused if _has_two_values(sheet, place) and sheet.columns.title(place) != found.source
     ]
     if sheet.columns.amounts == ("flow",) and not found.worded and not amounts.min() < 0 < amounts.max():
         _check_one_sign(sheet, pairs)
     elif len(amounts) > 3:
+        _note_card_signs(sheet, found, amounts)
         for place in pairs:
             column = sheet.column(place)
             if place in sheet.textual and len(set(zip(column, (amounts < 0).tolist(), strict=True))) > 2:
@@ -46,6 +48,16 @@ def check_plausibility(sheet: Sheet, found: SignedAmounts, amounts: Floats, most
                     f"{sheet.columns.title(place)} has two values, {named(column)}, and the rows of both were counted. "
                     "If it tells accounts or states apart, give --account or --skip."
                 )
+
+
+def _note_card_signs(sheet: Sheet, found: SignedAmounts, amounts: Floats) -> None:
+    """A card's statement may have many positive charges and a few repayments. So may a shop's, with the signs true."""
+    as_written = sheet.columns.amounts == ("flow",) and not (found.worded or found.opposite)
+    if as_written and "flow" not in sheet.columns.asked and sheet.descriptive and lack_signs(amounts):
+        sheet.notes.warn(
+            f"Most amounts are positive, and were read as money in. If they are a card's charges, give --out-column "
+            f"{sheet.columns.name('flow')}, and if not, --flow-column."
+        )
 
 
 def _has_two_values(sheet: Sheet, place: int) -> bool:
@@ -80,7 +92,7 @@ def _check_accounts(sheet: Sheet, amounts: Floats) -> None:
         sheet.notes.warn(f"{listing}, and all were summed. If they are several accounts, choose one with --account.")
 
 
-def _refuse_account_numbers(sheet: Sheet) -> None:
+def _refuse_account_numbers(sheet: Sheet, amounts: Floats) -> None:
     """The holder's own number is on every row, and has few values. Those of other parties are many, or missing."""
     for place in sheet.unused if not sheet.pooled else ():
         form = _ACCOUNT_NUMBER if place == sheet.columns.places.get("account") else _IBAN
@@ -88,9 +100,44 @@ def _refuse_account_numbers(sheet: Sheet) -> None:
             continue
         values = list(dict.fromkeys(map(cell_text, sheet.column(place))))
         if all(map(form.fullmatch, values)) and len(values) <= min(_MOST_ACCOUNTS, max(1, len(sheet.records) * 2 / 3)):
-            if len(values) > 1:
-                raise several_accounts(sheet.notes.path, values, f" in {sheet.columns.title(place)}", POOLING)
-            return
+            if len(values) == 1:
+                return
+            if not _are_parties(sheet, place, amounts):
+                otherwise = " If they are other parties', or parts of one, give --account all."
+                raise several_accounts(sheet.notes.path, values, f" in {sheet.columns.title(place)}", otherwise)
+
+
+def _are_parties(sheet: Sheet, place: int, amounts: Floats) -> bool:
+    """Whether each account number comes with a name of its own, and money mostly goes one way, as to a landlord."""
+    groups = defaultdict(list)
+    for row, number in enumerate(sheet.column(place)):
+        groups[number].append(row)
+    texts = [p for p in sheet.textual if p not in (place, sheet.columns.places.get("account"))]
+    words = [{cell_at(cells, p) for p in texts} - {""} for _, cells in sheet.records]
+    names = [set.intersection(*(words[row] for row in rows)) for rows in groups.values()]
+    shared = Counter(name for each in names for name in each)
+    both_ways = sum(len(rows) for rows in groups.values() if amounts[rows].min() < 0 < amounts[rows].max())
+    return all(any(shared[name] == 1 for name in each) for each in names) and 2 * both_ways < len(amounts)
+
+
+def _note_splits(sheet: Sheet, amounts: Floats) -> None:
+    """Warn of a row that is the sum of its neighbours of one day and one party, as a payment is of its splits."""
+    days, sums = np.array([day.toordinal() for day in sheet.dates]), np.append(0.0, amounts.cumsum())
+    wholes = set()
+    for parts in range(2, min(_MOST_SPLITS + 1, len(amounts))):
+        spans = sums[parts + 1 :] - sums[: -parts - 1]
+        for end in (0, parts):
+            fits = (abs(spans - 2 * amounts[end : end + len(spans)]) < 0.005) & (days[parts:] == days[:-parts])
+            for start in np.flatnonzero(fits).tolist():
+                rows = [cells for _, cells in sheet.records[start : start + parts + 1]]
+                shared = ({cell_at(cells, place) for cells in rows} for place in sheet.descriptive)
+                if amounts[start : start + parts + 1].all() and any(len(each) == 1 and all(each) for each in shared):
+                    wholes.add(start + end)
+    if wholes:
+        sheet.notes.warn(
+            f"Counted, though each is the sum of the rows beside it: {listed(sheet.lines(wholes))}. "
+            "If those are its splits, leave it out with --skip."
+        )
 
 
 def _check_one_sign(sheet: Sheet, pairs: list[int]) -> None:

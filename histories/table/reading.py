@@ -23,7 +23,7 @@ from .accounts import refuse_side_by_side, rows_of_account, several_sections
 from .amounts import row_amounts
 from .blanks import without_blanks
 from .columns import Columns, find_columns
-from .control_figures import check_control_figures
+from .control_figures import check_control_figures, figures_around
 from .currencies import currencies_of, currency_column, refuse_mixed_signs, titled_currency
 from .layouts import with_date_column, with_own_leg
 from .reconciliation import reconcile
@@ -68,8 +68,9 @@ def _statement(grid: Grid, columns: Columns, options: HistoryOptions, notes: Not
     remedy = "Give --date-order day-first, month-first or year-first."
     dates, order = dates_and_order(cells, notes.path, options.date_order, remedy)
     sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.marking), pooled)
+    sheet = replace(sheet, around=frozenset(figure.amount for figure in figures_around(sheet, found.others)))
     refuse_mixed_signs(sheet)
-    currencies = currencies_of(records, currency_column(records, columns)) or [titled_currency(columns)]
+    currencies = currencies_of(records, currency_column(records, columns, notes)) or [titled_currency(columns)]
     statement = _of_one_account(sheet, options, currencies, [headings[line] for line, _ in records])
     if statement.kind != "balances":
         whole = len(records) == len(found.rows) and columns.amounts not in (("in",), ("out",)) and not skipped
@@ -159,8 +160,12 @@ def _from_balances(sheet: Sheet) -> Statement:
         raise InputError(f"{sheet.notes.path}: directions and fees need a column of amounts. Give --flow-column.")
     refuse_side_by_side(sheet)
     balances, days = sheet.numbers("balance"), defaultdict(list)
-    for row in booking_orders(sheet.dates)[0].tolist():
+    for row in (order := booking_orders(sheet.dates)[0]).tolist():
         days[sheet.dates[row]].append(row)
+    if (sided := sheet.sided(sheet.columns.places["balance"])) is not None:
+        # The letters are those of the rows, and not of the balances, if DR stands just where the balance falls.
+        falls = np.diff(np.array(balances)[order]) < 0
+        balances = balances if np.array_equal(falls, sided[order][1:] < 0) else sided.tolist()
     shared = [day for day, rows in days.items() if len(rows) > 1]
     for day in shared:
         if max(days[day]) - min(days[day]) >= len(days[day]) and len({balances[row] for row in days[day]}) > 1:
@@ -171,6 +176,8 @@ def _from_balances(sheet: Sheet) -> Statement:
     if shared:
         sheet.notes.warn(f"Of a day's several balances, the last in the order of rows was used, on {some(shared)}.")
     first, *later = days.values()
+    if sheet.descriptive and not carries_balance(sheet.records[first[-1]][1], sheet.columns):
+        sheet.notes.warn(f"Not in the sum, since no balance stands before them: the rows of {min(days)}.")
     statement = Statement(sheet.notes, kind="balances", closing_date=min(days))
     statement.balances.append(Balance(0, balances[first[-1]], sheet.records[first[-1]][0], min(days)))
     for before, row in pairwise([first[-1], *(row for rows in later for row in rows)]):

@@ -13,15 +13,16 @@ from ...files.cells import cell_at, cell_text
 from ...support.arrays import Floats
 from ..accounts import several_accounts
 from ..notes import listed, money
-from ..statement import Balance, same, tolerance_of, unexplained
+from ..statement import Balance, Rows, same, tolerance_of, unexplained
 from .accounts import interleaved
 from .amounts import EITHER_WAY, named_fees
 from .directions import SignedAmounts
 from .interpretations import MOST_COLUMNS, Fee, Interpretation, Signs, best_interpretation, possible_fees
 from .plausibility import check_plausibility
+from .records import closes
 from .running_balances import Mask, RunningBalance, booking_orders, running_balances
 from .sheet import Sheet
-from .summaries import find_summaries, note_totals, outer_summaries, refuse_called_totals
+from .summaries import find_summaries, note_totals, outer_summaries, refuse_called_totals, unless_chance
 from .titles import means_something_else, role_of, words_of
 from .unbooked import unbooked_by_balances, unbooked_by_state
 
@@ -93,12 +94,26 @@ def _against_columns(sheet: Sheet, found: SignedAmounts, fees: tuple[Fee, ...]) 
             sheet.notes.warn(f"{sheet.columns.title(place)} never changes, so it was not used.")
         elif len(stated) > 2 * (not titled):
             reading = _search(sheet, found, fees, place, balances, titled)
+            if (reading.breaks or reading.signs.reversed) and (sided := sheet.sided(place)) is not None:
+                reading = _either_side(sheet, found, reading, _search(sheet, found, fees, place, sided, titled))
             earned = titled or _explains(reading)
             if earned and (best[1] is None or reading.rank < best[1].rank):
                 best = (sheet.columns.title(place), reading)
         if best[1] is not None and not best[1].breaks:
             break
     return best
+
+
+def _either_side(sheet: Sheet, found: SignedAmounts, plain: Interpretation, sided: Interpretation) -> Interpretation:
+    """The better reading: of the balances as they stand, or of those with DR beside them as overdrawn."""
+    if found.amounts.min() >= 0 and np.nanmax(sided.chain.balances) <= 0:
+        return plain  # The rows are all debits.
+    if sided.rank == plain.rank and found.booked and len(sheet.columns.amounts) == 2:
+        raise InputError(
+            f"{sheet.notes.path}: the balances are all debits, which is an overdraft on a bank's statement, but money "
+            "in the bank for one's own books. Give --in-column and --out-column."
+        )
+    return min(plain, sided, key=lambda reading: (reading.rank, reading.signs.reversed))
 
 
 def _moves_daily(sheet: Sheet, amounts: Floats) -> bool:
@@ -160,6 +175,7 @@ def _against_rows(
     if sheet.textual:
         amounts = np.where(np.isnan(balances), sum((fee.amounts for fee in fees), found.amounts), balances)
         rows, summaries = find_summaries(sheet, amounts, np.flatnonzero(~np.isnan(balances)).tolist())
+        summaries = unless_chance(sheet, summaries)
         if proved := [row for row in summaries.balances if not balance_only[row]]:
             order, balances[proved] = rows, amounts[proved]
             sheet.notes.add(f"Balances and no flows, as the amounts between show: {listed(sheet.lines(proved))}.")
@@ -176,7 +192,7 @@ def _against_rows(
     tolerance = tolerance_of(found.amounts)
     plain = [
         Interpretation(RunningBalance(rows, balances[rows], tolerance), Signs(found.amounts), fees)
-        for rows in (order, *booking_orders(sheet.dates))
+        for rows in (order, *booking_orders(sheet.dates), _balances_outermost(sheet, carried))
     ]
     reading = min(plain, key=lambda each: each.rank)
     if reading.breaks or (found.doubt and reading.perfect):
@@ -184,16 +200,20 @@ def _against_rows(
     return found, balance_only, reading
 
 
+def _balances_outermost(sheet: Sheet, carried: Floats) -> Rows:
+    """The rows by date, with each day's opening balance first and its closing balance last, wherever they stand."""
+    ends = np.zeros(len(carried))
+    for row in np.flatnonzero(~np.isnan(carried)).tolist():
+        ends[row] = 1 if closes(sheet.records[row][1], sheet.columns) else -1
+    return np.lexsort((ends, [day.toordinal() for day in sheet.dates]))
+
+
 def _settle_signs(
     sheet: Sheet, found: SignedAmounts, reading: Interpretation, name: str, proved: bool
 ) -> Interpretation:
     columns, notes, signs = sheet.columns, sheet.notes, reading.signs
     if unsure := [row for row in signs.unsure if not reading.trial.unbooked[row]]:
-        raise notes.error(
-            sheet.lines(unsure)[0],
-            f"the amounts in {columns.name('flow')} have one sign, but {name} moves both ways, and nothing tells the "
-            "direction of this row. Give --balance-column or --direction-column, or make outflows negative.",
-        )
+        reading = replace(reading, signs=(signs := _with_first_sign(sheet, reading, unsure, name)))
     if signs.source or found.worded:
         (notes.add if proved else notes.warn)(
             f"The amounts have no sign, so their direction was taken from {signs.source or found.source}."
@@ -220,6 +240,27 @@ def _settle_signs(
     elif found.booked and not proved:
         _assume_bank_convention(sheet)
     return reading
+
+
+def _with_first_sign(sheet: Sheet, reading: Interpretation, unsure: list[int], name: str) -> Signs:
+    """No step gives the sign of the first row, but an opening balance outside the table does."""
+    first, signs, remedy = int(reading.chain.rows[0]), reading.signs, "Make outflows negative"
+    if unsure == [first] and not np.isnan(balance := reading.chain.balances[0]):
+        size, fees = signs.amounts[first], reading.amounts[first] - signs.amounts[first]
+        openings = {sign: balance - fees - sign * size for sign in (1, -1)}
+        stated = [sign for sign, opening in openings.items() if any(same(opening, each) for each in sheet.around)]
+        if len(stated) == 1:
+            amounts = np.where(np.arange(len(signs.amounts)) == first, stated[0] * size, signs.amounts)
+            return replace(signs, amounts=amounts, unsure=())
+        money_in, money_out = (f"{opening:.2f}".replace(".", sheet.mark) for opening in openings.values())
+        remedy = (
+            f"Put the opening balance on a line above the header: {money_in} if it is money in, or else {money_out}"
+        )
+    raise sheet.notes.error(
+        sheet.lines(unsure)[0],
+        f"the amounts in {sheet.columns.name('flow')} have one sign, but {name} moves both ways, and nothing tells the "
+        f"direction of this row. {remedy}. Or give --direction-column, or --balance-column to lose the first day.",
+    )
 
 
 def _assume_bank_convention(sheet: Sheet) -> None:

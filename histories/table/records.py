@@ -18,11 +18,14 @@ from .columns import Columns, NoRowsError
 from .titles import folded, is_unbooked, roles_named
 
 _TOTAL = r"(?:grand |gran |daily |day |week(?:ly)? |month(?:ly)? )?(?:(?:sub ?)?total(?:s|es)?|sum|sumas?|summe)"
-_CARRIED = (
-    r"(?:(?:opening|closing|beginning|ending|starting|previous) balance"
-    r"|balance (?:(?:brought |carried )?forward|[bc] f)|saldo (?:inicial|anterior|final|iniziale|finale)"
-    r"|solde (?:initial|precedent|final)|(?:anfangs|start|begin|end|eind|schluss)saldo)"
+_OPENING = (
+    r"(?:(?:opening|beginning|starting|previous) balance|balance (?:(?:brought )?forward|b f)"
+    r"|saldo (?:inicial|anterior|iniziale)|solde (?:initial|precedent)|(?:anfangs|start|begin)saldo)"
 )
+_CLOSING = (
+    r"(?:(?:closing|ending) balance|balance (?:carried forward|c f)|(?:saldo|solde) finale?|(?:ei?nd|schluss)saldo)"
+)
+_CARRIED = f"(?:{_OPENING}|{_CLOSING})"
 _STATISTIC = r"(?:average|avg|mean|median|promedio|media|count|rows|records|registros|max\w*|min(?:im\w+)?|std|stdev)"
 _SUMMARY = re.compile(rf"\b(?:{_TOTAL}|{_CARRIED}|{_STATISTIC})\b")
 _PERIOD = (
@@ -33,6 +36,7 @@ _ONLY_SUMMARY = re.compile(rf"(?:{_TOTAL}|{_CARRIED})\b.*|.* {_TOTAL}|{_STATISTI
 _NOTE = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)|\*|//|.*[^\W\d] ?:|(?:notes?|notas?|source|fuente|page|p.gina)\b", re.I)
 _DATED_TOTAL = re.compile(_TOTAL + _PERIOD)
 _DATED_CARRIED = re.compile(_CARRIED + _PERIOD)
+_DATED_CLOSING = re.compile(_CLOSING + _PERIOD)
 _PAGE = re.compile(r"\w+ \d+ \w{1,4} \d+$|page\b")
 _WORDS = re.compile(r"[^\W\d]\D*")
 _FOOTER = re.compile(r"[^\W\d]\D*(?: \d+[-/.]\d+[-/.]\d+\W*)?")
@@ -114,6 +118,11 @@ def _is_heading(cells: list[Cell], columns: Columns) -> bool:
 def carries_balance(cells: list[Cell], columns: Columns) -> bool:
     """Whether a row calls itself an opening or a closing balance."""
     return _is_called(_DATED_CARRIED, cells, columns)
+
+
+def closes(cells: list[Cell], columns: Columns) -> bool:
+    """Whether a row calls itself a closing balance."""
+    return _is_called(_DATED_CLOSING, cells, columns)
 
 
 def _booked(body: list[Row], columns: Columns, notes: Notes) -> list[Row]:
@@ -203,6 +212,8 @@ def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes,
     undated = notes.error(line, f"{quoted(when)} is not a date. Write it like 2024-01-31, or --skip the row.")
     if re.fullmatch(r"\d+([-/.])\w+\1\d+(?:[ T][\d:.]+)?", text):
         raise undated
+    if re.match(r"\d+([-/.])\w+\1\d", text) and _has_amount(cells, columns):
+        return None if is_called_total(cells, columns) or carries_balance(cells, columns) else undated
     first = cell_text(next(cell for cell in cells if cell != ""))
     # Beside an amount, a description such as "Pago: luz" or "social media" does not make a note of an entry.
     entry = when == "" and _has_amount(cells, columns)

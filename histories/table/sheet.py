@@ -22,6 +22,7 @@ from .records import is_called_total
 _MOST_STATES = 6
 _REFERENCE = re.compile(r"(?=.*\d)\w[\w-]{5,63}")
 _SIDED = re.compile(r"(.*\d) ?\(?(CR|DR|DB|OD|C|D|H|S)\)?\.?", re.I)
+_DEBIT_SIDE = re.compile(r"\(?(?:DR|DB|OD|D|S)\)?\.?", re.I)
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Sheet:
     """Whether the user said which rows are own transfers or to be skipped."""
     pooled: bool = False
     """Whether the user said that all rows are of one account."""
+    around: frozenset[float] = frozenset()
+    """The figures above and below the rows, of which one may be the opening balance."""
 
     def cells(self, role: str) -> list[tuple[int, Cell]]:
         return [(line, self.columns.cell(cells, role)) for line, cells in self.records]
@@ -58,7 +61,7 @@ class Sheet:
     def textual(self) -> list[int]:
         """The spare columns that hold words."""
         sample = [cells for _, cells in self.records[:: 1 + len(self.records) // MAX_TITLE_ROWS]]
-        filled = ({cell_at(cells, place) for cells in sample} - {""} for place in self.unused)
+        filled = (({cell_at(cells, p) for cells in sample} - {""}) or set(self.column(p)) - {""} for p in self.unused)
         words = [any(not (is_number(cell) or is_date(cell)) for cell in cells) for cells in filled]
         return [place for place, has_words in zip(self.unused, words, strict=True) if has_words]
 
@@ -91,12 +94,20 @@ class Sheet:
 
     def figures(self, place: int) -> Floats:
         """A column's values, with NaN for anything else. It serves only as a check, so no cell is an error."""
-        return np.array([self._figure(cell) for cell in self.column(place)])
+        return np.array([self.figure(cell) for cell in self.column(place)])
 
-    def _figure(self, cell: Cell) -> float:
+    def figure(self, cell: Cell, after: Cell = "") -> float:
+        """A cell's value or NaN. Letters such as DR make it negative, in the cell or in the one `after` it."""
         if math.isnan(value := number_or_nan(cell, self.mark)) and (sided := _SIDED.fullmatch(str(cell))):
-            return number_or_nan(sided[1], self.mark) * (1 if sided[2][0] in "CcHh" else -1)
-        return value
+            return self.figure(sided[1], sided[2])
+        return -abs(value) if after and _DEBIT_SIDE.fullmatch(str(after)) else value
+
+    def sided(self, place: int) -> Floats | None:
+        """A column's values, if the next holds only sides such as CR and DR that may be theirs."""
+        sides = set(map(str, self.column(place + 1))) - {""} if place + 1 in self.unused else set()
+        if not (any(map(_DEBIT_SIDE.fullmatch, sides)) and all(_SIDED.fullmatch(f"0{side}") for side in sides)):
+            return None
+        return np.array(list(map(self.figure, self.column(place), self.column(place + 1))))
 
     def numbers(self, role: str, blank: float | None = None) -> list[float]:
         """A column's values. An empty cell is `blank`, or an error if that is None. An accounting dash is zero."""

@@ -30,6 +30,23 @@ def find_summaries(sheet: Sheet, amounts: Floats, balances: list[int]) -> tuple[
     return max(found, key=lambda pair: pair[1].score)
 
 
+def unless_chance(sheet: Sheet, summaries: Summaries) -> Summaries:
+    """A lone match among round amounts is a flow, unless its row lacks a cell that all ordinary rows have."""
+    if (row := summaries.chance) is None:
+        return summaries
+    line, cells = sheet.records[row]
+    ordinary = [
+        each for place, (_, each) in enumerate(sheet.records) if place != row and place not in summaries.balances
+    ]
+    if any(cell_at(cells, p) == "" and all(cell_at(each, p) != "" for each in ordinary) for p in sheet.unused):
+        return summaries
+    sheet.notes.warn(
+        f"Line {line} is a sum of other rows, as happens among round amounts, and was counted. "
+        "If it is a total or a balance, leave it and any opening balance out with --skip."
+    )
+    return Summaries([], [], [])
+
+
 def _shape(cells: list[Cell]) -> tuple[bool, ...]:
     return tuple(cell != "" for cell in cells)
 

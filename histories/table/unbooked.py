@@ -8,6 +8,7 @@ from ...files.cells import Cell, cell_at
 from ...support.arrays import Floats
 from ..notes import listed, money, named
 from ..statement import same
+from .directions import word_signs
 from .interpretations import Interpretation
 from .running_balances import Mask
 from .sheet import Sheet
@@ -59,7 +60,10 @@ def unbooked_by_state(sheet: Sheet, amounts: Floats) -> Mask:
     for place, column in columns.items():
         if memos := _memos(sheet, column, amounts):
             said = f"{named(column[row] for row in memos)} in {sheet.columns.title(place)}"
-            sheet.notes.warn(f"Left out as memos that move no money, having {said}: {listed(sheet.lines(memos))}.")
+            remedy = "" if _is_memo(column[memos[0]]) else " If they do move money, give --direction-column none."
+            sheet.notes.warn(
+                f"Left out as memos that move no money, having {said}: {listed(sheet.lines(memos))}.{remedy}"
+            )
             unbooked[memos] = True
             return unbooked  # That column tells what moved, whatever a state says.
     for place, column in columns.items():
@@ -79,6 +83,8 @@ def _memos(sheet: Sheet, column: list[Cell], amounts: Floats) -> list[int]:
     """The rows of a third value, in a column whose other two go with the signs, if each announces a later row.
 
     A card's authorisation is such a memo: the payment follows within days, with the same amount and the same party.
+    One or two such rows may be chance. They count if they are money in, as a refund is, or if the column is in a
+    language whose word for a memo would be known.
     """
     if not 1 < len(values := set(column)) <= 3:
         return []
@@ -88,15 +94,28 @@ def _memos(sheet: Sheet, column: list[Cell], amounts: Floats) -> list[int]:
         sides = [set(np.sign(amounts[rows[other]]).tolist()) - {0} for other in values - {value}]
         if sorted(map(sorted, sides)) not in ([[-1], [1]], [[-1]], [[1]]):
             continue
-        if folded(str(value)) == "memo":
+        if _is_memo(value):
             return rows[value]
+        if "direction" in sheet.columns.asked:
+            continue
         others = defaultdict(list)
         for row in (row for other in values - {value} for row in rows[other]) if len(values) == 3 else ():
             others[amounts[row]].append(row)
-        if all(any(_announces(sheet, row, later) for later in others[amounts[row]][:99]) for row in rows[value]):
+        if not all(any(_announces(sheet, row, later) for later in others[amounts[row]][:99]) for row in rows[value]):
+            continue
+        if len(rows[value]) > 2 or not (amounts[rows[value]].max() > 0 or word_signs(list(values))[0].any()):
             announcing.append(rows[value])
+        else:
+            sheet.notes.warn(
+                f"Counted, though the same amount and party follow: {listed(sheet.lines(rows[value]))}. "
+                f"If {named([value])} only announces a payment, leave it out with --skip."
+            )
     # Where every payment has its memo, either kind can stand for the other.
     return min(announcing, default=[])
+
+
+def _is_memo(cell: Cell) -> bool:
+    return folded(str(cell)) == "memo"
 
 
 def _announces(sheet: Sheet, row: int, later: int) -> bool:

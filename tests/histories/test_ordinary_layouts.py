@@ -6,12 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from pegsc.errors import InputError
+from pegsc.errors import InputError, PegscWarning
 from pegsc.flows import HistoryOptions, read_history
 
 pytestmark = pytest.mark.filterwarnings("ignore::pegsc.errors.PegscWarning")
 FAULTS = Path(__file__).with_name("faults")
 EXPORTS = tomllib.loads(Path(__file__).with_name("exports.toml").read_text("utf-8"))
+LOOKALIKES = tomllib.loads(Path(__file__).with_name("lookalikes.toml").read_text("utf-8"))
 WISE = {"flow_column": "Source amount (after fees)"}
 RESERVE = {"own_transfers": ["RESERVE FUND"]}
 
@@ -112,3 +113,22 @@ def test_exports_give_the_same_days(name, tmp_path):
     assert ([day.day for day in history.dates], history.flows.tolist()) == ([17, 18, 19], [3000, -900.5, -20.25])
     assert history.reconciled is (True if "closing" in case else None)
     assert history.closing_balance == case.get("closing")
+
+
+@pytest.mark.parametrize("name", LOOKALIKES)
+def test_lookalikes_are_told_apart(name, tmp_path):
+    case, path = LOOKALIKES[name], tmp_path / "export.csv"
+    path.write_text(case["text"], "utf-8")
+    if "refusal" in case:
+        with pytest.raises(InputError, match=case["refusal"]):
+            read_history(path)
+    if "warning" in case:
+        with pytest.warns(PegscWarning, match=case["warning"]):
+            read_history(path)
+    history = read_history(path, HistoryOptions(**case.get("options", {})))
+    assert (history.total, history.closing_balance) == (pytest.approx(case["sum"]), case.get("closing"))
+    assert (
+        history.reconciled
+        is {True: True, False: False, "null": None}[case.get("reconciled", "closing" in case or "null")]
+    )
+    assert history.currency == case.get("currency", history.currency)

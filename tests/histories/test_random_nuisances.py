@@ -5,7 +5,7 @@ import random
 from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import account_files as files
 import pytest
@@ -130,6 +130,19 @@ def mt942_then_mt940(chance, moves):
     return messages
 
 
+def mt942_with_running_totals(chance, moves):
+    messages = []
+    for day in by_day(moves):
+        cuts = [0, *sorted(chance.choices(range(len(day) + 1), k=2)), len(day)]
+        for hour, (start, end) in enumerate(pairwise(cuts), 10):
+            more = [":34F:EUR0,", f":13D:{day[0].day:%y%m%d}{hour}00+0100"]
+            for side, sign, total in zip("CD", (1, -1), sides(day[:end]), strict=True):
+                count = sum(move.cents * sign > 0 for move in day[:end])
+                more.append(f":90{side}:{count}EUR{decimal(abs(total), ',')}")
+            messages.append(mt_message(day[start:end], more=more))
+    return messages
+
+
 def bai2_updates(chance, moves):
     def group(status, hour, modifier, listed, so_far, closing=""):
         credits, debits = sides(so_far)
@@ -214,7 +227,7 @@ def test_tables(layout, tmp_path):
         assert history.reconciled is (proved or None), seed
 
 
-@pytest.mark.parametrize("reports", [mt942_then_mt940, bai2_updates, camt_pages])
+@pytest.mark.parametrize("reports", [mt942_then_mt940, mt942_with_running_totals, bai2_updates, camt_pages])
 def test_reports(reports, tmp_path):
     for seed in range(12 * ROUNDS):
         chance = random.Random(seed)
