@@ -3,6 +3,7 @@
 A total is the sum of the credits, of the debits or of all rows since the start or since an earlier summary. A balance
 is an earlier balance plus the rows between. Such a match may be chance, above all among round amounts. So it counts
 only if no ordinary row has the same words, and either it recurs or it closes the table and has several terms.
+Among round amounts even that is not enough, unless it recurs.
 """
 
 import math
@@ -37,8 +38,8 @@ class Summaries(NamedTuple):
     missed: list[int]
     score: int = 0
     """The summaries that add up, less those that do not."""
-    chance: int | None = None
-    """The one row that adds up, if its amounts are so round that something else must bear it out."""
+    may_be_chance: bool = False
+    """Whether the matches are so few, and the amounts so round, that something else must bear them out."""
 
 
 def label_of(cells: Iterable[Cell]) -> str:
@@ -72,13 +73,17 @@ def summary_rows(
                 break
             banned.add(doubted)
     best = max(found, key=lambda each: each.score, default=Summaries([], [], []))
-    if len(matches := best.balances[1:] + best.totals) == 1 and not {*called_balances, *called_totals}:
-        side = amounts[amounts * amounts[matches[0]] > 0]
-        return best._replace(chance=matches[0] if are_round(side.tolist()) else None)
-    return best
+    matches = best.balances[1:] + best.totals
+    words = Counter(word for row in matches for word in set(labels[row].split()))
+    ordinary = rows.per_label.keys() - {labels[row] for row in best.balances + best.totals} if matches else ()
+    shared = {word for word, count in words.items() if count > 1}.difference(*map(str.split, ordinary))
+    if not matches or (len(matches) > 2 and shared) or called_balances or called_totals:
+        return best
+    sides = (amounts[np.sign(amounts) == side].tolist() for side in set(np.sign(amounts[matches])) - {0})
+    return best._replace(may_be_chance=all(map(_are_round, sides)))
 
 
-def are_round(amounts: list[float]) -> bool:
+def _are_round(amounts: list[float]) -> bool:
     """Whether amounts move in steps so coarse, or so few, that one may well be the sum of others."""
     step = math.gcd(*(round(100 * amount) for amount in amounts)) / 100
     return step >= 5 or max(map(abs, amounts), default=0) < _FEW_STEPS * step

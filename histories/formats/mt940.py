@@ -59,7 +59,7 @@ def read(text: str, path: str) -> list[Report]:
         for report, fields in zip(reports, messages, strict=True)
         if report.entries or report.closing or report.totals
     }
-    newest_first = all(later <= place for place, later in pairwise(places.values()))
+    newest_first = all(places[two] <= places[one] and one.account == two.account for one, two in pairwise(places))
     return sorted(places, key=places.__getitem__) if newest_first else list(places)
 
 

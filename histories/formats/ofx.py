@@ -154,7 +154,7 @@ def _take_balance_rows(statement: Statement, ledgers: list[float]) -> None:
     if not (rows := (summaries := summary_rows(labels, amounts, list(range(len(entries))))).balances):
         return
     recur = max(Counter(labels[row] for row in rows).values()) > 2
-    if recur or (same(ledgers[0], amounts[rows[-1] :].sum()) if ledgers else summaries.chance is None):
+    if recur or (same(ledgers[0], amounts[rows[-1] :].sum()) if ledgers else not summaries.may_be_chance):
         found = [(row - count, entries[row]) for count, row in enumerate(rows)]
         statement.balances = [Balance(after, entry.amount, entry.line, entry.date) for after, entry in found]
         statement.entries = [entries[row] for row in np.delete(np.arange(len(entries)), rows).tolist()]

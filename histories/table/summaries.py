@@ -31,18 +31,14 @@ def find_summaries(sheet: Sheet, amounts: Floats, balances: list[int]) -> tuple[
 
 
 def unless_chance(sheet: Sheet, summaries: Summaries) -> Summaries:
-    """A lone match among round amounts is a flow, unless its row lacks a cell that all ordinary rows have."""
-    if (row := summaries.chance) is None:
-        return summaries
-    line, cells = sheet.records[row]
-    ordinary = [
-        each for place, (_, each) in enumerate(sheet.records) if place != row and place not in summaries.balances
-    ]
-    if any(cell_at(cells, p) == "" and all(cell_at(each, p) != "" for each in ordinary) for p in sheet.unused):
+    """A few matches among round amounts are flows, unless their rows lack a cell that all ordinary rows have."""
+    rows = {*summaries.balances, *summaries.totals}
+    blanks = ({row for row, cell in enumerate(sheet.column(place)) if cell == ""} for place in sheet.unused)
+    if not summaries.may_be_chance or any(blank and blank <= rows for blank in blanks):
         return summaries
     sheet.notes.warn(
-        f"Line {line} is a sum of other rows, as happens among round amounts, and was counted. "
-        "If it is a total or a balance, leave it and any opening balance out with --skip."
+        f"Counted, though they add up with other rows, as round amounts often do: {listed(sheet.lines(rows))}. "
+        "If they are totals or balances, leave them out with --skip."
     )
     return Summaries([], [], [])
 

@@ -115,8 +115,8 @@ def mt942_then_mt940(chance, moves):
             more = [
                 f":34F:EUR{floor // 100},",
                 f":13D:{when:%y%m%d}{hour}00+0100",
-                f":90D:1EUR{debits}",
-                f":90C:1EUR{credits}",
+                f":90D:{sum(move.cents < 0 for move in part)}EUR{debits}",
+                f":90C:{sum(move.cents > 0 for move in part)}EUR{credits}",
             ]
             messages.append(mt_message([move for move in part if abs(move.cents) >= floor], more=more))
         if day[-1] is not moves[-1]:
