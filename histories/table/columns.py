@@ -83,15 +83,19 @@ def find_columns(rows: list[Row], options: HistoryOptions, path: str) -> Columns
     }
     if "date" not in places:
         places["date"] = _only(_date_columns(found["date"], body, header, options), "date", header, path)
-    if len(found.get("flow", ())) > 1:  # "Movimiento" may be a description beside "Valor".
-        found["flow"] = [place for place in found["flow"] if place in numeric_columns(sample)] or found["flow"]
+    for role in ("flow", "in", "out"):
+        if len(found.get(role, ())) > 1:  # "Movimiento" may be a description beside "Valor", and "Receipt" a link.
+            filled = [place for place in found[role] if any(is_number(cell_at(cells, place)) for cells in body)]
+            numeric = [place for place in filled if role != "flow" or place in numeric_columns(sample)]
+            found[role] = numeric or found[role]
     if found.get("flow") and _are_period_totals(sample, [*found.get("in", ()), *found.get("out", ())]):
         found["in"], found["out"] = [], []
     amounts = _amount_roles(places, found, header)
     in_doubt = amounts in ((), ("balance",)) or any(len(found.get(role, ())) > 1 for role in amounts)
     proved = {}
     if in_doubt and not places.keys() & set(amounts):
-        figures = [p for p in numeric_columns(sample) if p not in places.values()]
+        dated = [cells for cells in sample if is_date(cell_at(cells, places["date"]))] or sample
+        figures = [p for p in numeric_columns(dated) if p not in places.values()]
         figures = [p for p in figures if not means_something_else(cell_at(header, p))]
         proved = infer_columns(sample, places["date"], figures, options)
     if proved:

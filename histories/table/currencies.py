@@ -12,7 +12,7 @@ from ..notes import Notes
 from .column_inference import net_column
 from .columns import MAX_TITLE_ROWS, Columns, numeric_columns
 from .sheet import Sheet
-from .titles import folded, hinted_roles, words_of
+from .titles import folded, hinted_roles, role_of, words_of
 
 _DRIFT = 1.3
 """How far a rate of exchange may move within one file."""
@@ -24,8 +24,11 @@ def titled_currency(columns: Columns) -> str:
     return next((word for word in re.findall(r"\b[A-Z]{3}\b", title) if word in CURRENCY_CODES), "")
 
 
-def currency_column(records: list[Row], columns: Columns, notes: Notes) -> int | None:
-    """The column that gives the currency of the amounts, and not that of a fee or of an original amount."""
+def currency_column(records: list[Row], columns: Columns, notes: Notes, converted: bool = False) -> int | None:
+    """The column that gives the currency of the amounts, and not that of a fee or of an original amount.
+
+    Between two amounts it belongs to the first, unless the user has said that the flows are `converted` already.
+    """
     sample = [cells for _, cells in records[:: 1 + len(records) // MAX_TITLE_ROWS]]
     own = {columns.places[role] for role in (*columns.amounts, "balance") if role in columns.places}
     amounts, titled = {columns.places[role] for role in columns.amounts}, columns.places.get("currency")
@@ -39,8 +42,8 @@ def currency_column(records: list[Row], columns: Columns, notes: Notes) -> int |
         others = {p for p in beside if not all(cell_text(cell_at(cells, p)).isdecimal() for cells in sample)}
         words = words_of(cell_at(columns.header, place)) - own_words
         claimed = any(words & words_of(cell_at(columns.header, other)) for other in beside)
-        neighbour = place - 1 if place - 1 in beside | own else place + 1
-        if neighbour in beside and _is_original_amount(sample, columns, neighbour, place):
+        neighbour = place - 1 if place - 1 in beside or (place - 1 in own and not converted) else place + 1
+        if neighbour in beside and _is_original_amount(sample, columns, neighbour, place, converted):
             tell = notes.warn if place == titled else notes.add
             tell(f"{columns.title(place)} was taken for the currency of {columns.title(neighbour)} only.")
         elif place == titled or not (claimed or (others and not {place - 1, place + 1} & amounts)):
@@ -48,7 +51,7 @@ def currency_column(records: list[Row], columns: Columns, notes: Notes) -> int |
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
-def _is_original_amount(sample: list[list[Cell]], columns: Columns, place: int, currency: int) -> bool:
+def _is_original_amount(sample: list[list[Cell]], columns: Columns, place: int, currency: int, converted: bool) -> bool:
     """Whether a column repeats the amounts in one currency at most, and has them at a steady rate in each other one."""
     rates = defaultdict(list)
     for cells in sample:
@@ -60,8 +63,9 @@ def _is_original_amount(sample: list[list[Cell]], columns: Columns, place: int, 
     flow = columns.places[columns.amounts[0]]
     if "charges" in hinted_roles(title) or (fee is not None and net_column(sample, place, fee, [flow]) == flow):
         return False
-    # A title such as "Original amount" must vouch for a column that never repeats the amounts.
-    vouched = any(home) or words_of(cell_at(columns.header, flow)) < words_of(title)
+    # A column that never repeats the amounts may be a tax. Its title is not enough to have currencies added.
+    titled = "flow" in hinted_roles(title) and role_of(str(title)) is None
+    vouched = any(home) or (titled and (converted or len(rates) == 1))
     return bool(foreign) and len(home) <= 1 and len(home + foreign) == len(rates) and vouched
 
 

@@ -12,7 +12,7 @@ from ..accounts import several_accounts
 from ..notes import listed, named
 from .column_inference import net_column
 from .columns import MAX_TITLE_ROWS, numeric_columns
-from .directions import SignedAmounts, direction_remedy, lack_signs, names_direction
+from .directions import SignedAmounts, direction_remedy, names_direction
 from .sheet import Sheet
 from .titles import hinted_roles, is_total, role_of
 
@@ -39,9 +39,9 @@ def check_plausibility(sheet: Sheet, found: SignedAmounts, amounts: Floats, most
     ]
     if sheet.columns.amounts == ("flow",) and not found.worded and not amounts.min() < 0 < amounts.max():
         _check_one_sign(sheet, pairs)
-    elif len(amounts) > 3:
+    else:
         _note_card_signs(sheet, found, amounts)
-        for place in pairs:
+        for place in pairs if len(amounts) > 3 else ():
             column = sheet.column(place)
             if place in sheet.textual and len(set(zip(column, (amounts < 0).tolist(), strict=True))) > 2:
                 sheet.notes.warn(
@@ -53,7 +53,7 @@ def check_plausibility(sheet: Sheet, found: SignedAmounts, amounts: Floats, most
 def _note_card_signs(sheet: Sheet, found: SignedAmounts, amounts: Floats) -> None:
     """A card's statement may have many positive charges and a few repayments. So may a shop's, with the signs true."""
     as_written = sheet.columns.amounts == ("flow",) and not (found.worded or found.opposite)
-    if as_written and "flow" not in sheet.columns.asked and sheet.descriptive and lack_signs(amounts):
+    if as_written and "flow" not in sheet.columns.asked and sheet.descriptive and (amounts > 0).mean() > 0.6:
         sheet.notes.warn(
             f"Most amounts are positive, and were read as money in. If they are a card's charges, give --out-column "
             f"{sheet.columns.name('flow')}, and if not, --flow-column."
@@ -76,7 +76,7 @@ def _check_accounts(sheet: Sheet, amounts: Floats) -> None:
     place = columns.places.get("account")
     if cancel and place is None:  # The accounts are in a column that differs between the sides of an entry.
         counts = {p: len(set(zip(days.tolist(), sheet.column(p), strict=True))) for p in sheet.textual}
-        place = max(counts, key=counts.__getitem__, default=None)
+        place = max(counts, key=lambda p: (counts[p], "" not in sheet.column(p)), default=None)
     accounts = [] if place is None else list(dict.fromkeys(sheet.column(place)))
     listing = f"{columns.title(place)} has {named(accounts)}" if place is not None and len(accounts) > 1 else ""
     if cancel and listing and not sheet.filtered:

@@ -70,7 +70,7 @@ def _statement(grid: Grid, columns: Columns, options: HistoryOptions, notes: Not
     sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.marking), pooled)
     sheet = replace(sheet, around=frozenset(figure.amount for figure in figures_around(sheet, found.others)))
     refuse_mixed_signs(sheet)
-    currencies = currencies_of(records, currency_column(records, columns, notes)) or [titled_currency(columns)]
+    currencies = currencies_of(records, currency_column(records, columns, notes, pooled)) or [titled_currency(columns)]
     statement = _of_one_account(sheet, options, currencies, [headings[line] for line, _ in records])
     if statement.kind != "balances":
         whole = len(records) == len(found.rows) and columns.amounts not in (("in",), ("out",)) and not skipped
@@ -99,6 +99,8 @@ def _of_one_account(sheet: Sheet, options: HistoryOptions, currencies: list[str]
     if len(currencies) > 1:
         line = next(line for line, cells in sheet.records if currencies[1] in (str(cell).upper() for cell in cells))
         cause = f"the currency changes. There are amounts in {named(currencies)}. Choose one with --account."
+        if currency_column(sheet.records, sheet.columns, Notes(""), converted=True) is None:
+            cause += " If those are the currencies of an original amount only, give --account all."
         unless_proved = unless_proved or sheet.notes.error(line, cause)
     try:
         statement = _from_sheet(sheet, options)

@@ -223,7 +223,10 @@ def _settle_signs(
             f"The signs were turned round, since the amounts that {found.source} marks as money out are positive."
         )
     if signs.reversed and (found.booked or found.opposite):
-        notes.warn(f"{name} rises with debits, so they were read as money in.")
+        notes.warn(
+            f"{name} rises with debits, so they were read as money in. "
+            "If it is a debt, as on a card, give --in-column and --out-column."
+        )
     elif signs.reversed and columns.asked & set(columns.amounts):
         notes.warn(f"The change in {name} is the opposite of the flow. Check the signs.")
         return replace(reading, signs=Signs(found.amounts))

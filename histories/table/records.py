@@ -3,6 +3,7 @@
 A row is left out only when it plainly is no day's flow, and then the notes say so. Any other doubt is an error.
 """
 
+import math
 import re
 from bisect import bisect_left
 from collections import defaultdict
@@ -63,8 +64,12 @@ def find_records(grid: Grid, columns: Columns, notes: Notes) -> Records:
     for line, cells in found.others:
         if is_written_date(columns.cell(cells, "date")) and _has_amount(cells, columns):
             raise notes.error(line, "this row of data stands above the header. Move it below, or delete it.")
+    appendix = _appendix(body, lines[-1])
     for (line, cells), has_date in zip(body, dated, strict=True):
-        if not has_date:
+        if line >= appendix:
+            left_out.append(line)
+            found.others.append((line, cells))
+        elif not has_date:
             if doubt := _check_undated(line, cells, columns, notes, lines[0] < line < lines[-1] or not lines[0]):
                 found.doubts[line] = doubt
             (left_out if _has_amount(cells, columns) else text).append(line)
@@ -84,6 +89,16 @@ def find_records(grid: Grid, columns: Columns, notes: Notes) -> Records:
         notes.warn(f"Left out as totals, balances carried over, closed days or notes: {listed(left_out)}.")
     _refuse_split_rows(found.rows, columns, grid, notes)
     return found
+
+
+def _appendix(body: list[Row], last: int) -> float:
+    """The line at which a table with no dates, such as one of totals, begins below the `last` row of data."""
+    below = [row for row in body if row[0] > last > 0]
+    headers = (
+        line for line, cells in below if len(roles_named(cells) - {"date"}) > 1 and not any(map(is_number, cells))
+    )
+    start = next(headers, math.inf)
+    return math.inf if any(line > start and any(map(is_written_date, cells)) for line, cells in below) else start
 
 
 def section_headings(found: Records, columns: Columns) -> list[str]:

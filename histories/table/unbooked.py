@@ -67,16 +67,23 @@ def unbooked_by_state(sheet: Sheet, amounts: Floats) -> Mask:
             unbooked[memos] = True
             return unbooked  # That column tells what moved, whatever a state says.
     for place, column in columns.items():
-        words = {cell for cell in set(column) if is_unbooked(cell)}
+        titled = place == sheet.columns.places.get("state")
+        words = {cell for cell in set(column) if any(map(is_unbooked, [cell, *str(cell).split() * titled]))}
         rows = [row for row, cell in enumerate(column) if cell in words]
         said = f"{named(column[row] for row in rows)} in {sheet.columns.title(place)}: {listed(sheet.lines(rows))}"
-        is_state = place == sheet.columns.places.get("state") or len(set(column)) < min(_MOST_STATES, len(column))
-        if rows and len(rows) < len(column) and is_state:
+        few = len(set(column)) < min(_MOST_STATES, len(column))
+        if 0 < len(rows) < len(column) and (titled or (few and not _are_reversals(sheet, rows, amounts))):
             unbooked[rows] = True
             sheet.notes.warn(f"Left out as not booked, having {said}.")
         elif rows:
             sheet.notes.warn(f"Counted, though they have {said}. If they moved no money, leave them out with --skip.")
     return unbooked
+
+
+def _are_reversals(sheet: Sheet, rows: list[int], amounts: Floats) -> bool:
+    """Whether each row brings back a payment of the week before, so that "void" or "rejected" is said of that one."""
+    paid = ((row, np.flatnonzero(amounts == -amounts[row]).tolist()) for row in rows)
+    return all(amounts[row] > 0 and any(_announces(sheet, each, row) for each in earlier) for row, earlier in paid)
 
 
 def _memos(sheet: Sheet, column: list[Cell], amounts: Floats) -> list[int]:
