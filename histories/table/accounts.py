@@ -91,11 +91,13 @@ def several_sections(sheet: Sheet, headings: list[str]) -> tuple[InputError | No
 
 
 def _are_days(sheet: Sheet, headings: list[str]) -> bool:
-    """Whether each heading stands over all the rows of one date. Where there are only two, each must name its day."""
+    """Whether each heading stands over the rows of one date, and either names its day or is one of several such."""
     runs = [pair for pair, _ in groupby(zip(headings, sheet.dates, strict=True))]
-    named_days = all(day.day in map(int, re.findall(r"\d{1,9}", heading)) for heading, day in runs)
-    one_each = len(runs) == len(list(groupby(headings))) == len(set(sheet.dates))
-    return named_days or (one_each and len(runs) > 2)
+    if all(day.day in map(int, re.findall(r"\d{1,9}", heading)) for heading, day in runs):
+        return True
+    if one_each := 2 < len(runs) == len(list(groupby(headings))) == len(set(sheet.dates)):
+        sheet.notes.warn(f"The headings {named(headings)} were taken for days. If they are accounts, give --account.")
+    return one_each
 
 
 def interleaved(sheet: Sheet, reading: Interpretation) -> int | None:

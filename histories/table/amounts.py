@@ -73,7 +73,7 @@ def _in_less_out(sheet: Sheet) -> SignedAmounts:
         sheet.notes.warn(f"An amount of the opposite sign in {name} was read as money coming back: {listed(odd)}.")
     if signed := len(below) > len(above):
         sheet.notes.add(f"Outflows are written as negative amounts in {name}.")
-    if 2 * sum(amount < 0 for amount in ins) > sum(map(bool, ins)):
+    if (np.sign(ins).sum(), sum(ins)) < (0, 0):
         if "in" not in columns.asked:
             raise InputError(
                 f"{sheet.notes.path}: most inflows in {columns.name('in')} are negative. If they are money in all the "

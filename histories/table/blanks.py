@@ -2,7 +2,9 @@
 
 import math
 from datetime import date
+from itertools import groupby
 
+from ...files.numbers import is_number
 from ..notes import listed
 from ..statement import same
 from .sheet import Sheet
@@ -49,9 +51,13 @@ def without_blanks(sheet: Sheet, rule: str | None, balance_only: set[int]) -> tu
 
 
 def _day_headings(sheet: Sheet, empty: set[int], busy: set[date]) -> set[int]:
-    """The rows that hold nothing but the date of other rows, which have words as well."""
-    bare = (row for row in empty if sum(cell != "" for cell in sheet.records[row][1]) == 1)
-    return {row for row in bare if sheet.dates[row] in busy and sheet.textual}
+    """The rows that hold only the date of other rows. If one stands over every day, it may have a word as well."""
+    firsts = {next(rows) for _, rows in groupby(range(len(sheet.dates)), sheet.dates.__getitem__)}
+    cells = {row: [cell for cell in sheet.records[row][1] if cell != ""] for row in empty if sheet.textual}
+    worded = len(firsts) > 2 and all(
+        len(cells.get(row, ())) == 2 and not any(map(is_number, cells[row])) for row in firsts
+    )
+    return {row for row in cells if sheet.dates[row] in busy and (len(cells[row]) == 1 or (worded and row in firsts))}
 
 
 def _balance_rows(sheet: Sheet, empty: set[int], first: date) -> set[int]:

@@ -32,6 +32,8 @@ def check_control_figures(statement: Statement, sheet: Sheet, records: Records, 
     """Take balances from around the table, and hold its undated amounts to the rows. `whole` says none was filtered."""
     if whole and not statement.balances and statement.entries:
         _take_balances(statement, sheet, records)
+    elif whole and statement.balances and not statement.has_unproved_end:
+        _check_closing(statement, sheet)
     if not (rows := _unexplained_rows(statement, sheet, records, whole)):
         return
     longest = max(terms := list(_terms(rows, statement, sheet)))
@@ -55,19 +57,35 @@ def _unexplained_rows(statement: Statement, sheet: Sheet, records: Records, whol
     stated = {round(abs(balance.amount), 2) for balance in statement.balances}
     amounts = np.array([entry.amount for entry in statement.entries])
     counts = {str(count) for count in (len(lines), len(amounts), (amounts > 0).sum(), (amounts < 0).sum())}
+    rows = [(line, _without_counts(cells, counts) if line > lines[-1] else cells) for line, cells in rows]
     return [
         (line, cells)
         for line, cells in rows
-        if line < lines[-1] or not _counts_rows(cells, sheet, counts)
         if lines[max(bisect_left(lines, line) - 1, 0)] in kept  # What stands below another account's rows is its own.
         if not stated.issuperset(round(figure, 2) for figure in _amounts(cells, sheet))
         if not statement.reconciled or (line in records.doubts and _has_balance(cells, sheet))
     ]
 
 
-def _counts_rows(cells: list[Cell], sheet: Sheet, counts: set[str]) -> bool:
-    written = {cell_text(sheet.columns.cell(cells, role)) for role in sheet.columns.amounts}
-    return written - {""} <= counts and any(str(cell)[:1].isalpha() for cell in cells)
+def _without_counts(cells: list[Cell], counts: set[str]) -> list[Cell]:
+    labelled = any(str(cell)[:1].isalpha() for cell in cells)
+    return ["" if labelled and cell_text(cell) in counts else cell for cell in cells]
+
+
+def _check_closing(statement: Statement, sheet: Sheet) -> None:
+    """A closing balance that the running balance never reaches shows that the last rows are missing."""
+    stated, closings = {round(abs(each.amount), 2) for each in statement.balances}, _closings(sheet)
+    if closings and stated.isdisjoint(round(abs(each.amount), 2) for each in closings):
+        sheet.notes.report_break(
+            f"The closing balance of line {closings[-1].line} is {money(closings[-1].amount)}, but the rows end at "
+            f"{money(statement.balances[-1].amount)}. Rows may be missing. The flows were used."
+        )
+
+
+def _closings(sheet: Sheet) -> list[Figure]:
+    """The figures outside the table that are called its closing balance."""
+    inside = range(sheet.records[0][0], sheet.records[-1][0])
+    return [each for each in figures_around(sheet) if each.closes and not each.bare and each.line not in inside]
 
 
 def _has_balance(cells: list[Cell], sheet: Sheet) -> bool:
@@ -108,10 +126,10 @@ def _take_balances(statement: Statement, sheet: Sheet, records: Records) -> None
     """Two figures that differ by the sum of the flows are the opening and the closing balance, whatever their words."""
     amounts = [entry.amount for entry in statement.entries]
     net, credits = math.fsum(amounts), math.fsum(amount for amount in amounts if amount > 0)
-    figures = figures_around(sheet, records.others)
+    figures = figures_around(sheet)
     # Of a row's figures, a bare number is the likeliest to be something else, such as a count.
     ranked = sorted(figures, key=lambda each: not each.bare)
-    called = sorted({each.line: each for each in ranked if each.called}.values())
+    called = sorted({(each.line, each.closes): each for each in ranked if each.called}.values())
     totals = (0, net, credits, credits - net)
     loose = [each for each in figures if each.called or not any(same(abs(each.amount), abs(n)) for n in totals)]
     top, bottom = sheet.records[0][0], sheet.records[-1][0]
@@ -136,7 +154,7 @@ def _take_balances(statement: Statement, sheet: Sheet, records: Records) -> None
         and not any(same(abs(called[1].amount - called[0].amount), abs(n)) for n in (0, net))
     ):
         ends = called[::-1] if in_order(*called[::-1]) else called
-    if not ends and len(called) == 1 and called[0].closes:
+    if not ends and len(called) == 1 and called == _closings(sheet):
         statement.balances = [Balance(len(amounts), called[0].amount, called[0].line, max(sheet.dates))]
         sheet.notes.add(f"The closing balance is on line {called[0].line}.")
     if ends:
@@ -148,14 +166,16 @@ def _take_balances(statement: Statement, sheet: Sheet, records: Records) -> None
             sheet.notes.warn(f"Line {ends[0].line} was taken for an opening balance. If it is a flow, give it a date.")
 
 
-def figures_around(sheet: Sheet, others: list[Row]) -> list[Figure]:
+def figures_around(sheet: Sheet) -> list[Figure]:
     """The figures that may be balances. A total is none, nor is an amount between the rows unless it says so."""
-    found = []
-    for line, cells in others if len(others) <= _MOST_FIGURES else others[:100] + others[-50:]:
+    found, others = [], sheet.others
+    for line, cells in others if len(others) <= _MOST_FIGURES else [*others[:100], *others[-50:]]:
         called, inside = carries_balance(cells, sheet.columns), sheet.records[0][0] < line < sheet.records[-1][0]
         if called or not (inside or _is_total((line, cells), sheet)):
+            label = cells
             for place, cell in enumerate(cells):
+                label = [cell] if carries_balance([cell], sheet.columns) else label  # One line may have both balances.
                 amount, bare = sheet.figure(cell, cell_at(cells, place + 1)), str(cell).isdecimal()
                 if not math.isnan(amount) and (called or not bare):
-                    found.append(Figure(line, amount, bare, called, closes(cells, sheet.columns)))
+                    found.append(Figure(line, amount, bare, called, closes(label, sheet.columns)))
     return found[:_MOST_FIGURES]

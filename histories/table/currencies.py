@@ -53,7 +53,7 @@ def currency_column(records: list[Row], columns: Columns, notes: Notes, converte
 
 def _is_original_amount(sample: list[list[Cell]], columns: Columns, place: int, currency: int, converted: bool) -> bool:
     """Whether a column repeats the amounts in one currency at most, and has them at a steady rate in each other one."""
-    rates = defaultdict(list)
+    rates: dict[Cell, list[float]] = defaultdict(list)
     for cells in sample:
         own, other = (_size(cells, places) for places in ([columns.places[role] for role in columns.amounts], [place]))
         rates[cell_at(cells, currency)] += [other / own] if own and other else []

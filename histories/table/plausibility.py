@@ -94,13 +94,18 @@ def _check_accounts(sheet: Sheet, amounts: Floats) -> None:
 
 def _refuse_account_numbers(sheet: Sheet, amounts: Floats) -> None:
     """The holder's own number is on every row, and has few values. Those of other parties are many, or missing."""
-    for place in sheet.unused if not sheet.pooled else ():
-        form = _ACCOUNT_NUMBER if place == sheet.columns.places.get("account") else _IBAN
+    titled = sheet.columns.places.get("account")
+    if sheet.pooled or (titled is not None and len(set(sheet.column(titled))) == 1):
+        return
+    above = {cell for line, cells in sheet.others if line < sheet.records[0][0] for cell in map(cell_text, cells)}
+    own = {cell.replace(" ", "") for cell in above if _IBAN.fullmatch(cell)}
+    for place in sheet.unused:
+        form = _ACCOUNT_NUMBER if place == titled else _IBAN
         if not form.fullmatch(cell_text(cell_at(sheet.records[0][1], place))):
             continue
         values = list(dict.fromkeys(map(cell_text, sheet.column(place))))
         if all(map(form.fullmatch, values)) and len(values) <= min(_MOST_ACCOUNTS, max(1, len(sheet.records) * 2 / 3)):
-            if len(values) == 1:
+            if len(values) == 1 or (len(own) == 1 and own.isdisjoint(value.replace(" ", "") for value in values)):
                 return
             if not _are_parties(sheet, place, amounts):
                 otherwise = " If they are other parties', or parts of one, give --account all."

@@ -23,7 +23,7 @@ from .accounts import refuse_side_by_side, rows_of_account, several_sections
 from .amounts import row_amounts
 from .blanks import without_blanks
 from .columns import Columns, find_columns
-from .control_figures import check_control_figures, figures_around
+from .control_figures import check_control_figures
 from .currencies import currencies_of, currency_column, refuse_mixed_signs, titled_currency
 from .layouts import with_date_column, with_own_leg
 from .reconciliation import reconcile
@@ -67,8 +67,7 @@ def _statement(grid: Grid, columns: Columns, options: HistoryOptions, notes: Not
     cells = [(line, _counted_from_1900(columns.cell(cells, "date"), grid)) for line, cells in records + found.closed]
     remedy = "Give --date-order day-first, month-first or year-first."
     dates, order = dates_and_order(cells, notes.path, options.date_order, remedy)
-    sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.marking), pooled)
-    sheet = replace(sheet, around=frozenset(figure.amount for figure in figures_around(sheet, found.others)))
+    sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.marking), pooled, found.others)
     refuse_mixed_signs(sheet)
     currencies = currencies_of(records, currency_column(records, columns, notes, pooled)) or [titled_currency(columns)]
     statement = _of_one_account(sheet, options, currencies, [headings[line] for line, _ in records])

@@ -16,6 +16,7 @@ from ..notes import listed, money
 from ..statement import Balance, Rows, same, tolerance_of, unexplained
 from .accounts import interleaved
 from .amounts import EITHER_WAY, named_fees
+from .control_figures import figures_around
 from .directions import SignedAmounts
 from .interpretations import MOST_COLUMNS, Fee, Interpretation, Signs, best_interpretation, possible_fees
 from .plausibility import check_plausibility
@@ -25,6 +26,8 @@ from .sheet import Sheet
 from .summaries import find_summaries, note_totals, outer_summaries, refuse_called_totals, unless_chance
 from .titles import means_something_else, role_of, words_of
 from .unbooked import unbooked_by_balances, unbooked_by_state
+
+_FEW_ROWS = 12
 
 
 @dataclass(frozen=True)
@@ -192,7 +195,7 @@ def _against_rows(
     tolerance = tolerance_of(found.amounts)
     plain = [
         Interpretation(RunningBalance(rows, balances[rows], tolerance), Signs(found.amounts), fees)
-        for rows in (order, *booking_orders(sheet.dates), _balances_outermost(sheet, carried))
+        for rows in (_balances_outermost(sheet, order, carried), order, *booking_orders(sheet.dates))
     ]
     reading = min(plain, key=lambda each: each.rank)
     if reading.breaks or (found.doubt and reading.perfect):
@@ -200,12 +203,12 @@ def _against_rows(
     return found, balance_only, reading
 
 
-def _balances_outermost(sheet: Sheet, carried: Floats) -> Rows:
+def _balances_outermost(sheet: Sheet, order: Rows, carried: Floats) -> Rows:
     """The rows by date, with each day's opening balance first and its closing balance last, wherever they stand."""
     ends = np.zeros(len(carried))
     for row in np.flatnonzero(~np.isnan(carried)).tolist():
         ends[row] = 1 if closes(sheet.records[row][1], sheet.columns) else -1
-    return np.lexsort((ends, [day.toordinal() for day in sheet.dates]))
+    return order[np.lexsort((ends[order], [sheet.dates[row].toordinal() for row in order]))] if ends.any() else order
 
 
 def _settle_signs(
@@ -218,6 +221,13 @@ def _settle_signs(
         (notes.add if proved else notes.warn)(
             f"The amounts have no sign, so their direction was taken from {signs.source or found.source}."
         )
+    if signs.source not in ("", "the balances") and not found.worded and len(sheet.records) < _FEW_ROWS:
+        first = int(reading.chain.rows[0])
+        if first not in reading.chain.tested and reading.amounts[first]:
+            notes.warn(
+                f"No balance proves the sign of {money(reading.amounts[first])} on line {sheet.records[first][0]}. "
+                f"It rests on {signs.source}, and on few rows."
+            )
     if found.opposite and not signs.reversed:
         notes.warn(
             f"The signs were turned round, since the amounts that {found.source} marks as money out are positive."
@@ -251,7 +261,8 @@ def _with_first_sign(sheet: Sheet, reading: Interpretation, unsure: list[int], n
     if unsure == [first] and not np.isnan(balance := reading.chain.balances[0]):
         size, fees = signs.amounts[first], reading.amounts[first] - signs.amounts[first]
         openings = {sign: balance - fees - sign * size for sign in (1, -1)}
-        stated = [sign for sign, opening in openings.items() if any(same(opening, each) for each in sheet.around)]
+        around = [figure.amount for figure in figures_around(sheet)]
+        stated = [sign for sign, opening in openings.items() if any(same(opening, each) for each in around)]
         if len(stated) == 1:
             amounts = np.where(np.arange(len(signs.amounts)) == first, stated[0] * size, signs.amounts)
             return replace(signs, amounts=amounts, unsure=())

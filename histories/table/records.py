@@ -7,6 +7,7 @@ import math
 import re
 from bisect import bisect_left
 from collections import defaultdict
+from itertools import compress
 from typing import NamedTuple
 
 from ...errors import InputError
@@ -64,7 +65,7 @@ def find_records(grid: Grid, columns: Columns, notes: Notes) -> Records:
     for line, cells in found.others:
         if is_written_date(columns.cell(cells, "date")) and _has_amount(cells, columns):
             raise notes.error(line, "this row of data stands above the header. Move it below, or delete it.")
-    appendix = _appendix(body, lines[-1])
+    appendix = lines[-1] if _ends_in_count(list(compress(body, dated)), columns) else _appendix(body, lines[-1])
     for (line, cells), has_date in zip(body, dated, strict=True):
         if line >= appendix:
             left_out.append(line)
@@ -89,6 +90,13 @@ def find_records(grid: Grid, columns: Columns, notes: Notes) -> Records:
         notes.warn(f"Left out as totals, balances carried over, closed days or notes: {listed(left_out)}.")
     _refuse_split_rows(found.rows, columns, grid, notes)
     return found
+
+
+def _ends_in_count(rows: list[Row], columns: Columns) -> bool:
+    """Whether the last amount is the number of rows before it, and the only one that is written without decimals."""
+    if len(rows) < 4 or set(_amounts(rows[-1][1], columns)) - {""} != {str(len(rows) - 1)}:
+        return False
+    return all(re.search(r"[.,]\d\d", str(cell)) for _, cells in rows[:-1] for cell in _amounts(cells, columns) if cell)
 
 
 def _appendix(body: list[Row], last: int) -> float:

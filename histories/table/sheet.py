@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -38,8 +38,8 @@ class Sheet:
     """Whether the user said which rows are own transfers or to be skipped."""
     pooled: bool = False
     """Whether the user said that all rows are of one account."""
-    around: frozenset[float] = frozenset()
-    """The figures above and below the rows, of which one may be the opening balance."""
+    others: Sequence[Row] = ()
+    """The titles, notes and undated totals around the rows."""
 
     def cells(self, role: str) -> list[tuple[int, Cell]]:
         return [(line, self.columns.cell(cells, role)) for line, cells in self.records]
