@@ -60,7 +60,10 @@ def read(text: str, path: str) -> list[Report]:
         if report.entries or report.closing or report.totals
     }
     newest_first = all(places[two] <= places[one] and one.account == two.account for one, two in pairwise(places))
-    return sorted(places, key=places.__getitem__) if newest_first else list(places)
+    if not newest_first or len(set(places.values())) < 2:
+        return list(places)
+    # The pages of one statement keep their order.
+    return sorted(places, key=places.__getitem__) if any(each.more_pages for each in places) else list(places)[::-1]
 
 
 def _number(fields: list[_Field]) -> int:

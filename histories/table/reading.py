@@ -131,7 +131,9 @@ def _from_amounts(
         sheet, row_amounts(sheet, options.direction_column), among_amounts, np.isin(lines, list(balance_only))
     )
     if balance_only:
-        tell = sheet.notes.add if result.reconciled or not carried else sheet.notes.warn
+        # No step shows whether a first row that has words, and is not called a balance, has merely lost its amount.
+        unproved = sheet.textual and lines[result.chain.rows[0]] in balance_only - carried.keys()
+        tell = sheet.notes.add if (result.reconciled or not carried) and not unproved else sheet.notes.warn
         tell(f"Left out as flows, since they only state a balance: {listed(sorted(balance_only))}.")
     statement = Statement(sheet.notes, kind="transactions" if sheet.textual else "flows", reconciled=result.reconciled)
     amounts, counted = result.amounts.tolist(), result.counted.tolist()

@@ -88,6 +88,7 @@ def test_what_no_reading_explains_is_refused(read, text, message):
         ("date,amount,x|3,5,T|4,-2,U|5,7,U|6,-1,T", {}, 9, "two values, 'T', 'U'"),
         ("date,x,amount,balance|3,alku,10,10|4,b,-2,8", {}, 8, "Line 2 starts from a balance of zero"),
         ("date,x,amount|3,a,900|4,b,-70|5,c,-20|6,d,-40|7,e,-130", {}, 640, "round amounts.*line 6.*--skip"),
+        ("date,x,amount,balance|3,Sale,n/a,10|4,b,-2,8|5,c,7,", {}, 5, "only state a balance: line 2"),
         ("date,amount,fee|3,5,1|4,-2,1", {}, 3, "Not counted: 'fee'.*--fee-column"),
         ("date,amount,status|3,5,Done|4,-2,Declined|5,-1,Done", {}, 4, "not booked.*line 3"),
         ("date,account,amount|3,A,5|4,B,-2", {}, 3, "'A', 'B', and all were summed"),
