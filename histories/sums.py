@@ -3,8 +3,10 @@
 A total is the sum of the credits, of the debits or of all rows since the start or since an earlier summary. A balance
 is an earlier balance plus the rows between. Such a match may be chance, above all among round amounts. So it counts
 only if no ordinary row has the same words, and either it recurs or it closes the table and has several terms.
+Among round amounts even that is not enough, unless it recurs.
 """
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -22,6 +24,7 @@ from .table.titles import folded
 _MOST_LABELS = 8
 _FOOTER_ROWS = 6
 _MOST_MISSES = 3
+_FEW_STEPS = 500
 _CREDITS, _DEBITS, _NET = range(3)
 _STRONG, _WEAK, _CHANCE, _NEUTRAL, _MISS = 1, 0.2, 0.01, 0, -0.5
 _DIGITS = re.compile(r"\d")
@@ -35,6 +38,8 @@ class Summaries(NamedTuple):
     missed: list[int]
     score: int = 0
     """The summaries that add up, less those that do not."""
+    may_be_chance: bool = False
+    """Whether the matches are so few, and the amounts so round, that something else must bear them out."""
 
 
 def label_of(cells: Iterable[Cell]) -> str:
@@ -67,7 +72,21 @@ def summary_rows(
             if doubted is None or doubted == seed:
                 break
             banned.add(doubted)
-    return max(found, key=lambda each: each.score, default=Summaries([], [], []))
+    best = max(found, key=lambda each: each.score, default=Summaries([], [], []))
+    matches = best.balances[1:] + best.totals
+    words = Counter(word for row in matches for word in set(labels[row].split()))
+    ordinary = rows.per_label.keys() - {labels[row] for row in best.balances + best.totals} if matches else ()
+    shared = {word for word, count in words.items() if count > 1}.difference(*map(str.split, ordinary))
+    if not matches or (len(matches) > 2 and shared) or called_balances or called_totals:
+        return best
+    sides = (amounts[np.sign(amounts) == side].tolist() for side in set(np.sign(amounts[matches])) - {0})
+    return best._replace(may_be_chance=all(map(_are_round, sides)))
+
+
+def _are_round(amounts: list[float]) -> bool:
+    """Whether amounts move in steps so coarse, or so few, that one may well be the sum of others."""
+    step = math.gcd(*(round(100 * amount) for amount in amounts)) / 100
+    return step >= 5 or max(map(abs, amounts), default=0) < _FEW_STEPS * step
 
 
 class _Rows(NamedTuple):

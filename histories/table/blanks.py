@@ -2,7 +2,9 @@
 
 import math
 from datetime import date
+from itertools import groupby
 
+from ...files.numbers import is_number
 from ..notes import listed
 from ..statement import same
 from .sheet import Sheet
@@ -22,6 +24,9 @@ def without_blanks(sheet: Sheet, rule: str | None, balance_only: set[int]) -> tu
         return sheet, balance_only, set()
     if not (filled := [dates[row] for row in rows if row not in empty]):
         raise sheet.notes.error(sheet.records[0][0], "the amount is missing, here and on every row. Check the columns.")
+    if headings := _day_headings(sheet, empty, set(filled)):
+        sheet.notes.add(f"Passed over as the headings of days: {listed(sheet.lines(headings))}.")
+        return without_blanks(sheet.only([row for row in rows if row not in headings]), rule, balance_only)
     if rule == "zero" or columns.amounts in (("in",), ("out",)):
         if columns.amounts == ("balance",):
             raise sheet.notes.error(
@@ -43,6 +48,16 @@ def without_blanks(sheet: Sheet, rule: str | None, balance_only: set[int]) -> tu
         sheet.notes.warn(f"Left out, having a date but no amount: {listed(sheet.lines(empty))}.")
     kept = sheet.zeroed(balance_rows).only([row for row in rows if row not in empty])
     return kept, balance_only | set(sheet.lines(balance_rows)), {dates[row] for row in empty}
+
+
+def _day_headings(sheet: Sheet, empty: set[int], busy: set[date]) -> set[int]:
+    """The rows that hold only the date of other rows. If one stands over every day, it may have a word as well."""
+    firsts = {next(rows) for _, rows in groupby(range(len(sheet.dates)), sheet.dates.__getitem__)}
+    cells = {row: [cell for cell in sheet.records[row][1] if cell != ""] for row in empty if sheet.textual}
+    worded = len(firsts) > 2 and all(
+        len(cells.get(row, ())) == 2 and not any(map(is_number, cells[row])) for row in firsts
+    )
+    return {row for row in cells if sheet.dates[row] in busy and (len(cells[row]) == 1 or (worded and row in firsts))}
 
 
 def _balance_rows(sheet: Sheet, empty: set[int], first: date) -> set[int]:

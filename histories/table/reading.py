@@ -67,9 +67,9 @@ def _statement(grid: Grid, columns: Columns, options: HistoryOptions, notes: Not
     cells = [(line, _counted_from_1900(columns.cell(cells, "date"), grid)) for line, cells in records + found.closed]
     remedy = "Give --date-order day-first, month-first or year-first."
     dates, order = dates_and_order(cells, notes.path, options.date_order, remedy)
-    sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.marking), pooled)
+    sheet = Sheet(records, dates[: len(records)], columns, mark, notes, bool(options.marking), pooled, found.others)
     refuse_mixed_signs(sheet)
-    currencies = currencies_of(records, currency_column(records, columns)) or [titled_currency(columns)]
+    currencies = currencies_of(records, currency_column(records, columns, notes, pooled)) or [titled_currency(columns)]
     statement = _of_one_account(sheet, options, currencies, [headings[line] for line, _ in records])
     if statement.kind != "balances":
         whole = len(records) == len(found.rows) and columns.amounts not in (("in",), ("out",)) and not skipped
@@ -98,6 +98,8 @@ def _of_one_account(sheet: Sheet, options: HistoryOptions, currencies: list[str]
     if len(currencies) > 1:
         line = next(line for line, cells in sheet.records if currencies[1] in (str(cell).upper() for cell in cells))
         cause = f"the currency changes. There are amounts in {named(currencies)}. Choose one with --account."
+        if currency_column(sheet.records, sheet.columns, Notes(""), converted=True) is None:
+            cause += " If those are the currencies of an original amount only, give --account all."
         unless_proved = unless_proved or sheet.notes.error(line, cause)
     try:
         statement = _from_sheet(sheet, options)
@@ -129,7 +131,9 @@ def _from_amounts(
         sheet, row_amounts(sheet, options.direction_column), among_amounts, np.isin(lines, list(balance_only))
     )
     if balance_only:
-        tell = sheet.notes.add if result.reconciled or not carried else sheet.notes.warn
+        # No step shows whether a first row that has words, and is not called a balance, has merely lost its amount.
+        unproved = sheet.textual and lines[result.chain.rows[0]] in balance_only - carried.keys()
+        tell = sheet.notes.add if (result.reconciled or not carried) and not unproved else sheet.notes.warn
         tell(f"Left out as flows, since they only state a balance: {listed(sorted(balance_only))}.")
     statement = Statement(sheet.notes, kind="transactions" if sheet.textual else "flows", reconciled=result.reconciled)
     amounts, counted = result.amounts.tolist(), result.counted.tolist()
@@ -159,8 +163,12 @@ def _from_balances(sheet: Sheet) -> Statement:
         raise InputError(f"{sheet.notes.path}: directions and fees need a column of amounts. Give --flow-column.")
     refuse_side_by_side(sheet)
     balances, days = sheet.numbers("balance"), defaultdict(list)
-    for row in booking_orders(sheet.dates)[0].tolist():
+    for row in (order := booking_orders(sheet.dates)[0]).tolist():
         days[sheet.dates[row]].append(row)
+    if (sided := sheet.sided(sheet.columns.places["balance"])) is not None:
+        # The letters are those of the rows, and not of the balances, if DR stands just where the balance falls.
+        falls = np.diff(np.array(balances)[order]) < 0
+        balances = balances if np.array_equal(falls, sided[order][1:] < 0) else sided.tolist()
     shared = [day for day, rows in days.items() if len(rows) > 1]
     for day in shared:
         if max(days[day]) - min(days[day]) >= len(days[day]) and len({balances[row] for row in days[day]}) > 1:
@@ -171,6 +179,8 @@ def _from_balances(sheet: Sheet) -> Statement:
     if shared:
         sheet.notes.warn(f"Of a day's several balances, the last in the order of rows was used, on {some(shared)}.")
     first, *later = days.values()
+    if sheet.descriptive and not carries_balance(sheet.records[first[-1]][1], sheet.columns):
+        sheet.notes.warn(f"Not in the sum, since no balance stands before them: the rows of {min(days)}.")
     statement = Statement(sheet.notes, kind="balances", closing_date=min(days))
     statement.balances.append(Balance(0, balances[first[-1]], sheet.records[first[-1]][0], min(days)))
     for before, row in pairwise([first[-1], *(row for rows in later for row in rows)]):

@@ -3,9 +3,11 @@
 A row is left out only when it plainly is no day's flow, and then the notes say so. Any other doubt is an error.
 """
 
+import math
 import re
 from bisect import bisect_left
 from collections import defaultdict
+from itertools import compress
 from typing import NamedTuple
 
 from ...errors import InputError
@@ -18,11 +20,14 @@ from .columns import Columns, NoRowsError
 from .titles import folded, is_unbooked, roles_named
 
 _TOTAL = r"(?:grand |gran |daily |day |week(?:ly)? |month(?:ly)? )?(?:(?:sub ?)?total(?:s|es)?|sum|sumas?|summe)"
-_CARRIED = (
-    r"(?:(?:opening|closing|beginning|ending|starting|previous) balance"
-    r"|balance (?:(?:brought |carried )?forward|[bc] f)|saldo (?:inicial|anterior|final|iniziale|finale)"
-    r"|solde (?:initial|precedent|final)|(?:anfangs|start|begin|end|eind|schluss)saldo)"
+_OPENING = (
+    r"(?:(?:opening|beginning|starting|previous) balance|balance (?:(?:brought )?forward|b f)"
+    r"|saldo (?:inicial|anterior|iniziale)|solde (?:initial|precedent)|(?:anfangs|start|begin)saldo)"
 )
+_CLOSING = (
+    r"(?:(?:closing|ending) balance|balance (?:carried forward|c f)|(?:saldo|solde) finale?|(?:ei?nd|schluss)saldo)"
+)
+_CARRIED = f"(?:{_OPENING}|{_CLOSING})"
 _STATISTIC = r"(?:average|avg|mean|median|promedio|media|count|rows|records|registros|max\w*|min(?:im\w+)?|std|stdev)"
 _SUMMARY = re.compile(rf"\b(?:{_TOTAL}|{_CARRIED}|{_STATISTIC})\b")
 _PERIOD = (
@@ -33,6 +38,7 @@ _ONLY_SUMMARY = re.compile(rf"(?:{_TOTAL}|{_CARRIED})\b.*|.* {_TOTAL}|{_STATISTI
 _NOTE = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)|\*|//|.*[^\W\d] ?:|(?:notes?|notas?|source|fuente|page|p.gina)\b", re.I)
 _DATED_TOTAL = re.compile(_TOTAL + _PERIOD)
 _DATED_CARRIED = re.compile(_CARRIED + _PERIOD)
+_DATED_CLOSING = re.compile(_CLOSING + _PERIOD)
 _PAGE = re.compile(r"\w+ \d+ \w{1,4} \d+$|page\b")
 _WORDS = re.compile(r"[^\W\d]\D*")
 _FOOTER = re.compile(r"[^\W\d]\D*(?: \d+[-/.]\d+[-/.]\d+\W*)?")
@@ -59,8 +65,12 @@ def find_records(grid: Grid, columns: Columns, notes: Notes) -> Records:
     for line, cells in found.others:
         if is_written_date(columns.cell(cells, "date")) and _has_amount(cells, columns):
             raise notes.error(line, "this row of data stands above the header. Move it below, or delete it.")
+    appendix = lines[-1] if _ends_in_count(list(compress(body, dated)), columns) else _appendix(body, lines[-1])
     for (line, cells), has_date in zip(body, dated, strict=True):
-        if not has_date:
+        if line >= appendix:
+            left_out.append(line)
+            found.others.append((line, cells))
+        elif not has_date:
             if doubt := _check_undated(line, cells, columns, notes, lines[0] < line < lines[-1] or not lines[0]):
                 found.doubts[line] = doubt
             (left_out if _has_amount(cells, columns) else text).append(line)
@@ -80,6 +90,23 @@ def find_records(grid: Grid, columns: Columns, notes: Notes) -> Records:
         notes.warn(f"Left out as totals, balances carried over, closed days or notes: {listed(left_out)}.")
     _refuse_split_rows(found.rows, columns, grid, notes)
     return found
+
+
+def _ends_in_count(rows: list[Row], columns: Columns) -> bool:
+    """Whether the last amount is the number of rows before it, and the only one that is written without decimals."""
+    if len(rows) < 4 or set(_amounts(rows[-1][1], columns)) - {""} != {str(len(rows) - 1)}:
+        return False
+    return all(re.search(r"[.,]\d\d", str(cell)) for _, cells in rows[:-1] for cell in _amounts(cells, columns) if cell)
+
+
+def _appendix(body: list[Row], last: int) -> float:
+    """The line at which a table with no dates, such as one of totals, begins below the `last` row of data."""
+    below = [row for row in body if row[0] > last > 0]
+    headers = (
+        line for line, cells in below if len(roles_named(cells) - {"date"}) > 1 and not any(map(is_number, cells))
+    )
+    start = next(headers, math.inf)
+    return math.inf if any(line > start and any(map(is_written_date, cells)) for line, cells in below) else start
 
 
 def section_headings(found: Records, columns: Columns) -> list[str]:
@@ -114,6 +141,11 @@ def _is_heading(cells: list[Cell], columns: Columns) -> bool:
 def carries_balance(cells: list[Cell], columns: Columns) -> bool:
     """Whether a row calls itself an opening or a closing balance."""
     return _is_called(_DATED_CARRIED, cells, columns)
+
+
+def closes(cells: list[Cell], columns: Columns) -> bool:
+    """Whether a row calls itself a closing balance."""
+    return _is_called(_DATED_CLOSING, cells, columns)
 
 
 def _booked(body: list[Row], columns: Columns, notes: Notes) -> list[Row]:
@@ -203,6 +235,8 @@ def _check_undated(line: int, cells: list[Cell], columns: Columns, notes: Notes,
     undated = notes.error(line, f"{quoted(when)} is not a date. Write it like 2024-01-31, or --skip the row.")
     if re.fullmatch(r"\d+([-/.])\w+\1\d+(?:[ T][\d:.]+)?", text):
         raise undated
+    if re.match(r"\d+([-/.])\w+\1\d", text) and _has_amount(cells, columns):
+        return None if is_called_total(cells, columns) or carries_balance(cells, columns) else undated
     first = cell_text(next(cell for cell in cells if cell != ""))
     # Beside an amount, a description such as "Pago: luz" or "social media" does not make a note of an entry.
     entry = when == "" and _has_amount(cells, columns)

@@ -30,6 +30,19 @@ def find_summaries(sheet: Sheet, amounts: Floats, balances: list[int]) -> tuple[
     return max(found, key=lambda pair: pair[1].score)
 
 
+def unless_chance(sheet: Sheet, summaries: Summaries) -> Summaries:
+    """A few matches among round amounts are flows, unless their rows lack a cell that all ordinary rows have."""
+    rows = {*summaries.balances, *summaries.totals}
+    blanks = ({row for row, cell in enumerate(sheet.column(place)) if cell == ""} for place in sheet.unused)
+    if not summaries.may_be_chance or any(blank and blank <= rows for blank in blanks):
+        return summaries
+    sheet.notes.warn(
+        f"Counted, though they add up with other rows, as round amounts often do: {listed(sheet.lines(rows))}. "
+        "If they are totals or balances, leave them out with --skip."
+    )
+    return Summaries([], [], [])
+
+
 def _shape(cells: list[Cell]) -> tuple[bool, ...]:
     return tuple(cell != "" for cell in cells)
 

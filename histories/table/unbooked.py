@@ -8,6 +8,7 @@ from ...files.cells import Cell, cell_at
 from ...support.arrays import Floats
 from ..notes import listed, money, named
 from ..statement import same
+from .directions import word_signs
 from .interpretations import Interpretation
 from .running_balances import Mask
 from .sheet import Sheet
@@ -59,15 +60,19 @@ def unbooked_by_state(sheet: Sheet, amounts: Floats) -> Mask:
     for place, column in columns.items():
         if memos := _memos(sheet, column, amounts):
             said = f"{named(column[row] for row in memos)} in {sheet.columns.title(place)}"
-            sheet.notes.warn(f"Left out as memos that move no money, having {said}: {listed(sheet.lines(memos))}.")
+            remedy = "" if _is_memo(column[memos[0]]) else " If they do move money, give --direction-column none."
+            sheet.notes.warn(
+                f"Left out as memos that move no money, having {said}: {listed(sheet.lines(memos))}.{remedy}"
+            )
             unbooked[memos] = True
             return unbooked  # That column tells what moved, whatever a state says.
     for place, column in columns.items():
-        words = {cell for cell in set(column) if is_unbooked(cell)}
+        titled = place == sheet.columns.places.get("state")
+        words = {cell for cell in set(column) if any(map(is_unbooked, [cell, *str(cell).split() * titled]))}
         rows = [row for row, cell in enumerate(column) if cell in words]
         said = f"{named(column[row] for row in rows)} in {sheet.columns.title(place)}: {listed(sheet.lines(rows))}"
-        is_state = place == sheet.columns.places.get("state") or len(set(column)) < min(_MOST_STATES, len(column))
-        if rows and len(rows) < len(column) and is_state:
+        few = len(set(column)) < min(_MOST_STATES, len(column))
+        if 0 < len(rows) < len(column) and (titled or (few and not _are_reversals(sheet, rows, amounts))):
             unbooked[rows] = True
             sheet.notes.warn(f"Left out as not booked, having {said}.")
         elif rows:
@@ -75,10 +80,18 @@ def unbooked_by_state(sheet: Sheet, amounts: Floats) -> Mask:
     return unbooked
 
 
+def _are_reversals(sheet: Sheet, rows: list[int], amounts: Floats) -> bool:
+    """Whether each row brings back a payment of the week before, so that "void" or "rejected" is said of that one."""
+    paid = ((row, np.flatnonzero(amounts == -amounts[row]).tolist()) for row in rows)
+    return all(amounts[row] > 0 and any(_announces(sheet, each, row) for each in earlier) for row, earlier in paid)
+
+
 def _memos(sheet: Sheet, column: list[Cell], amounts: Floats) -> list[int]:
     """The rows of a third value, in a column whose other two go with the signs, if each announces a later row.
 
     A card's authorisation is such a memo: the payment follows within days, with the same amount and the same party.
+    One or two such rows may be chance. They count if they are money in, as a refund is, or if the column is in a
+    language whose word for a memo would be known.
     """
     if not 1 < len(values := set(column)) <= 3:
         return []
@@ -88,15 +101,28 @@ def _memos(sheet: Sheet, column: list[Cell], amounts: Floats) -> list[int]:
         sides = [set(np.sign(amounts[rows[other]]).tolist()) - {0} for other in values - {value}]
         if sorted(map(sorted, sides)) not in ([[-1], [1]], [[-1]], [[1]]):
             continue
-        if folded(str(value)) == "memo":
+        if _is_memo(value):
             return rows[value]
+        if "direction" in sheet.columns.asked:
+            continue
         others = defaultdict(list)
         for row in (row for other in values - {value} for row in rows[other]) if len(values) == 3 else ():
             others[amounts[row]].append(row)
-        if all(any(_announces(sheet, row, later) for later in others[amounts[row]][:99]) for row in rows[value]):
+        if not all(any(_announces(sheet, row, later) for later in others[amounts[row]][:99]) for row in rows[value]):
+            continue
+        if len(rows[value]) > 2 or not (amounts[rows[value]].max() > 0 or word_signs(list(values))[0].any()):
             announcing.append(rows[value])
+        else:
+            sheet.notes.warn(
+                f"Counted, though the same amount and party follow: {listed(sheet.lines(rows[value]))}. "
+                f"If {named([value])} only announces a payment, leave it out with --skip."
+            )
     # Where every payment has its memo, either kind can stand for the other.
     return min(announcing, default=[])
+
+
+def _is_memo(cell: Cell) -> bool:
+    return folded(str(cell)) == "memo"
 
 
 def _announces(sheet: Sheet, row: int, later: int) -> bool:
