@@ -43,12 +43,13 @@ class _Chosen(NamedTuple):
 class BackwardPass:
     """The solvers only propose cuts. Those that are worth adding are then worked out by the `verifier`.
 
-    A cut from shared duals may fall short by about the `allowance`.
+    A cut from shared duals may fall short by about the `allowance`. Unless the pass is `choosy`, it adds every cut
+    that gains anything.
     """
 
     def __init__(self, graph: PolicyGraph, random: np.random.Generator) -> None:
         self.graph, self.verifier, self.allowance, self._random = graph, CutVerifier(graph.program), 0.0, random
-        self.lagrangian = Lagrangian(graph, self.verifier)
+        self.lagrangian, self.choosy = Lagrangian(graph, self.verifier), True
 
     def cuts_at(
         self, at: int, trials: Trials, clock: Clock, strengthened: bool = False, by_highs: bool = False
@@ -155,14 +156,10 @@ class BackwardPass:
             gains, known = (value[new] - old).clip(min=0), len(cuts.optimality) > 0
             gain = float(weights @ gains) if known else np.inf
             total += gain if np.isfinite(value[trials.nodes == node]).all() else np.inf
-            usual = (
-                gain * trials.weights.sum() / weights.sum()
-                if known and weights.any()
-                else gains.mean()
-                if known and len(new)
-                else 0.0
-            )
-            least = _LEAST_GAIN * min(usual, gains.max(initial=0))
+            least = 0.0
+            if self.choosy and known and len(new):
+                usual = gain * trials.weights.sum() / weights.sum() if weights.any() else gains.mean()
+                least = _LEAST_GAIN * min(usual, gains.max())
             proposed = through(states, value[new], layer.stage.level.chances[node] @ slopes[new])
             averaged = new[worth_adding(proposed, states, old, least), None] * width + np.flatnonzero(possible)
             stuck = np.flatnonzero(value == np.inf)

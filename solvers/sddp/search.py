@@ -68,8 +68,11 @@ class Search:
                 return self._outcome(root, estimate, None)
             self._latest = estimate if estimate and estimate.error < math.inf else self._latest
             self._report(self._latest)
-            began, paths = time.time(), training.paths
+            if estimate and estimate.error < math.inf:
+                self._plan(estimate)
+            began, work = time.time(), training.work
             made = training.iterate(root, valuation and valuation.trials)
+            paths = training.work - work
             cut_short = self._seconds_a_path * (training.clock.left() <= 0)
             self._seconds_a_path = max(self.team.gathered([cut_short, (time.time() - began) / paths]))
             stalls = 0 if made or training.bound == -math.inf else stalls + (valuation is not None)
@@ -81,6 +84,13 @@ class Search:
                 began = self.settings.seconds
                 self.save()
                 saved, self._saving_seconds = self.settings.seconds, self.settings.seconds - began
+
+    def _plan(self, estimate: Estimate) -> None:
+        """A pass that the time limit cuts short would raise no bound."""
+        training = self.training
+        gap = relative_gap(training.bound, estimate.mean) if math.isfinite(training.bound) else None
+        seconds = min(self.team.gathered([training.clock.left()]))
+        training.aim_at((gap or 0.0) / max(self.settings.gap, _EXACT), seconds / max(2 * self._seconds_a_path, 1e-9))
 
     def _stopped(self, root: Solved, reason: str) -> Outcome:
         estimate = last_simulation(self.training, root, self._hurry(), self._seconds_a_path)
@@ -152,6 +162,8 @@ class Search:
     def _due(self, paths: int) -> bool:
         """Whether the last look is long ago, or the cuts gain so little that the gap may have closed."""
         training = self.training
+        if training.long_passes.planned:
+            return False
         if training.work >= max(_PROBES_APART * self._probed, self._probed + 3 * paths):
             return True
         if not (math.isfinite(training.gain) and math.isfinite(training.bound)):

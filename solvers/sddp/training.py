@@ -10,6 +10,7 @@ from ..runtime.outcome import Status
 from ..runtime.task import Team
 from ..verifying.cuts import ProvenCuts
 from .backward import BackwardPass, NewCuts
+from .long_passes import LongPasses
 from .mean_path import mean_cuts, mean_solution
 from .passes import PolicyGraph, Trials
 from .subproblems.cuts import Cuts, alike
@@ -17,7 +18,11 @@ from .subproblems.solved import Solved
 
 _SOLVES_A_PASS = {True: 400_000, False: 4_000}
 """By whether the stages are solved in batches."""
-_FIRST_PATHS, _GROWTH, _STATES_A_BATCH, _CUTS_A_PATH = 30, 1.15, 1_500, 7
+_FIRST_PATHS, _GROWTH, _STATES_A_BATCH = 30, 1.15, 1_500
+_CUTS_A_PATH = {False: 7, True: 25}
+"""By whether there are long passes besides."""
+_LONGEST = 10
+"""A long pass has at most so many times the paths that are affordable."""
 _EARLY_STAGES, _EARLY_PASSES, _EARLY_PATHS = 4, 3, 100
 _LEEWAY, _ALLOWANCE = 0.025, 0.5
 """What a solve may miss a cut by, and what shared duals may lose, as shares of what a stage's new cuts gain."""
@@ -41,6 +46,7 @@ class Training:
         self.integer, self.strengthened = bool(graph.program.core.integer.any()), False
         self.batched = all(layer.relaxations[0].batches for layer in graph.layers[1 :: 1 + len(graph.layers) // 50])
         self.affordable = _SOLVES_A_PASS[self.batched] // graph.solves_a_path // (_SOLVES_A_TREE if self.integer else 1)
+        self.long_passes = LongPasses(len(graph.layers), max(layer.stage.incoming for layer in graph.layers))
         self.bound, self.work, self.gain = -math.inf, 0, math.inf
 
     @property
@@ -51,8 +57,14 @@ class Training:
         graph = self.graph
         filling = _STATES_A_BATCH * max(1, len(graph.layers) - 1) / graph.solves_a_path
         cuts = sum(len(cuts.optimality) for cuts in graph.cuts) / max(1, len(graph.cuts))
-        wanted = max(self.team.size * min(_FIRST_PATHS * _GROWTH ** min(self.done, 100), filling), cuts / _CUTS_A_PATH)
+        early = self.team.size * min(_FIRST_PATHS * _GROWTH ** min(self.done, 100), filling)
+        wanted = max(early, cuts / _CUTS_A_PATH[self.long_passes.last > 0])
         return int(max(4, min(wanted, self.affordable * self.team.size)))
+
+    def aim_at(self, excess: float, most_paths: float) -> None:
+        """Plan the next iterations for a gap that is `excess` times that asked for."""
+        if self.batched and not self.integer and not self.visits_all:
+            self.long_passes.plan(self.work, excess, min(most_paths, _LONGEST * self.affordable * self.team.size))
 
     @property
     def visits_all(self) -> bool:
@@ -92,7 +104,8 @@ class Training:
 
     def iterate(self, root: Solved, trials: list[Trials] | None = None) -> int:
         """Cut at the trials, or else along new paths. Returns how many cuts that made."""
-        paths, stages = self.paths, len(self.graph.layers) - 1
+        long = self.long_passes.next()
+        paths, stages, self.backward.choosy = long or self.paths, len(self.graph.layers) - 1, not long
         if self.integer and not self.strengthened:
             own = self.explore(self.root(self.clock, relaxed=True) or root, paths)
             trials = [Trials.joined(*pair) for pair in zip(own, trials, strict=False)] if trials else own
@@ -106,7 +119,7 @@ class Training:
                 if gain <= self.gain * _EARLY_STAGES / stages / 2:
                     break
         typical, exact = self.gain / max(1, stages), self.visits_all or self.integer
-        for cuts in self.graph.cuts[1:]:
+        for cuts in self.graph.cuts[1:] if not long else ():
             cuts.leeway = _LEEWAY * typical if math.isfinite(typical) and not exact else 0.0
         return made
 
