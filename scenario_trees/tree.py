@@ -131,6 +131,7 @@ class ScenarioTree:
                     mean = float(weights @ values)
                     sd = math.sqrt(weights @ (values - mean) ** 2)
                 extremes = float(values.min()), float(values.max())
+                mean, sd = (extremes[0], 0.0) if extremes[0] == extremes[1] else (mean, sd)
                 rows.append(Moments(stage, len(level), self.quantities[at], mean, sd, *extremes))
         return rows
 

@@ -197,3 +197,47 @@ def test_series_that_are_refused(change, words, complaint, pegsc):
     save("in.csv", ["month", "north", "south"], change(inflows(48)))
     done = pegsc("tree", "--series", "in.csv", "--branching", "3", "--out", "tree.csv", *words)
     assert (done.status, Path("tree.csv").exists()) == (2, False) and complaint in done.err
+
+
+def first_of(at):
+    return date(2015 + at // 12, at % 12 + 1, 1)
+
+
+@pytest.mark.parametrize(
+    "titles, when",
+    [
+        (["month"], lambda at: [f"{first_of(at):%b %Y}"]),
+        (["When"], lambda at: [f"{first_of(at):%b-%y}"]),
+        (["Mes"], lambda at: [f"{first_of(at):%Y %B}"]),
+        (["date"], lambda at: [f"{first_of(at):%d/%m/%Y}"]),
+        (["date"], lambda at: [f"{first_of(at):%m/%d/%Y}"]),
+        (["quarter"], lambda at: [f"{2005 + at // 4}Q{at % 4 + 1}"]),
+        (["When"], lambda at: [f"Q{at % 4 + 1} {2005 + at // 4}"]),
+        (["When"], lambda at: [f"{date.fromordinal(737_600 + 7 * at):%G-W%V}"]),
+        (["Year", "Month"], lambda at: [first_of(at).year, f"{first_of(at):%B}"]),
+        (["Year", "Quarter"], lambda at: [2005 + at // 4, f"Q{at % 4 + 1}"]),
+        (["year", "month", "day"], lambda at: date.fromordinal(737_600 + 7 * at).timetuple()[:3]),
+    ],
+)
+def test_every_way_to_name_a_period_orders_the_rows_and_shows_a_gap(titles, when):
+    north = [row[1] for row in inflows(60)]
+    rows = [[*when(at), value] for at, value in enumerate(north)]
+    save("in.csv", [*titles, "north"], rows[40:] + rows[:40][::-1])
+    with warnings.catch_warnings(action="error"):
+        assert fit_series("in.csv").observed.T.tolist() == [north]
+    save("in.csv", [*titles, "north"], rows[:20] + rows[21:])
+    with pytest.raises(InputError, match="follows a gap|may be"):
+        fit_series("in.csv")
+
+
+@pytest.mark.parametrize("title, when", [("id", lambda at: 1950 + at), ("month", lambda at: at % 12 + 1)])
+def test_a_column_that_counts_down_means_newest_first(title, when):
+    north = [row[1] for row in inflows(60)]
+    save("in.csv", [title, "north"], [[when(at), value] for at, value in enumerate(north)][::-1])
+    assert fit_series("in.csv").observed.T.tolist() == [north]
+
+
+def test_a_time_that_cannot_be_read_is_remarked_on():
+    save("in.csv", ["period", "north"], [[f"FY{at}/H1", row[1]] for at, row in enumerate(inflows(30))])
+    with pytest.warns(PegscWarning, match="'period' is not read as a time"):
+        fit_series("in.csv")
