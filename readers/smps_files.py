@@ -55,12 +55,15 @@ def _in_folder(folder: Path) -> list[Path]:
     files = [file for file in files if not _packed_twin(file, unzipped(file))]
     lists = [file for file in files if suffix_of(file) == ".smps"]
     cores, times, stochs = ([file for file in files if suffix_of(file) in kind] for kind in (CORE, TIME, STOCH))
+    family = " `check` takes a whole family by its manifest.csv." * (folder / "manifest.csv").exists()
     if len(lists) > 1 or len(stochs) > 1:
         names = [file.name for file in (lists if len(lists) > 1 else stochs)]
         some = ", ".join(names[:3]) + ", ..." * (len(names) > 3)
-        raise InputError(f"{folder}: this folder holds {len(names):,} SMPS problems: {some}. Name one of them.")
+        raise InputError(f"{folder}: this folder holds {len(names):,} SMPS problems: {some}. Name one of them.{family}")
     if not lists and not stochs:
-        raise InputError(f"{folder}: this folder holds no SMPS problem. Name the instance or the problem's file in it.")
+        raise InputError(
+            f"{folder}: this folder holds no SMPS problem. Name the instance or the problem's file in it.{family}"
+        )
     if lists:
         return _listed(lists[0])
     return [*cores, *times, *stochs] if len(cores) == len(times) == 1 else find_files(stochs[0])

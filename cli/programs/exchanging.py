@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, replace
 from datetime import datetime
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -50,6 +51,16 @@ def _part(
 
     refuse_idle_flags(history, options)
     return Part(sample, seed, scenario, history or (), options, day_of(start), days, aversion_of(cvar, cvar_weight))
+
+
+def _with_further_names(solver: list[str], source: ProblemSource) -> tuple[list[str], ProblemSource]:
+    """The names after the first of `--solver a b` arrive before a model's flags, which start with a dash."""
+    from ...solvers.outside.catalogue import SOLVERS
+
+    words = [source.name, *takewhile(lambda word: not word.startswith("-"), source.flags)]
+    flags, known = source.flags[len(words) - 1 :], {own.name.lower() for own in SOLVERS}
+    name = words.pop(-1 if source.name.lower() in known else 0)
+    return [*solver, *words], replace(source, name=name, flags=flags)
 
 
 @app.command(rich_help_panel=PANEL)
@@ -139,9 +150,8 @@ def check(
     from ...solvers.outside.solver import TimeLimits
 
     limits = TimeLimits() if time_limit is None else TimeLimits(time_limit, time_limit)
-    if solver and not any(word.startswith("-") for word in source.flags):
-        # A model's own flags start with a dash, so these are further names after one --solver.
-        solver, source = [*solver, *source.flags], replace(source, flags=())
+    if solver:
+        solver, source = _with_further_names(solver, source)
     names = [name for given in solver or () for name in given.split(",")]
     asked = Asked(limits, out, files, names, solvers or (), solution, seed or 0)
     seed = None if solution and sample is None else seed

@@ -31,6 +31,8 @@ class Shape:
     constraints: dict[str, str] = field(default_factory=dict)
     """Each is one of `==`, `>=`, `<=` and `a range`."""
     shared: dict[str, int] = field(default_factory=dict)
+    saved: list[str] = field(default_factory=list, compare=False)
+    """The first stage as mpi-sppy saves it: the root's variables, without those listed only for its extensive form."""
 
 
 @dataclass
@@ -101,6 +103,7 @@ def _flattened(model: Any) -> tuple[Shape, dict[Address, float]]:
 
     for variable in model.component_data_objects(pyo.Var, descend_into=(pyo.Block,)):
         named(variable)
+    shape.saved = list(map(named, nodes[0].nonant_vardata_list))
     for stage, node in enumerate(nodes):
         for variable in (*node.nonant_vardata_list, *node.nonant_ef_suppl_vardata_list):
             if variable not in node.surrogate_vardatas:

@@ -26,11 +26,11 @@ Numbers = dict[Address, Any]
 
 
 class ScenarioProblem(ProgramProblem):
-    """A problem whose first decision is what its root node lists."""
+    """A problem whose first decision is what its root node lists. mpi-sppy's solution files have those `saved`."""
 
-    def __init__(self, program: StochasticProgram, decided: Sequence[str]) -> None:
+    def __init__(self, program: StochasticProgram, decided: Sequence[str], saved: Sequence[str]) -> None:
         super().__init__(program)
-        self._decided = decided
+        self._decided, self.saved = decided, saved
 
     def first_stage(self, values: dict[str, float]) -> dict[str, float]:
         return {name: values[name] for name in self._decided}
@@ -56,7 +56,7 @@ def from_scenarios(name: str, scenarios: Iterable[tuple[str, Any]]) -> ScenarioP
         refuse_undefined(name, core, loose, places, level.values)
     refuse_undefined(name, core, loose, np.arange(len(core.data)), core.data[None])
     program = StochasticProgram(name, core, levels, entries, sufficient_decisions(core, shape.shared), shape.sign)
-    problem = ScenarioProblem(program, [variable for variable, stage in shape.shared.items() if stage == 0])
+    problem = ScenarioProblem(program, [name for name, stage in shape.shared.items() if stage == 0], shape.saved)
     labels = [*zip(*found.paths, strict=True), found.names]
     problem.source_labels = [[own[at] for at in first] for own, first in zip(labels, tree.first, strict=True)]
     return problem

@@ -12,7 +12,7 @@ from .contents import SolutionFile, numbers
 from .solver_files import FORMS
 
 _OPENING, _LONG = 20_000, 100_000
-_NAME_AND_VALUE = re.compile(r"^[ \t]*((?:\[[^\]\n]*\]|\([^)\n]*\)|[^\s,;|\"\[(])+) +([-+.\deE]+)[ \t]*$", re.M)
+_NAME_AND_VALUE = re.compile(r"^[ \t]*((?:\[[^\]\n]*\]|\([^)\n]*\)|[^\s,;|\"\[(])+)(?: *=)? +([-+.\deE]+)[ \t]*$", re.M)
 
 
 def read_solution(source: PathLike) -> SolutionFile:
@@ -31,12 +31,14 @@ def read_solution(source: PathLike) -> SolutionFile:
         return tables.from_xhat(text, path)
     if reader := next((reader for form, reader in FORMS.items() if re.search(form, opening, re.M)), None):
         return reader(text.lstrip(), path)
+    if opening.startswith("{"):
+        return tables.from_json(text, path)
     found = _between_blanks(text, path) or (len(text) > _LONG and tables.from_plain_csv(text, path))
     return found or tables.from_grid(text_grid(text, path), path)
 
 
 def _between_blanks(text: str, path: str) -> SolutionFile | None:
-    """Lines of a name and a value with blanks between them, perhaps under a header and comments."""
+    """Lines of a name and a value with blanks or `=` between them, perhaps under a header and comments."""
     body = re.sub(r"\A(\s*#.*\n)*\s*(?i:(variable|name) +value *\n)?", "", text)
     if not _NAME_AND_VALUE.match(body):
         return None

@@ -101,7 +101,8 @@ def _glpk_report(text: str, path: str) -> SolutionFile:
 
 def _gurobi(text: str, path: str) -> SolutionFile:
     names, texts = _plain_pairs(re.sub(r"(?m)^#.*\n?", "", text), path)
-    return _solution(path, "Gurobi", names, texts, re.search(r"^# Objective value = (\S+)", text, re.M))
+    stated = re.search(r"^# Objective value = (\S+)", text, re.M)
+    return _solution(path, "Gurobi", names, texts, stated, partial=text.startswith("# MIP start"))
 
 
 def _gurobi_json(text: str, path: str) -> SolutionFile:
@@ -156,7 +157,7 @@ FORMS: dict[str, Callable[[str, str], SolutionFile]] = {
     r"\A.* - objective value +\S+ *$": _coin,
     r"^s (bas|mip|ipt) \d+ \d+ ": _glpk,
     r"\AProblem:.*\nRows:": _glpk_report,
-    r"^# (Objective value =|Solution for model)": _gurobi,
+    r"^# (Objective value =|Solution for model|MIP start)": _gurobi,
     r'\A\{\s*"SolutionInfo"': _gurobi_json,
     r"<CPLEXSolution": _cplex,
     r"\ANAME.*\n +C ": _xpress,

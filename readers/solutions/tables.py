@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 from pathlib import Path
 
@@ -54,7 +55,7 @@ def _column(titles: list[str], wanted: tuple[str, ...], path: str) -> int:
 
 
 def _is_comment(cells: list[Cell]) -> bool:
-    return isinstance(cells[0], str) and cells[0].startswith("# ")
+    return isinstance(cells[0], str) and cells[0].startswith(("# ", "```"))
 
 
 def _rejoined(cells: list[Cell], delimiter: str | None) -> list[Cell]:
@@ -97,6 +98,19 @@ def from_plain_csv(text: str, path: str) -> SolutionFile | None:
     except (csv.Error, InputError):
         return None
     return SolutionFile(path, TABLE, values, columns["variable"], columns.get("node"), digits=None)
+
+
+def from_json(text: str, path: str) -> SolutionFile:
+    """An object of names and values, or one that has those as its `first_stage`, as `solve --json` prints."""
+    try:
+        pairs = json.loads(text, object_pairs_hook=tuple)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: this is not whole JSON: {error}.") from None
+    pairs = dict(pairs).get("first_stage", pairs)
+    if not pairs or not isinstance(pairs, tuple) or any(type(value) not in (int, float) for _, value in pairs):
+        raise InputError(f"{path}: this JSON is no solution that is known. Give an object of names and numbers.")
+    names = [name for name, _ in pairs]
+    return SolutionFile(path, TABLE, numbers([repr(value) for _, value in pairs], names, path), names, digits=None)
 
 
 def from_xhat(text: str, path: str) -> SolutionFile:

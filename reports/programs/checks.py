@@ -4,7 +4,7 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 from ...errors import percent_text
-from ..tables import counted, figure, table
+from ..tables import counted, figure, printable, table
 
 if TYPE_CHECKING:
     from ...solvers import Agreement, Check
@@ -40,7 +40,8 @@ def agreement_text(agreement: "Agreement") -> str:
         text += (
             f"\n\nIn the units that it was written from, the objective is {figure(agreement.original_objective, 9)}."
         )
-    return f"{text}\n\n{_verdict(agreement)}" if rows else _verdict(agreement)
+    verdict = "\n".join([*map(printable, agreement.notes), _verdict(agreement)])
+    return f"{text}\n\n{verdict}" if rows else verdict
 
 
 def _solution_text(agreement: "Agreement", made: "Check") -> str:

@@ -179,11 +179,21 @@ def _compared(job: Job, limits: TimeLimits) -> Agreement:
         if not any(made.agrees for made in own if made.kind == "outside"):
             unchecked.append(group[0].name if len(groups) > 1 else "it")
     agreement = _agreement(job, [*checks, *sums], unchecked if ready else ["it"], limits)
+    agreement = replace(agreement, notes=tuple(_silent(job.panel, checks) if ready and groups else ()))
     if agreement.agree and not groups:
         return replace(agreement, agree=None, message=f"{job.name}: the files are unchanged, but it lists no optimum.")
     if job.original_scale is None or agreement.objective is None:
         return agreement
     return replace(agreement, original_objective=agreement.objective * job.original_scale + 0.0)
+
+
+def _silent(panel: Panel, checks: list[Check]) -> Iterator[str]:
+    """The solvers that the user named or described, and that gave no answer."""
+    for solver in (solver for solver in panel.solvers if solver.described or not panel.reads_back):
+        if not (own := [made for made in checks if made.solver == solver.name]):
+            yield f"{solver.name} was not asked: it reads only {', '.join(solver.formats)}."
+        elif all(made.agrees is None for made in own):
+            yield f"{solver.name} confirmed nothing."
 
 
 def _own_answer(problem: Problem, limits: TimeLimits) -> Target:

@@ -41,6 +41,7 @@ class Agreement:
 
     `status` and `objective` are pegsc's own. A manifest's are `listed` and None, as each check has its `expected`.
     For a file that pegsc wrote, `original_objective` is in the units of the problem that it was written from.
+    `notes` name the solvers that were asked for and gave no answer, or say how a solution was read.
 
     The rest is about a solution file. `violation` is by how much it misses `worst_row`, which may also be a bound or
     an integer. `solution_gap` is how much worse than the optimum it is, relative to that. `objective_error` and

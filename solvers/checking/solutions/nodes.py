@@ -11,6 +11,7 @@ from ....models.extensive import by_stage, copies, owners
 from ....models.problem import TreeSolution
 from ....models.program import StochasticProgram
 from ....readers.solutions import SolutionFile
+from ....readers.solutions.tables import MPI_SPPY
 from ....scenario_trees.levels import lineage
 from ....support.arrays import Indices
 
@@ -20,12 +21,13 @@ def find_nodes(
 ) -> tuple[Indices, Indices]:
     """Each node's stage and its place there.
 
-    Nodes go by the problem's own names, by those of its source, or by their numbers from 0 stage by stage.
+    Nodes go by the problem's own names, by those of its source or of our SMPS files, or by their numbers from 0.
     """
     labels = set(nodes) - {"ROOT"}
     known = {label: int(label) for label in labels if label.isdecimal() and int(label) < program.nodes}
     if given.writer != "SCIP" and problem.expandable():
-        for stages in filter(None, (problem.source_labels, problem.node_names())):
+        written = [[""] * (program.nodes - program.scenarios), [f"S{at + 1}" for at in range(program.scenarios)]]
+        for stages in filter(None, (given.writer == MPI_SPPY and written, problem.source_labels, problem.node_names())):
             named = {str(label): at for at, label in enumerate(label for stage in stages for label in stage)}
             known = named if labels <= named.keys() else known
     if unknown := sorted(labels - known.keys()):

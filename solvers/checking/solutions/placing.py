@@ -1,7 +1,7 @@
 """Finding the column and the unit of each value in a solution file."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,8 +12,10 @@ from ....errors import InputError, suggest
 from ....models import Problem
 from ....models.extensive import copies, stacked
 from ....models.program import StochasticProgram
+from ....models.risk import AverseProblem
 from ....models.sampling import ImplicitProblem
 from ....models.scaling import decimal_units
+from ....readers.formats import format_by_name
 from ....readers.solutions import SolutionFile
 from ....readers.solutions.tables import MPI_SPPY, TABLE
 from ....readers.sources import stated_factors, stated_scale, suffix_of
@@ -21,6 +23,7 @@ from ....support.arrays import Floats, Indices
 from ....writers.cards import file_names
 from ....writers.programs import node_names
 from ..results import some
+from .names import respelled
 from .nodes import find_nodes, place_name, places_at, plan_columns
 
 _MOST_TO_SUGGEST = 20_000
@@ -59,7 +62,7 @@ def placements(problem: Problem, given: SolutionFile, files: Sequence[Path] = ()
     A solution of `files` is in the units that their headers state. Without them, it is in the problem's own, or in
     those that `write` gives it.
     """
-    placed = _Placer(problem, given).placement()
+    placed = _Placer(problem, given, bool(files)).placement()
     program, core = placed.program, placed.program.core
     columns = copies(program, core.column_stage) if placed.has_later_stages else np.arange(len(placed.values))
 
@@ -68,10 +71,14 @@ def placements(problem: Problem, given: SolutionFile, files: Sequence[Path] = ()
         return replace(placed, scales=(scale,), notes=(*placed.notes, *note), **parts)
 
     stated: dict[tuple[float, ...], Path] = {}
-    for file in files:
+    for file in [file for file in files if format_by_name(file) != "sof"] or files:
         usual, own = stated_factors(file)
         names = file_names(core, "lp" if suffix_of(file) == ".lp" else "mps")[0] if own else core.columns
         stated.setdefault(tuple(own.get(name, usual) for name in names), file)
+    if not placed.complete and len({factors[: len(columns)] for factors in stated}) > 1:
+        names = [file.name for file in stated.values()]
+        cause = f"only a whole solution tells which of {some(names)} it is of, and their units differ"
+        raise InputError(f"{given.path}: {cause}. Name that file with --files.")
     yield from (in_units(np.array(factors), stated_scale(file) or 1.0) for factors, file in stated.items())
     if files:
         return
@@ -87,16 +94,29 @@ def placements(problem: Problem, given: SolutionFile, files: Sequence[Path] = ()
         yield in_units(factors, scale, ("Its values were read in the units that `write` gives this problem.",))
 
 
+def _implied(program: StochasticProgram, given: np.ndarray) -> np.ndarray:
+    """The first stage's columns that are given, or that its equations then fix. A whole solution implies nothing."""
+    from ....models.compiling.staging import determined
+
+    core, settled = program.core, given.copy()
+    rows, columns = core.entry_row[core.stage_entries(0)], core.entry_column[core.stage_entries(0)]
+    usable = (core.below[rows] == 0) & (core.above[rows] == 0) & (program.numbers("matrix", 0)[0] != 0)
+    while program.stages > 1 and len(found := determined(rows, columns, usable, settled)):
+        settled[found] = True
+    return settled
+
+
 class _Placer:
     """Puts a file's values in their places, by whichever names it has for them."""
 
-    def __init__(self, problem: Problem, given: SolutionFile) -> None:
-        self.problem, self.given, self.notes = problem, given, list[str]()
+    def __init__(self, problem: Problem, given: SolutionFile, of_files: bool) -> None:
+        self.problem, self.of_files, self.notes = problem, of_files, list[str]()
         if isinstance(problem, ImplicitProblem):
             self.program = problem.outline()
         else:
             self.program = problem.tree_program() if problem.expandable() else problem.program()
         self.core, self.width = self.program.core, self.program.core.stage_columns(0).stop
+        self.given = respelled(given, self.column_at) if given.names else given
 
     @cached_property
     def namings(self) -> list[Sequence[str]]:
@@ -138,7 +158,7 @@ class _Placer:
     def _by_position(self) -> Placement:
         count, path = len(self.given.values), self.given.path
         if self.given.writer == MPI_SPPY:
-            places, first_only = np.array(list(self.decisions.values()), dtype=np.intp), True
+            places, first_only = np.array(self._saved_by_mpisppy(), dtype=np.intp), True
         else:
             self._require_tree()
             places, first_only = np.arange(len(copies(self.program, self.core.column_stage))), False
@@ -148,6 +168,15 @@ class _Placer:
         if count != len(places):
             raise InputError(f"{path}: it has {count:,} values, and {self.problem.name} has {len(places):,} columns.")
         return self._filled(places, first_only)
+
+    def _saved_by_mpisppy(self) -> list[int]:
+        """Of SMPS files it saves the whole first stage, which ends in a padding column if the stage has no row."""
+        problem = self.problem.original if isinstance(self.problem, AverseProblem) else self.problem
+        if self.of_files or problem.originals:
+            return [*range(self.width), *[-1] * (self.of_files and not self.core.stage_rows(0).stop)]
+        if saved := getattr(problem, "saved", None):
+            return [self.column_at.get(name, -1) for name in saved]
+        return list(self.decisions.values())
 
     def _places_by_name(self, names: Sequence[str], first: Mapping[str, int]) -> Indices:
         known = dict(first)
@@ -222,14 +251,28 @@ class _Placer:
         # No file lists the column that holds an objective's constant.
         fixed = (lower == upper) & ~(given.sparse & ~self._constants(count))
         values = np.where(np.isnan(values), np.where(fixed, lower, 0.0 if given.sparse else np.nan), values)
-        needed: Iterable[int] = self.decisions.values() if first_only or given.partial else range(count)
-        lacking = [at for at in needed if np.isnan(values[at])] if np.isnan(values).any() else []
-        # CPLEX can be told to write the integers alone.
-        if lacking and not (given.partial and given.writer == "CPLEX"):
+        lacking = self._lacking(np.isnan(values), first_only) if np.isnan(values).any() else []
+        # CPLEX and Gurobi can be told to write the integers alone.
+        if lacking and not (given.partial and given.writer in ("CPLEX", "Gurobi")):
             more = f" or {len(lacking) - 1:,} more" * (len(lacking) > 1)
             remedy = "Add it, even if it is 0" + ", or give only the first stage" * (not first_only)
             raise InputError(f"{given.path}: it has no value for {self._name(lacking[0])}{more}. {remedy}.")
         return Placement(program, values, rounding, (1.0,), tuple(self.notes), spread)
+
+    def _lacking(self, unset: np.ndarray, first_only: bool) -> list[int]:
+        """The places that need a value. A first stage may leave out what follows from the rest by an equation."""
+        core, problem = self.core, self.problem
+        if not (first_only or self.given.partial):
+            # The last column of each stage measures the risk, and no plan lists it.
+            added = (np.diff(core.column_stage, append=-1) != 0) & isinstance(problem, AverseProblem)
+            return np.flatnonzero(unset & ~added[copies(self.program, core.column_stage)]).tolist()
+        if not (absent := [at for at in self.decisions.values() if unset[at]]):
+            return []
+        settled = _implied(self.program, ~unset[: self.width])
+        if derived := [self._name(at) for at in absent if settled[at]]:
+            self.notes.append(f"These are not given, and follow from the rest: {some(derived)}.")
+        wanted = set(self._saved_by_mpisppy())
+        return [at for at in absent if not settled[at] and at in wanted]
 
     def _constants(self, count: int) -> np.ndarray:
         marked = np.array([name.startswith("CONSTANT") for name in self.core.columns])

@@ -12,6 +12,7 @@ from pytest import approx
 from small_smps import bounds, small
 
 from pegsc.errors import InputError
+from pegsc.models import newsvendor
 from pegsc.solvers import CommandSolver, check, load_problem, solve
 from pegsc.solvers.checking import comparing, traits
 from pegsc.solvers.extensive import other_solvers
@@ -280,3 +281,21 @@ def test_a_policy_graph_written_earlier_goes_to_the_solvers_as_its_extensive_for
     pegsc("write", "farmer", "--format", "sof", "--out", "out")
     (made,) = check("farmer", files="out", solver=at_hand("glpsol")).checks
     assert (made.source, made.objective, made.agrees) == ("rewritten", approx(108390), True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "words", ["shop.py --solver glpsol clp -- --cost 20", "--solver glpsol clp shop.py -- --cost 20"]
+)
+def test_several_solvers_follow_one_flag_beside_a_models_own(words, pegsc):
+    Path("shop.py").write_text("from pegsc.models import newsvendor\ndef problem(cost=1): return newsvendor(cost=cost)")
+    names = {at_hand("glpsol"), at_hand("clp")}
+    done = pegsc("check", "--json", *words.split())
+    assert (done.status, {made["solver"] for made in done.json["checks"]}) == (0, names)
+    assert done.json["objective"] == approx(solve(newsvendor(cost=20)).objective)
+
+
+def test_a_solver_that_was_asked_for_and_gave_no_answer_is_named():
+    mute = CommandSolver("mute", ["true", "{file}"], ["mps"], objective=r"(\S+)")
+    found = check("farmer", solver=[at_hand("glpsol"), "dimacs-solver", mute])
+    assert found.notes == ("dimacs-solver was not asked: it reads only dimacs.", "mute confirmed nothing.")

@@ -2,16 +2,19 @@
 
 import gzip
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
 from random_smps import KINDS, random_sample
-from real_solutions import WRITERS, highs, scip, with_one_value_changed
+from real_solutions import WRITERS, gurobi, highs, scip, with_one_value_changed
 from small_smps import bounds, small
 
 from pegsc.errors import InputError
+from pegsc.models import farmer
 from pegsc.solvers import check, load_problem, solve
 from pegsc.solvers.checking.solutions import judging
 from pegsc.writers import write
@@ -317,3 +320,87 @@ def test_the_optimum_of_a_large_problem_is_found_from_the_solution(style, monkey
     all_bought = "objective value: 98000\n" + "".join(f"buy_wheat_{n} 200\nbuy_corn_{n} 240\n" for n in (1, 2, 3))
     other = check("farmer", solution=saved(all_bought))
     assert (other.feasible, other.objective, other.solution_objective) == (True, approx(108390), approx(-98000))
+
+
+def run_mpisppy(*words):
+    """Its extensive form, which writes answer.csv, answer.npy and answer_soldir."""
+    driver = [sys.executable, "-m", "mpisppy.generic_cylinders", *words, "--EF", "--EF-solver-name", "highs"]
+    done = subprocess.run([*driver, "--solution-base-name", "answer"], capture_output=True, text=True, check=True)
+    return float(done.stdout.partition("EF objective:")[2].split()[0])
+
+
+@pytest.mark.slow
+def test_mpisppy_saves_fewer_variables_than_its_root_shares():
+    module = "mpisppy.tests.examples.aircond"
+    optimum = run_mpisppy("--module-name", module, "--branching-factors", "3 2")
+    problem = load_problem(module, flags=["--branching-factors", "3 2"])
+    for file in ("answer.csv", "answer.npy", "answer_soldir"):
+        found = check(problem, solution=file)
+        assert (found.agree, found.solution_objective) == (True, approx(optimum)), file
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["newsvendor", "farmer"])
+def test_mpisppys_solutions_of_our_smps_files_are_mapped_back(name):
+    """The newsvendor's first stage has no row, so its files have a column that the problem lacks."""
+    pytest.importorskip("mip")
+    scale = write(load_problem(name), "smps", "out").objective_scale
+    optimum = scale * run_mpisppy("--smps-dir", "out")
+    for file in ("answer.csv", "answer.npy", "answer_soldir"):
+        found = check(name, solution=file, files="out")
+        assert (found.agree, found.solution_objective) == (True, approx(optimum)), file
+
+
+def test_a_first_stage_may_leave_out_what_an_equation_fixes():
+    stocks, bonds = load_problem("financial-planning").program().core.columns[:2]
+    found = check("financial-planning", solution=saved(f'variable,value\n"{stocks}",55\n'))
+    assert found.solution_objective == approx(-1.963098, rel=1e-6) and bonds in found.notes[0]
+    assert check("financial-planning", solution=saved(f'variable,value\n"{stocks}",56\n')).feasible is False
+
+
+def test_the_plan_of_an_averse_problem_is_a_solution_of_it(pegsc):
+    """The worst of three scenarios is the one with low yields, for which the best plan earns 59,950."""
+    flags = ("--cvar", 0.7, "--cvar-weight", 1)
+    pegsc("solve", "farmer", *flags, "--out", "plan.csv")
+    done = pegsc("check", "farmer", *flags, "--solution", "plan.csv", "--json")
+    assert (done.status, done.json["solution_objective"]) == (0, approx(59_950))
+    pegsc("solve", "farmer", "--out", "plan.csv")
+    done = pegsc("check", "farmer", *flags, "--solution", "plan.csv", "--json")
+    assert (done.status, done.json["solution_objective"]) == (1, approx(48_820))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"acres[wheat]": 120, "acres[corn]": 80.0, "acres[beets]": 3e2}',
+        '{"status": "optimal", "first_stage": {"acres[wheat]": 120, "acres[corn]": 80, "acres[beets]": 300}}',
+        "acres[wheat] = 120\nacres[corn] = 80\nacres[beets] = 300\n",
+        "variable;value\nacres(wheat);120\nacres[ corn ];80\nacres['beets'];300\n",
+        "```csv\nvariable,value\nacres[wheat],120\nacres[corn],80\nacres[beets],300\n```\n",
+    ],
+)
+def test_names_and_values_as_scripts_print_them(text):
+    assert check("farmer", solution=saved(text)).solution_objective == approx(107_240)
+
+
+@pytest.mark.parametrize("text", ["{}", '{"first_stage": null}', '{"acres[wheat]": "120"}', '{"acres[wheat]": 1'])
+def test_json_that_is_no_solution_is_refused(text):
+    with pytest.raises(InputError, match="JSON"):
+        check("farmer", solution=saved(text))
+
+
+def test_a_first_stage_is_not_guessed_among_files_of_different_units():
+    problem = farmer(land=5e8, need={"wheat": 2e8, "corn": 2.4e8}, quota={"beets": 6e9})
+    scale = write(problem, "mps", "out").amount_scale
+    write(problem, "sof", "out")
+    file = acres(120e6 / scale, 80e6 / scale, 300e6 / scale)
+    assert scale != 1 and check(problem, solution=file, files="out").solution_objective == approx(107_240e6)
+    write(problem, "lp", "out", unscaled=True)
+    with pytest.raises(InputError, match="units differ"):
+        check(problem, solution=file, files="out")
+
+
+def test_gurobis_start_file_gives_the_integers_alone():
+    gurobi(str(LOTS), "answer", ".mst")
+    found = check(LOTS, solution="answer")
+    assert (found.agree, found.solution_objective) == (True, approx(OPTIMA[LOTS]))
