@@ -21,6 +21,7 @@ from ..support.arrays import Indices
 from .cards import rounded
 from .contents import Contents, Options, Written
 from .header import tree_sizes
+from .smps import without_random_bounds
 
 Json = dict[str, Any]
 Term = tuple[float, tuple[str, ...]]
@@ -58,12 +59,9 @@ def policy_graph(problem: Problem) -> StochasticProgram:
         )
     program = problem.program().lattice()
     program = _carried(program) or _as_lattice(problem.tree_program())
-    for level, entries in zip(program.levels, program.entries, strict=True):
-        for position in entries[~np.isfinite(level.values).all(axis=0)]:
-            kind, row, column = program.core.address(position)
-            cause = f"the {kind} entry of {row or column} is infinite in some outcomes, which JSON cannot say"
-            raise InputError(f"{problem.name}: {cause}. Give it a finite value, or write smps or mps.")
-    return program
+    # JSON has no infinity, so a bound that is none in some outcomes becomes a row that is empty there.
+    finite = all(np.isfinite(level.values).all() for level in program.levels)
+    return program if finite else without_random_bounds(program)
 
 
 def can_state(problem: Problem) -> bool:

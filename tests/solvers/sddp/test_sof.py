@@ -5,12 +5,15 @@ import gzip
 import json
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 from lattice_cases import random_lattice, reservoir, reservoir_optimum
 from pytest import approx
 from test_sddp import random_program
 
 from pegsc.errors import InputError, PegscWarning
+from pegsc.models import from_pyomo
+from pegsc.scenario_trees import Node
 from pegsc.solvers import load_problem, solve
 from pegsc.writers import write
 
@@ -203,3 +206,14 @@ def test_written_files_pass_the_schema(public_data):
     schema["properties"]["subproblems"]["additionalProperties"]["properties"]["subproblem"] = {"type": "object"}
     for problem in (load_problem("farmer"), load_problem("six-day"), random_lattice(1, integers=True, most_stages=3)):
         jsonschema.Draft7Validator(schema).validate(json.loads(write(problem, "sof", "out").files[0].read_text()))
+
+
+def test_a_bound_that_only_some_outcomes_have_is_written():
+    """Selling earns 1 a unit, up to 2 units in one outcome and up to the 10 in stock in the other."""
+    m = pyo.ConcreteModel("cap")
+    m.most = pyo.Param(mutable=True, initialize=1)
+    m.stock, m.sell = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, m.most))
+    m.held, m.gain = pyo.Constraint(expr=m.sell <= m.stock), pyo.Objective(expr=m.sell, sense=pyo.maximize)
+    outcomes = [[Node(str(most), None, 0.5, {"most": most}) for most in (2, float("inf"))]]
+    (file,) = write(from_pyomo(m, [m.stock, m.sell], outcomes), "sof", "out").files
+    assert "Infinity" not in file.read_text() and solve(file).objective == approx(6)
