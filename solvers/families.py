@@ -11,6 +11,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, NoAnswerError, PegscWarning
 from ..files.text import PathLike
 from ..files.writing import refuse_overwriting, write_csv
@@ -188,6 +190,7 @@ def _writable(members: list[Member], progress: Callable[[str], None], compared: 
 def _digest(problem: Problem) -> bytes:
     core, levels = problem.program().core, problem.program().levels
     arrays = [core.data, core.integer, core.entry_column, core.below, core.above, core.column_stage]
+    arrays.append(np.array(problem.program().sign))
     arrays += [array for level in levels for array in (level.values, level.chances)]
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
 

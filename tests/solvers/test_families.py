@@ -181,3 +181,9 @@ def test_members_that_are_one_problem_are_named(pegsc):
     Path("shop.py").write_text(MODEL)
     done = pegsc("generate", "shop.py", "--vary", "unused=1,2", "--out", "f")
     assert "newsvendor-unused2 is the same problem as newsvendor-unused1" in done.err
+
+
+def test_no_one_factor_is_printed_for_files_that_have_two(pegsc):
+    """An MPS file minimises, and a policy graph keeps the problem's sense."""
+    done = pegsc("generate", "farmer", "--format", "mps,sof", "--out", "out")
+    assert done.status == 0 and "by its file's objective_scale" in done.out
