@@ -1,7 +1,7 @@
 """Fan charts of a simulated policy."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 from typing import TYPE_CHECKING
 
@@ -24,7 +24,7 @@ Panel = dict[int, Floats]
 
 _USUAL_PANELS, _USUAL_DUALS, _MOST_PANELS = 8, 2, 24
 _SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
-_SAMPLE_PATHS = 3
+_SAMPLE_PATHS, _NOISE = 3, 1e-12
 
 
 def plot_simulation(result: "PolicySimulation", path: PathLike, variables: Sequence[str] = ()) -> None:
@@ -40,8 +40,9 @@ def plot_fans(
 ) -> None:
     """Draw the variables and duals named, or else some of each kind that vary."""
     series = chosen_series(result.variable_stages, result.dual_stages, variables)
+    values, duals = _without_noise(result.variables), _without_noise(result.duals)
     panels = {
-        name: {at: (result.duals if name.startswith(DUAL) else result.variables)[key] for at, key in own.items()}
+        name: {at: (duals if name.startswith(DUAL) else values)[key] for at, key in own.items()}
         for name, own in series.items()
     }
     shown = list(panels)[:_MOST_PANELS] if variables else _telling(panels) or list(panels)[:1]
@@ -57,6 +58,12 @@ def plot_fans(
             axes.set(xlim=(0.7, stages + 0.3), xlabel="stage" * (at > len(drawn) - columns))
             axes.set_title(name, fontsize=10)
         picture.legend(*picture.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, fontsize=9)
+
+
+def _without_noise(values: Mapping[str, Floats]) -> dict[str, Floats]:
+    """A solver's rounding would otherwise fill the whole chart of a variable that stays at 0."""
+    least = _NOISE * max((np.nanmax(abs(own), initial=0.0) for own in values.values()), default=0.0)
+    return {name: np.where(abs(own) < least, 0.0, own) for name, own in values.items()}
 
 
 def _telling(panels: dict[str, Panel]) -> list[str]:

@@ -34,6 +34,7 @@ def simulation_data(result: "PolicySimulation") -> dict[str, Any]:
     keys = ("problem", "policy", "objective", "objective_error", "paths", "stages", "infeasible_paths", "notes")
     spread = None if result.failure else quantiles(result.objectives, result.probability, _SHARES)
     return {key: getattr(result, key) for key in keys} | {
+        "cvar": result.cvar,
         "path_source": result.kind,
         "quantiles": None if spread is None else dict(zip(_SHARES, spread, strict=True)),
         "stage_objectives": result.probability @ result.stage_objectives,
@@ -48,7 +49,9 @@ def simulation_text(result: "PolicySimulation") -> str:
         low, middle, high = quantiles(result.objectives, result.probability, _SHARES)
         error = f"± {figure(result.objective_error, 3)} at 95% confidence" if result.objective_error else ""
         rows = [("objective", result.objective, error), ("5% of paths", low, "or less")]
-        parts.append(table([*rows, ("median", middle, ""), ("5% of paths", high, "or more")], align="<><"))
+        rows += [("median", middle, ""), ("5% of paths", high, "or more")]
+        rows += [("CVaR", result.cvar, "the mean of the worst paths")] if result.cvar is not None else []
+        parts.append(table(rows, align="<><"))
         first = [(name, value) for name, value in result.first_stage.items() if abs(value) > 1e-12]
         more = f"\nand {len(first) - _MOST_DECISIONS:,} more" * (len(first) > _MOST_DECISIONS)
         parts.append(f"Stage 1, where it is not zero:\n{table(first[:_MOST_DECISIONS])}{more}" if first else "")

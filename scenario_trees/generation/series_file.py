@@ -75,9 +75,9 @@ def _by_year_and_month(table: Table, places: list[int], times: list[int]) -> Flo
 
 def _tells_time(key: str, cells: list[Cell]) -> bool:
     """A column that counts the rows does, under any title."""
-    if len(cells) >= _FEWEST_COUNTED and all(cell_text(cell).isdecimal() for cell in cells):
-        if set(np.diff([float(cell_text(cell)) for cell in cells]).tolist()) in ({1}, {-1}):
-            return True
+    whole = len(cells) >= _FEWEST_COUNTED and all(cell_text(cell).isdecimal() for cell in cells)
+    if whole and set(np.diff([float(cell_text(cell)) for cell in cells]).tolist()) in ({1}, {-1}):
+        return True
     return key in _TIMES or all(is_written_date(cell) or (not is_number(cell) and _period(cell)) for cell in cells[:20])
 
 

@@ -13,7 +13,8 @@ from ...files.text import PathLike
 from ...models import Problem
 from ...models.inputs import RandomInputs, full_name
 from ...models.program import StochasticProgram
-from ...models.sampling import ImplicitProblem, sampled
+from ...models.risk import Aversion
+from ...models.sampling import ImplicitProblem
 from ...support.arrays import Floats, Indices
 from ..problems import load_problem
 from .branching import markov_states, nearest
@@ -25,7 +26,6 @@ SAMPLED_BRANCHES, SAMPLED_RECOURSE, SAMPLED_MEAN = 10, 200, 1000
 """The draws that stand for a distribution in a lookahead: at each of several stages, at a second and last one, and
 for its mean."""
 MARKOV_STATE = "markov_state"
-_SAMPLING = ("sample", "sample_seed")
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class DecisionRule:
     """The problem's program in the form that the policy follows."""
     policy: StagePolicy
     description: str
+    aversion: Aversion | None = None
 
     @cached_property
     def inputs(self) -> RandomInputs:
@@ -177,36 +178,11 @@ def rule_of(problem: Problem, policy: PathLike, seed: int, parameters: Mapping[s
             f"{policy}: there is no such cuts file, and {problem.name} is no cash instance, which has other policies. "
             f"Name a file from `pegsc solve --cuts`, or {ROLLING}."
         )
+    from .cut_policies import cut_policy
+
     program = problem.outline() if isinstance(problem, ImplicitProblem) else problem.lattice_program()
-    return DecisionRule(problem, program, _cut_policy(problem, policy, parameters), f"the cuts in {policy}")
-
-
-def _cut_policy(problem: Problem, path: PathLike, parameters: Mapping[str, Any]) -> StagePolicy:
-    """Cuts that SDDP made on a sample are tested against that sample, which `sample` and `sample_seed` draw again."""
-    from ..choosing import DEFAULT_SAMPLE
-    from ..sddp.cuts_file import read_cuts
-    from ..sddp.policy import CutPolicy
-
-    for name, value in parameters.items():
-        if name not in _SAMPLING:
-            raise InputError(f"{path}: SDDP's policy has no parameter {name!r}. {suggest(name, _SAMPLING)}")
-        if not (str(value).isdecimal() and len(str(value)) < 19):
-            raise InputError(f"{name} must be a whole number, not {value!r}.")
-    if not (isinstance(problem, ImplicitProblem) or "sample" in parameters):
-        if parameters:
-            raise InputError("sample_seed needs the sample's size. Add --param sample=N.")
-        return CutPolicy.load(problem, path)
-    if not isinstance(problem, ImplicitProblem):
-        problem.independent_program()
-    size, seed = int(parameters.get("sample", DEFAULT_SAMPLE)), int(parameters.get("sample_seed", 0))
-    read_cuts(path)
-    try:
-        return CutPolicy.load(sampled(problem, size, seed, keep_listed="sample" not in parameters), path)
-    except InputError:
-        raise InputError(
-            f"{path}: these cuts were not made on the sample of {size:,} with seed {seed} of {problem.name} as it is "
-            "now. Give solve's --sample and --seed as --param sample=N and --param sample_seed=S."
-        ) from None
+    cuts, aversion = cut_policy(problem, policy, parameters)
+    return DecisionRule(problem, program, cuts, f"the cuts in {policy}", aversion)
 
 
 def _number(given: Mapping[str, Any], key: str, place: str) -> float:

@@ -39,6 +39,10 @@ class PolicySimulation(Trajectories):
     objective_error: float | None
     stage_objectives: Floats
     notes: tuple[str, ...]
+    first_stage: dict[str, float]
+    """The first decision under the names that `solve` gives it, or its mean if the paths differ from the start."""
+    cvar: float | None
+    """The mean of the worst paths, for a policy that is averse to risk. The `objective` is still that of all."""
 
     def __repr__(self) -> str:
         return f"PolicySimulation({self.objective=}, {self.objective_error=}, {self.paths=})".replace("self.", "")
@@ -55,12 +59,6 @@ class PolicySimulation(Trajectories):
     @property
     def infeasible_paths(self) -> int:
         return int(np.isnan(self.objectives).sum())
-
-    @property
-    def first_stage(self) -> dict[str, float]:
-        """The first decision, or its mean if the paths differ from the start."""
-        first = {name: values for name, values in self.variables.items() if self.variable_stages[name] == 1}
-        return {name: float(own[0] if (own == own[0]).all() else self.probability @ own) for name, own in first.items()}
 
     @property
     def failure(self) -> str:
@@ -105,6 +103,11 @@ def simulate(
     objective, error, notes = _estimate(rule.program.sign * costs, doubt, chosen)
     if chosen.kind in ("all", "drawn") and _is_fan(rule.program):
         notes += ("The tree is a fan, in which stage 2 gives away the later ones. No real policy could earn this.",)
+    cvar, sign, first = None, rule.program.sign, values[:, core.stage_columns(0)]
+    if rule.aversion and objective is not None:
+        cvar = sign * rule.aversion.tail_mean(costs.sum(axis=1), chosen.probability) + 0.0
+        notes += (f"The objective is the mean of all paths. The policy itself optimises {rule.aversion}.",)
+    first = np.where((first == first[0]).all(axis=0), first[0], chosen.probability @ first)
     return PolicySimulation(
         labels=chosen.labels,
         probability=chosen.probability,
@@ -119,6 +122,8 @@ def simulate(
         objective_error=error,
         stage_objectives=rule.program.sign * costs + 0.0,
         notes=notes,
+        first_stage=rule.problem.first_stage(dict(zip(core.columns, first.tolist(), strict=False))),
+        cvar=cvar,
     )
 
 

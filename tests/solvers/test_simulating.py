@@ -293,3 +293,23 @@ def test_a_files_validation_scenarios_give_the_formats_own_result(public_data, p
         [-10, 15, -10, 15, -10, 13.5]
     )
     assert result["scenarios"][2][1]["primal"] == approx({"x_in": 10, "x_out": 0, "u": 9, "d": 9})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed, weight", [(0, 0.4), (1, 1.0), (2, 0.7)])
+def test_cuts_that_are_averse_to_risk_earn_the_averse_optimum(seed, weight, tmp_path):
+    sample = random_sample(seed, kinds=("rhs", "cost", "matrix"), block_size=2, integers=False)
+    problem = read_smps(sample.save(tmp_path, "BLOCKS"))
+    risk = {"cvar": 0.6, "cvar_weight": weight}
+    solve(problem, "sddp", gap=1e-8, cuts="cuts.json", **risk)
+    found = simulate(problem, "cuts.json", **risk)
+    optimum = solve(problem, "compact", **risk).objective
+    assert (1 - weight) * found.objective + weight * found.cvar == approx(optimum, rel=1e-6)
+    with pytest.raises(InputError, match="cvar=A"):
+        simulate(problem, "cuts.json")
+
+
+def test_the_averse_farmer_plants_for_low_yields(pegsc):
+    pegsc("solve", "farmer", "--method", "sddp", "--gap", 1e-8, "--cvar", 0.7, "--cuts", "cuts.json")
+    done = pegsc("evaluate", "farmer", "--policy", "cuts.json", "--param", "cvar=0.7", "--json")
+    assert done.json["cvar"] == approx(59_950) and list(done.json["first_stage"].values()) == approx([100, 25, 375])
