@@ -17,7 +17,6 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
@@ -126,12 +125,15 @@ def decisions(seeds: int = 30) -> None:
 
 
 def scale() -> None:
-    rows = []
+    rows, line = [], "%d,%d" + ",%.8f" * len(SD) + "\n"
+    tree_from_paths(drawn_paths(PATHS, np.random.default_rng(0)), BRANCHING)
     with tempfile.TemporaryDirectory() as folder:
-        for count in (10_000, 100_000):
+        for count in (10_000, 100_000, 1_000_000):
             paths, file = drawn_paths(count, np.random.default_rng(0)), Path(folder, "paths.csv")
-            index = pd.MultiIndex.from_product([range(count), range(1, STAGES + 1)], names=["path", "stage"])
-            pd.DataFrame(paths.reshape(-1, len(SD)), index, [f"r{asset}" for asset in ASSETS]).to_csv(file)
+            with file.open("w") as lines:
+                lines.write(f"path,stage,{','.join(f'r{asset}' for asset in ASSETS)}\n")
+                for label, path in enumerate(paths):
+                    lines.writelines(line % (label, stage, *row) for stage, row in enumerate(path.tolist(), 1))
             began = time.process_time()
             tree_from_paths(paths, BRANCHING)
             seconds, before = time.process_time() - began, sum(os.times()[2:4])

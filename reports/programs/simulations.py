@@ -50,7 +50,7 @@ def simulation_text(result: "PolicySimulation") -> str:
         error = f"± {figure(result.objective_error, 3)} at 95% confidence" if result.objective_error else ""
         rows = [("objective", result.objective, error), ("5% of paths", low, "or less")]
         rows += [("median", middle, ""), ("5% of paths", high, "or more")]
-        rows += [("CVaR", result.cvar, "the mean of the worst paths")] if result.cvar is not None else []
+        rows += [("CVaR", result.cvar, "the mean of the worst of these paths")] if result.cvar is not None else []
         parts.append(table(rows, align="<><"))
         first = [(name, value) for name, value in result.first_stage.items() if abs(value) > 1e-12]
         more = f"\nand {len(first) - _MOST_DECISIONS:,} more" * (len(first) > _MOST_DECISIONS)

@@ -139,6 +139,8 @@ def _by_function(forecast: Forecaster, rule: TreeRule, first: Any, independent: 
 
 def _normal(answer: Any, width: int, stage: int) -> tuple[Floats, Floats]:
     """A function's forecast as means and a covariance."""
+    if type(answer).__name__ == "multivariate_normal_frozen":
+        answer = answer.mean, answer.cov
     try:
         mean, spread = (np.array(part, dtype=float) for part in answer)
         mean = mean.reshape(width)

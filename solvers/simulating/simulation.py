@@ -68,7 +68,7 @@ class PolicySimulation(Trajectories):
         stage = int(np.isnan(self.stage_objectives).any(axis=0).argmax())
         path = self.labels[int(np.isnan(self.stage_objectives[:, stage]).argmax())]
         return (
-            f"{self.problem}: the policy has no feasible decision on {self.infeasible_paths:,} of {self.paths:,} "
+            f"{self.problem}: the policy found no feasible decision on {self.infeasible_paths:,} of {self.paths:,} "
             f"paths, first at stage {stage + 1} of path {path}. Let it see further, or add a slack with a penalty."
         )
 
@@ -107,6 +107,8 @@ def simulate(
     if rule.aversion and objective is not None:
         cvar = sign * rule.aversion.tail_mean(costs.sum(axis=1), chosen.probability) + 0.0
         notes += (f"The objective is the mean of all paths. The policy itself optimises {rule.aversion}.",)
+    if rule.aversion and rule.aversion.weight == 1:
+        notes += ("With a weight of 1, decisions outside the worst paths are arbitrary. Solve with one under 1.",)
     first = np.where((first == first[0]).all(axis=0), first[0], chosen.probability @ first)
     return PolicySimulation(
         labels=chosen.labels,

@@ -241,3 +241,8 @@ def test_a_time_that_cannot_be_read_is_remarked_on():
     save("in.csv", ["period", "north"], [[f"FY{at}/H1", row[1]] for at, row in enumerate(inflows(30))])
     with pytest.warns(PegscWarning, match="'period' is not read as a time"):
         fit_series("in.csv")
+
+
+def test_a_function_may_return_scipys_multivariate_normal():
+    level = grow_tree(lambda path: stats.multivariate_normal([1, 2], [[4, -3], [-3, 9]]), [3], first=[0, 0]).levels[1]
+    assert np.allclose(np.cov(level.values.T, aweights=level.probability, bias=True), [[4, -3], [-3, 9]])

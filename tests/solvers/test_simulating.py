@@ -296,7 +296,7 @@ def test_a_files_validation_scenarios_give_the_formats_own_result(public_data, p
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed, weight", [(0, 0.4), (1, 1.0), (2, 0.7)])
+@pytest.mark.parametrize("seed, weight", [(0, 0.4), (1, 1.0), (2, 0.7), (6, 1.0)])
 def test_cuts_that_are_averse_to_risk_earn_the_averse_optimum(seed, weight, tmp_path):
     sample = random_sample(seed, kinds=("rhs", "cost", "matrix"), block_size=2, integers=False)
     problem = read_smps(sample.save(tmp_path, "BLOCKS"))
