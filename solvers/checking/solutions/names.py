@@ -38,4 +38,6 @@ def _is_plain(name: str) -> bool:
 
 
 def _bare(name: str) -> str:
+    """Xpress writes `[` as `@5B` in an LP file, and as itself in that file's solution."""
+    name = re.sub("@([0-9A-F]{2})", lambda found: chr(int(found[1], 16)), name)
     return re.sub(r"""[\s'"]""", "", unicodedata.normalize("NFC", name)).replace("(", "[").replace(")", "]")

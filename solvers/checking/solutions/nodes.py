@@ -26,8 +26,8 @@ def find_nodes(
     labels = set(nodes) - {"ROOT"}
     known = {label: int(label) for label in labels if label.isdecimal() and int(label) < program.nodes}
     if given.writer != "SCIP" and problem.expandable():
-        written = [[""] * (program.nodes - program.scenarios), [f"S{at + 1}" for at in range(program.scenarios)]]
-        for stages in filter(None, (given.writer == MPI_SPPY and written, problem.source_labels, problem.node_names())):
+        written = _written_labels(program) if given.writer == MPI_SPPY else None
+        for stages in filter(None, (written, problem.source_labels, problem.node_names())):
             named = {str(label): at for at, label in enumerate(label for stage in stages for label in stage)}
             known = named if labels <= named.keys() else known
     if unknown := sorted(labels - known.keys()):
@@ -36,6 +36,11 @@ def find_nodes(
     firsts = np.array([0, *accumulate(program.counts if numbers.any() else [1])])
     stage_of = firsts.searchsorted(numbers, side="right") - 1
     return stage_of, numbers - firsts[stage_of]
+
+
+def _written_labels(program: StochasticProgram) -> Sequence[Sequence[str]]:
+    """A stoch file of ours names only the scenarios."""
+    return [[""] * (program.nodes - program.scenarios), [f"S{at + 1}" for at in range(program.scenarios)]]
 
 
 def places_at(program: StochasticProgram, columns: Indices, stages: Indices, within: Indices) -> Indices:

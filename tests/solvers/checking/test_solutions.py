@@ -404,3 +404,8 @@ def test_gurobis_start_file_gives_the_integers_alone():
     gurobi(str(LOTS), "answer", ".mst")
     found = check(LOTS, solution="answer")
     assert (found.agree, found.solution_objective) == (True, approx(OPTIMA[LOTS]))
+
+
+def test_xpress_escapes_a_name_in_an_lp_file_but_not_in_its_solution():
+    problem = saved("max\n x@5B1@5D\nst\n a: x@5B1@5D <= 2\nend", "escaped.lp")
+    assert check(problem, solution=saved("NAME escaped\n C x[1] 2\nENDATA\n")).agree
