@@ -46,6 +46,8 @@ class Placement:
     scales: tuple[float, ...] = (1.0,)
     notes: tuple[str, ...] = ()
     spread: Floats | float = 0.0
+    given: np.ndarray | bool = True
+    """Which values are the file's, and so in its units. The others are those of fixed columns."""
 
     @property
     def has_later_stages(self) -> bool:
@@ -67,7 +69,8 @@ def placements(problem: Problem, given: SolutionFile, files: Sequence[Path] = ()
     columns = copies(program, core.column_stage) if placed.has_later_stages else np.arange(len(placed.values))
 
     def in_units(factors: Floats, scale: float, note: tuple[str, ...] = ()) -> Placement:
-        parts = {name: getattr(placed, name) * factors[columns] for name in ("values", "rounding", "spread")}
+        factors = np.where(placed.given, factors[columns], 1.0)
+        parts = {name: getattr(placed, name) * factors for name in ("values", "rounding", "spread")}
         return replace(placed, scales=(scale,), notes=(*placed.notes, *note), **parts)
 
     stated: dict[tuple[float, ...], Path] = {}
@@ -76,8 +79,8 @@ def placements(problem: Problem, given: SolutionFile, files: Sequence[Path] = ()
         names = file_names(core, "lp" if suffix_of(file) == ".lp" else "mps")[0] if own else core.columns
         stated.setdefault(tuple(own.get(name, usual) for name in names), file)
     if not placed.complete and len({factors[: len(columns)] for factors in stated}) > 1:
-        names = [file.name for file in stated.values()]
-        cause = f"only a whole solution tells which of {some(names)} it is of, and their units differ"
+        differing = [file.name for file in stated.values()]
+        cause = f"only a whole solution tells which of {some(differing)} it is of, and their units differ"
         raise InputError(f"{given.path}: {cause}. Name that file with --files.")
     yield from (in_units(np.array(factors), stated_scale(file) or 1.0) for factors, file in stated.items())
     if files:
@@ -250,14 +253,15 @@ class _Placer:
             raise InputError(f"{given.path}: {self._name(int(spread.argmax()))} has two values. Keep one.")
         # No file lists the column that holds an objective's constant.
         fixed = (lower == upper) & ~(given.sparse & ~self._constants(count))
-        values = np.where(np.isnan(values), np.where(fixed, lower, 0.0 if given.sparse else np.nan), values)
+        listed = ~np.isnan(values)
+        values = np.where(listed, values, np.where(fixed, lower, 0.0 if given.sparse else np.nan))
         lacking = self._lacking(np.isnan(values), first_only) if np.isnan(values).any() else []
         # CPLEX and Gurobi can be told to write the integers alone.
         if lacking and not (given.partial and given.writer in ("CPLEX", "Gurobi")):
             more = f" or {len(lacking) - 1:,} more" * (len(lacking) > 1)
             remedy = "Add it, even if it is 0" + ", or give only the first stage" * (not first_only)
             raise InputError(f"{given.path}: it has no value for {self._name(lacking[0])}{more}. {remedy}.")
-        return Placement(program, values, rounding, (1.0,), tuple(self.notes), spread)
+        return Placement(program, values, rounding, (1.0,), tuple(self.notes), spread, listed)
 
     def _lacking(self, unset: np.ndarray, first_only: bool) -> list[int]:
         """The places that need a value. A first stage may leave out what follows from the rest by an equation."""

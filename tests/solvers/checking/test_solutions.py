@@ -409,3 +409,10 @@ def test_gurobis_start_file_gives_the_integers_alone():
 def test_xpress_escapes_a_name_in_an_lp_file_but_not_in_its_solution():
     problem = saved("max\n x@5B1@5D\nst\n a: x@5B1@5D <= 2\nend", "escaped.lp")
     assert check(problem, solution=saved("NAME escaped\n C x[1] 2\nENDATA\n")).agree
+
+
+def test_a_fixed_column_that_is_left_out_takes_no_scale():
+    problem = load_problem(saved("min\n x + y\nst\n a: x + y >= 5e8\n b: x <= 9e8\nbounds\n y = 2e8\nend", "big.lp"))
+    scale = write(problem, "mps", "out").amount_scale
+    found = check(problem, solution=saved(f"variable,value\nx,{3e8 / scale}\n"), files="out")
+    assert scale != 1 and (found.agree, found.solution_objective) == (True, approx(5e8))
