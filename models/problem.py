@@ -150,21 +150,21 @@ class Problem:
         """The first decision as its user names it, from the values of the first stage's columns."""
         return values
 
-    def breakdown(self, plan: TreeSolution) -> dict[str, float]:
+    def breakdown(self, solution: TreeSolution) -> dict[str, float]:
         """Figures that explain a solution's value."""
         return {}
 
     def explain(self, status: str) -> str:
         """Why there is no optimum, for a status of `infeasible` or `unbounded`."""
         if status == "infeasible":
-            return f"{self.name} is infeasible: no plan meets every constraint in every scenario."
+            return f"{self.name} is infeasible: no solution meets every constraint in every scenario."
         return f"{self.name} is unbounded: its objective can be improved without limit. A bound may be missing."
 
     def description(self) -> list[str]:
         """Comment lines that state the problem's terms in a written file."""
         return []
 
-    def solution_text(self, plan: TreeSolution, objective: float, suffix: str) -> str | None:
+    def solution_text(self, solution: TreeSolution, objective: float, suffix: str) -> str | None:
         """The solution in the format of the problem's own field, if a file with this suffix asks for that."""
         return None
 
@@ -172,14 +172,14 @@ class Problem:
         """Comment lines that say what the names in a written file mean."""
         return []
 
-    def plan_table(self, plan: TreeSolution) -> tuple[list[str], Iterator[Sequence[object]]]:
+    def plan_table(self, solution: TreeSolution) -> tuple[list[str], Iterator[Sequence[object]]]:
         """The header and the rows of a table of every node's decisions."""
 
         def rows() -> Iterator[Sequence[object]]:
-            program, first, above = plan.program, 0, 0
+            program, first, above = solution.program, 0, 0
             for stage, (level, chance) in enumerate(zip(program.levels, reach(program.levels), strict=True)):
                 columns = program.core.columns[program.core.stage_columns(stage)]
-                for node, values in enumerate(np.asarray(plan.values[stage]).tolist()):
+                for node, values in enumerate(np.asarray(solution.values[stage]).tolist()):
                     place = (first + node, above + level.parents[node] if stage else None, stage + 1, chance[node])
                     yield from ((*place, *pair) for pair in zip(columns, values, strict=True))
                 first, above = first + len(level), first
@@ -216,16 +216,16 @@ class NetworkProblem(ProgramProblem):
     def first_stage(self, values: dict[str, float]) -> dict[str, float]:
         return dict(zip(self._network.arc_names("{}->{}", "#"), values.values(), strict=True))
 
-    def plan_table(self, plan: TreeSolution) -> tuple[list[str], Iterator[Sequence[object]]]:
+    def plan_table(self, solution: TreeSolution) -> tuple[list[str], Iterator[Sequence[object]]]:
         (header, rows), network = super().plan_table(plan), self._network
         arcs = zip(network.arc_names("{}->{}", "#"), network.tail.tolist(), network.head.tolist(), strict=True)
         named = zip(rows, arcs, strict=True)
         return [*header, "tail", "head"], ((*row[:4], arc, row[5], at + 1, to + 1) for row, (arc, at, to) in named)
 
-    def solution_text(self, plan: TreeSolution, objective: float, suffix: str) -> str | None:
+    def solution_text(self, solution: TreeSolution, objective: float, suffix: str) -> str | None:
         if suffix.lower() not in DIMACS_SOLUTIONS:
             return None
-        network, flows = self._network, [_denoised(flow) for flow in plan.values[0][0].tolist()]
+        network, flows = self._network, [_denoised(flow) for flow in solution.values[0][0].tolist()]
         arcs = zip(network.tail.tolist(), network.head.tolist(), flows, strict=True)
         lines = [f"f {tail + 1} {head + 1} {flow}\n" for tail, head, flow in arcs if flow]
         # A total in integers is exact, where one in floats has only 16 digits.

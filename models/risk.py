@@ -124,7 +124,7 @@ def _cost_unit(program: StochasticProgram) -> float:
 
 
 class AverseProblem(Problem):
-    """A problem with an aversion to risk. Its plans are shown as the original's, without the added columns."""
+    """A problem with an aversion to risk. Its solutions are shown as the original's, without the added columns."""
 
     def __init__(self, original: Problem, aversion: Aversion) -> None:
         self.name, self.sources, self.original, self.aversion = original.name, original.sources, original, aversion
@@ -146,8 +146,8 @@ class AverseProblem(Problem):
     def dependence(self) -> str | None:
         return self.original.dependence()
 
-    def solution_text(self, plan: TreeSolution, objective: float, suffix: str) -> str | None:
-        return self.original.solution_text(self._own(plan), objective, suffix)
+    def solution_text(self, solution: TreeSolution, objective: float, suffix: str) -> str | None:
+        return self.original.solution_text(self._own(solution), objective, suffix)
 
     def network(self) -> Network:
         raise InputError(f"{self.name}: a network has one scenario, and no use for --cvar. Leave that out.")
@@ -155,11 +155,11 @@ class AverseProblem(Problem):
     def first_stage(self, values: dict[str, float]) -> dict[str, float]:
         return self.original.first_stage(_without_threshold(values) if self._program.stages > 1 else values)
 
-    def breakdown(self, plan: TreeSolution) -> dict[str, float]:
-        return self.original.breakdown(self._own(plan))
+    def breakdown(self, solution: TreeSolution) -> dict[str, float]:
+        return self.original.breakdown(self._own(solution))
 
-    def plan_table(self, plan: TreeSolution) -> tuple[list[str], Iterator[Sequence[object]]]:
-        return self.original.plan_table(self._own(plan))
+    def plan_table(self, solution: TreeSolution) -> tuple[list[str], Iterator[Sequence[object]]]:
+        return self.original.plan_table(self._own(solution))
 
     def known_feasible(self) -> bool | None:
         return self.original.known_feasible()
@@ -186,14 +186,14 @@ class AverseProblem(Problem):
         added = "VAR is the total at which the worst scenarios start, and RISKt makes OVERt the total so far less that."
         return [*self.original.legend(), added]
 
-    def mean_and_cvar(self, plan: TreeSolution) -> tuple[float, float]:
-        """Of the plan's scenario totals, in the problem's own sense."""
-        own = self._own(plan)
+    def mean_and_cvar(self, solution: TreeSolution) -> tuple[float, float]:
+        """Of the solution's scenario totals, in the problem's own sense."""
+        own = self._own(solution)
         totals, chances, sign = scenario_costs(own), reach(own.program.levels)[-1], float(own.program.sign)
         return sign * float(chances @ totals) + 0.0, sign * self.aversion.tail_mean(totals, chances) + 0.0
 
-    def _own(self, plan: TreeSolution) -> TreeSolution:
-        values = [table[:, :-1] for table in plan.values] if plan.program.stages > 1 else plan.values
+    def _own(self, solution: TreeSolution) -> TreeSolution:
+        values = [table[:, :-1] for table in solution.values] if solution.program.stages > 1 else solution.values
         program = self.original.tree_program()
         if len(program.core.columns) != sum(table.shape[1] for table in values):
             program = self.original.program().expanded()
@@ -214,9 +214,9 @@ def _without_threshold(values: dict[str, float]) -> dict[str, float]:
     return dict(list(values.items())[:-1])
 
 
-def scenario_costs(plan: TreeSolution) -> Floats:
-    """What a plan costs in each scenario, from the first stage to the last."""
+def scenario_costs(solution: TreeSolution) -> Floats:
+    """What a solution costs in each scenario, from the first stage to the last."""
     totals = np.zeros(1)
-    for stage, (level, values) in enumerate(zip(plan.program.levels, plan.values, strict=True)):
-        totals = totals[level.parents] + (plan.program.numbers("cost", stage) * values).sum(axis=1)
+    for stage, (level, values) in enumerate(zip(solution.program.levels, solution.values, strict=True)):
+        totals = totals[level.parents] + (solution.program.numbers("cost", stage) * values).sum(axis=1)
     return totals

@@ -1,7 +1,7 @@
 """Units that keep a program's numbers clear of solver tolerances.
 
 Solvers take anything under about 1e-7 for zero. A daily rate of 1e-4 times a small probability is below that,
-and a solver then reports *optimal* on a wrong plan. Amounts in cents fail the other way.
+and a solver then reports *optimal* on a wrong solution. Amounts in cents fail the other way.
 
 One unit for all amounts and one for all costs keeps a network's entries at 1, which the simplex method is fastest on,
 and keeps written files readable. Only where those leave numbers near the tolerances does `equilibration` take over.

@@ -1,7 +1,7 @@
 """What verifying costs, and how often each method is right on hostile numbers.
 
 python -m benchmarks.programs.verifying             the time that it adds to `wide-78125`
-python -m benchmarks.programs.verifying hostile     the tests' hostile problems, with a hundred times as many seeds
+python -m benchmarks.programs.verifying hostile     the tests' hostile problems, with fifty times as many seeds
 """
 
 import math
@@ -22,7 +22,7 @@ from pegsc.solvers.runtime import highs
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests"))
 from hostile import KINDS, SEEDS, trial
 
-REPEATS, TIMES_CI, CORES = 3, 100, 2
+REPEATS, TIMES_CI, CORES = 3, 50, 2
 VERDICTS = ("right", "unsure", "wrong")
 
 

@@ -61,7 +61,9 @@ def solve(task: Task) -> Outcome:
             return replace(proof, values=found.values) if agreed else proof
     found = compact.solve(task)
     if found.values is not None:
-        message = f"{program.name}: mpi-sppy gave no plan that could be verified, so this one is the compact form's."
+        message = (
+            f"{program.name}: mpi-sppy gave no solution that could be verified, so this one is the compact form's."
+        )
         warnings.warn(message, PegscWarning, stacklevel=2)
     return found
 

@@ -154,7 +154,7 @@ class Search:
             status: Any = "optimal" if found.meets(AGREEMENT / 2) else "within-gap"
             return replace(outcome, status=status, bound=found.objective if found.meets(0.0) else found.bound)
         reason = self.reason or "one of mpi-sppy's own rules for stopping was met"
-        return replace(outcome, message=reason if values else f"{reason} before any feasible plan was found")
+        return replace(outcome, message=reason if values else f"{reason} before any feasible solution was found")
 
     def _keep(self, proposals: list[Proposal]) -> None:
         if self._master:

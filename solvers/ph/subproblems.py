@@ -75,7 +75,7 @@ class Subproblems:
     def closed(self) -> bool:
         """Whether the gap is reached, or the program is known to be infeasible."""
         if self.bound > self.objective and not self.meets(AGREEMENT):
-            raise Unverified("the bound could not be verified: a plan does better.")
+            raise Unverified("the bound could not be verified: a solution does better.")
         if not math.isfinite(self.objective - self.bound):
             return self.bound == math.inf
         gap = relative_gap(self.bound, self.objective) or 0.0

@@ -17,7 +17,6 @@ from ..choosing import DEFAULT_SAMPLE
 from ..sddp.cuts_file import fingerprint, read_cuts
 from ..sddp.policy import CutPolicy
 from .policy import StagePolicy
-from .rolling import Lookahead, RollingHorizon
 
 _SAMPLING, _RISK = ("sample", "sample_seed"), ("cvar", "cvar_weight")
 
@@ -68,8 +67,6 @@ class _Averse:
 
     def __init__(self, policy: CutPolicy, neutral: StochasticProgram) -> None:
         self.program, self._policy, core = policy.program, policy, neutral.core
-        # Outside the worst paths the last stage may cost nothing, and SDDP then trusts no answer that has rounding.
-        self._last = RollingHorizon(policy.program, Lookahead(horizon=1))
         self._copies, self._factors = list[Indices](), list[Floats]()
         for entries, level, averse in zip(neutral.entries, neutral.levels, policy.program.levels, strict=True):
             columns = entries - core.span["cost"].start
@@ -91,7 +88,4 @@ class _Averse:
 
     def decide(self, stage: int, markov: Indices, states: Floats, outcomes: Floats, *, duals: bool = False) -> Any:
         numbers = outcomes[:, self._copies[stage]] * self._factors[stage]
-        if stage < self.program.stages - 1:
-            return self._policy.decide(stage, markov, states, numbers, duals)
-        order = [self.incoming(stage).index(name) for name in self._last.incoming(stage)]
-        return self._last.decide(stage, markov, states[:, order], numbers, duals)
+        return self._policy.decide(stage, markov, states, numbers, duals)

@@ -105,7 +105,7 @@ class _Search:
         if (well_scaled or not self._refuted(first)) and self.values is not None and self._believe(second):
             return self.answer()
         if self.values is None:
-            raise Unverified("no plan with whole numbers could be verified, nor that there is none.")
+            raise Unverified("no solution with whole numbers could be verified, nor that there is none.")
         raise Unfinished(replace(self.answer(), status="limit"))
 
     def answer(self, out_of_time: bool = False) -> Answer:

@@ -6,6 +6,7 @@ Its answers are tested in batches. One that fails is solved again by the verifie
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import highspy
 import numpy as np
@@ -18,6 +19,7 @@ from ...runtime import highs
 from ...runtime.clock import NO_LIMIT, Clock, OutOfTime
 from ...runtime.task import Unverified
 from ...verifying.linear import Answer, solve_linear
+from ...verifying.repair import repaired
 from ...verifying.stage_bounds import StageDuals
 from .cuts import CLEARANCE, Cuts
 from .proofs import FarkasCut, farkas_cut, tested
@@ -148,15 +150,16 @@ class HighsStage:
         cut = self._feasibility_cut(hard, outcome, clock) if ending == highs.Model.kInfeasible else None
         if cut is None:
             known = self._seems_unbounded and ending == highs.Model.kUnbounded
-            found = (
-                Answer("unbounded")
-                if known
-                else _verified(with_cuts(given, stage, self._cleared(), feasibility), clock)
-            )
+            whole = with_cuts(given, stage, self._cleared(), feasibility)
+            found = Answer("unbounded") if known else _verified(whole, clock)
             if found.values is not None and found.duals is not None:
                 batch = self._given(state[None], outcome[None])
-                answer = found.values[None], found.duals[None]
-                return tested(stage, batch, self._table, feasibility, *answer, self._dearest)[0], found.duals
+                test = partial(tested, stage, batch, self._table, feasibility, dearest=self._dearest)
+                solved = test(found.values[None], found.duals[None])[0]
+                if solved.cost[0] == -math.inf:
+                    with suppress(Unverified):
+                        solved = test(repaired(whole, found.values, until=clock.until)[None], found.duals[None])[0]
+                return solved, found.duals
             self._failures += found.status == "limit"
             if found.status == "infeasible":
                 cut = _verified_farkas_cut(hard, stage.incoming, clock)

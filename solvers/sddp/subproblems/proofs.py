@@ -38,7 +38,9 @@ def tested(
         errors = row_errors(lp, values)
     costs = lp.cost * values
     feasible = (errors[:, :own] <= TOLERANCE).all(axis=1)
-    feasible &= miss_price(given, values, dearest) <= TOLERANCE * abs(costs).sum(axis=1).clip(min=1)
+    # A stage that happens to cost nothing is judged as if its largest amount cost one scaled unit.
+    paid = np.maximum(abs(costs).sum(axis=1), abs(values[:, :-1]).max(axis=1, initial=1.0))
+    feasible &= miss_price(given, values, dearest) <= TOLERANCE * paid
     bound, slope, size, _ = supporting_cut(lp, stage.incoming, duals, values)
     agree = abs(costs.sum(axis=1) - bound) <= TOLERANCE * abs(costs).sum(axis=1) + 10 * CLEARANCE * size
     cost = np.where(feasible, costs[:, :-1].sum(axis=1), -np.inf)
