@@ -217,7 +217,7 @@ class NetworkProblem(ProgramProblem):
         return dict(zip(self._network.arc_names("{}->{}", "#"), values.values(), strict=True))
 
     def plan_table(self, solution: TreeSolution) -> tuple[list[str], Iterator[Sequence[object]]]:
-        (header, rows), network = super().plan_table(plan), self._network
+        (header, rows), network = super().plan_table(solution), self._network
         arcs = zip(network.arc_names("{}->{}", "#"), network.tail.tolist(), network.head.tolist(), strict=True)
         named = zip(rows, arcs, strict=True)
         return [*header, "tail", "head"], ((*row[:4], arc, row[5], at + 1, to + 1) for row, (arc, at, to) in named)

@@ -134,16 +134,13 @@ class Solution:
 
 def solution_of(outcome: Outcome, problem: Problem, program: StochasticProgram, method: Method) -> Solution:
     """A verified outcome in the problem's own terms."""
-    plan, first_stage, sign, values = None, {}, program.sign, outcome.values
+    whole, first_stage, sign, values = None, {}, program.sign, outcome.values
     if values is not None:
         columns = program.core.columns[program.core.stage_columns(0)]
         first_stage = problem.first_stage(dict(zip(columns, values[0][0].tolist(), strict=True)))
-        plan = (
-            TreeSolution(program.expanded(), values)
-            if "out" in method.options and len(values) == program.stages
-            else None
-        )
-    mean, cvar = problem.mean_and_cvar(plan) if plan and isinstance(problem, AverseProblem) else (None, None)
+        if "out" in method.options and len(values) == program.stages:
+            whole = TreeSolution(program.expanded(), values)
+    mean, cvar = problem.mean_and_cvar(whole) if whole and isinstance(problem, AverseProblem) else (None, None)
     ends = sorted(float(sign * end) + 0.0 for end in outcome.interval or ())
     found = Solution(
         status=outcome.status,
@@ -153,11 +150,11 @@ def solution_of(outcome: Outcome, problem: Problem, program: StochasticProgram, 
         bound=scaled_figure(outcome.bound, sign),
         objective_error=outcome.objective_error,
         first_stage=first_stage,
-        breakdown=problem.breakdown(plan) if plan else {},
+        breakdown=problem.breakdown(whole) if whole else {},
         steps=outcome.steps,
         message=outcome.message,
         _problem=problem,
-        _plan=plan,
+        _plan=whole,
         interval=(ends[0], ends[1]) if ends else None,
         mean=mean,
         cvar=cvar,

@@ -150,7 +150,7 @@ def test_a_time_limit_that_passes_in_the_set_up_leaves_the_first_plan_and_bound(
 def test_no_plan_is_claimed_where_scenarios_cannot_agree(tmp_path):
     found = solve(small(tmp_path, (" G  NEED", " E  NEED"), bounds("UP BND LATER 1")), "ph", iterations=5)
     assert (found.status, found.objective, found.first_stage) == ("limit", None, {})
-    assert "before any feasible plan was found" in found.message
+    assert "before any feasible solution was found" in found.message
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
