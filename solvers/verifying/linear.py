@@ -19,8 +19,9 @@ from .feasibility import TIGHT, TOLERANCE, tidied
 from .refinement import Point, refined
 
 PRIMAL_SIMPLEX = 4
-_STEPS_A_LINE = 5
-"""A second try gets this many steps for each row and column, since on wild numbers it may never end."""
+_FIRST_STEPS_A_LINE, _STEPS_A_LINE, _BARRIER_STEPS = 100, 5, 400
+"""On wild numbers a solve may never end. So the first try and the later ones get this many simplex steps for each row
+and column, and the interior point method so many in all."""
 _LARGE, _LARGE_TRIES = 50_000, 2
 """A program with more entries is given up after this many scalings that gave a solution and too weak a bound."""
 
@@ -60,10 +61,10 @@ def solve_linear(lp: LinearProgram, until: float | None = None, **options: Any) 
     doubt, unproven = "the solver's answer", list[Answer]()
     for scale, settings in _tries(lp, options):
         scaled = scale.of(lp) if scale else lp
-        if settings is not options:
-            settings["simplex_iteration_limit"] = _STEPS_A_LINE * (len(lp.rhs) + len(lp.cost) + 100)
+        steps = (_FIRST_STEPS_A_LINE if settings is options else _STEPS_A_LINE) * (len(lp.rhs) + len(lp.cost) + 100)
+        limits = {"simplex_iteration_limit": min(steps, 2**31 - 1), "ipm_iteration_limit": _BARRIER_STEPS}
         try:
-            status, point = _tried(scaled, until, settings)
+            status, point = _tried(scaled, until, limits | settings)
             if point and point.optimal(scaled):
                 return _answer(lp, point, scale, optimal=True)
             if point and point.error <= TIGHT and point.bound > -np.inf:

@@ -32,6 +32,11 @@ def test_a_huge_penalty_that_is_not_paid_leaves_no_rounding_in_sddps_value():
     assert verdicts(hostile_problem("penalty", 211), ["sddp"]) == {"sddp": "right"}
 
 
+@pytest.mark.slow
+def test_an_interior_point_solve_that_never_converges_is_ended():
+    assert verdicts(hostile_problem("large", 22), ["compact"], large=True)["compact"] in ("right", "unsure")
+
+
 @pytest.mark.parametrize("seed", [5, 11, 23, 32, 76, 87])
 def test_a_value_that_comes_without_its_solution_rests_on_no_near_miss(seed):
     found = verdicts(hostile_problem("near-miss", seed), ["sddp", "sample"])
