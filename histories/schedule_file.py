@@ -23,7 +23,10 @@ from .streams.invoices import invoice_header, plain, read_invoices, without_twin
 
 FORMAT = 2
 MAX_PAYMENTS = 20_000
-COLUMNS = ("date", "amount", "name", "repeat", "until", "match", "spread", "late", "roll", "category", "currency")
+COLUMNS = (
+    *("date", "amount", "name", "repeat", "until", "match"),
+    *("spread", "late", "roll", "category", "currency", "over"),
+)
 _OTHER_TITLES = {
     **dict.fromkeys(("fecha", "datum", "data", "due", "due date"), "date"),
     **dict.fromkeys(("monto", "importe", "betrag", "montant", "valor", "flow"), "amount"),
@@ -95,9 +98,11 @@ def _listed(grid: Grid, path: PathLike, order: str | None) -> tuple[list[Payment
     if "" in cells["date"]:
         raise InputError(f"{path}, line {lines[cells['date'].index('')]}: the date is missing. Fill it in.")
     filled = {key: [pair for pair in zip(lines, cells[key], strict=True) if pair[1] != ""] for key in COLUMNS}
-    numbers = parse_numbers([*filled["amount"], *filled["spread"]], path, delimiter=grid.delimiter, percent=True)
-    amounts = dict(zip(dict(filled["amount"]), numbers, strict=False))
-    spreads = dict(zip(dict(filled["spread"]), numbers[len(amounts) :], strict=True))
+    keys = "amount", "spread", "over"
+    numbers = iter(
+        parse_numbers([pair for key in keys for pair in filled[key]], path, delimiter=grid.delimiter, percent=True)
+    )
+    amounts, spreads, overs = ({line: next(numbers) for line, _ in filled[key]} for key in keys)
     dates = _dates([*filled["date"], *filled["until"]], path, order) if lines else []
     until, payments = dict(zip(dict(filled["until"]), dates[len(lines) :], strict=True)), []
     for row, line in enumerate(lines):
@@ -106,13 +111,14 @@ def _listed(grid: Grid, path: PathLike, order: str | None) -> tuple[list[Payment
         )
         often, amount, spread = "-".join(repeat.lower().replace("_", " ").split()), amounts.get(line), spreads.get(line)
         with naming(f"{path}, line {line}"):
-            if "%" in cell_text(cells["amount"][row]):
-                raise InputError(f"{quoted(cells['amount'][row])} is not an amount. Write it like -1234.5.")
+            for cell in (cells["amount"][row], cells["over"][row]):
+                if "%" in cell_text(cell):
+                    raise InputError(f"{quoted(cell)} is not an amount. Write it like -1234.5.")
             share = _is_share(cells["spread"][row], spread, amount)
             payment = Payment(
                 dates[row], amount, name, _OTHER_REPEATS.get(often, often), until.get(line), match or None,
                 None if share else spread, _late(cells["late"][row]), roll.lower() or None, category,
-                spread if share else None,
+                spread if share else None, over=abs(overs[line]) if line in overs else None,
             )  # fmt: skip
         payments.append(payment)
     for doubt in _doubts(dict(zip(lines, payments, strict=True))):

@@ -10,6 +10,7 @@ from ..errors import PegscWarning
 from .entries import Entry, searchable
 from .history import History
 from .schedule import Payment, Schedule
+from .streams.matches import least_size
 
 _ROWS_SEARCHED = 260
 _FAR_APART = 3.0
@@ -29,7 +30,7 @@ def warn_of_odd_matches(schedule: Schedule, history: History, until: date | None
         return
     texts = [(searchable(entry.cells), entry) for entry in recent.entries if entry.is_flow]
     for match, payments in stated.items():
-        rows = [entry for text, entry in texts if match in text]
+        rows = [entry for text, entry in texts if match in text and abs(entry.amount) >= least_size(payments)]
         doubt = _unlike(payments, rows, recent) if rows else _absent(payments, recent)
         if doubt := doubt or _run_out(payments, rows, until):
             warnings.warn(f"{schedule.source}: the match {payments[0].match!r} {doubt}", PegscWarning, stacklevel=2)

@@ -26,6 +26,9 @@ _GAIN_EVIDENCE = 2.0
 _PRIOR_SPREAD, _PRIOR_DEGREES = 0.15, 2
 _MOST_ROWS = 110
 _SEASON_DAYS, _SEASON_EVIDENCE = 540, 10.0
+_FEWEST_FOR_STEP, _LEAST_CHANCE = 6, 0.05
+_JUMP, _STEADY_DAYS = 0.3, 1500
+"""Before any row is seen, the logarithm of a level jumps by about so much, once in so many business days."""
 _CAP = 4.0
 """No amount is taken to be more than this many times the largest seen."""
 
@@ -59,6 +62,13 @@ class Amount:
         """The amounts that standard normal draws stand for."""
         return np.interp(scores, SCORES, self.quantiles)
 
+    def mixed(self, other: "Amount", chance: float) -> "Amount":
+        """The distribution that is the `other` with this chance."""
+        pooled = np.append(self.at(_FINE), other.at(_FINE))
+        order = np.argsort(pooled)
+        weights = np.append((1 - chance) * _WEIGHTS, chance * _WEIGHTS)[order]
+        return Amount(np.interp(LEVELS, weights.cumsum() - weights / 2, pooled[order]))
+
     def times(self, factor: float) -> "Amount":
         return self if factor == 1 else Amount(np.sort(factor * self.quantiles))
 
@@ -90,7 +100,8 @@ def learn_amount(dates: Sequence[datetime.date], sizes: Floats, period: float, o
     for at, ratio in ratios.items():
         twins = [other for other, day in enumerate(dates) if _same_season(day, dates[at], period) and other != at]
         seasonal = all(ratios.get(twin, 1.0) ** math.log(ratio) > 1 for twin in twins)
-        if at == len(sizes) - 1 and 1 / 3 < ratio < 3 and not (twins and seasonal):
+        lasting = all(ratios.get(later, 1.0) ** math.log(ratio) > 1 for later in range(at, len(sizes)))
+        if lasting and (1 / 3 < ratio < 3 or at < len(sizes) - 1 or at - 1 in ratios) and not (twins and seasonal):
             continue  # It may be a new level.
         if len(ratios) == 1 or (seasonal and (twins or len(ratios) == 2)) or ratio < 1 and outflow:
             kept[at] = False
@@ -99,7 +110,36 @@ def learn_amount(dates: Sequence[datetime.date], sizes: Floats, period: float, o
     dates, sizes = list(compress(dates, kept)), sizes[kept]
     season, terms = _season(dates, np.log(sizes))
     plain = sizes / [season(day) for day in dates] if season else sizes
-    return LearntAmount(_predictive(plain, terms), yearly, season)
+    size, (chance, since, ratio) = _predictive(plain, terms), _step(np.log(plain), period)
+    if chance > (_LEAST_CHANCE if (ratio > 1) == outflow else 1 - _LEAST_CHANCE):  # Good news must be all but sure.
+        stepped = _predictive(plain * np.where(np.arange(len(plain)) < len(plain) - since, ratio, 1.0), terms, since)
+        size = stepped if chance > 1 - _LEAST_CHANCE else size.mixed(stepped, chance)
+    return LearntAmount(size, yearly, season)
+
+
+def _step(logs: Floats, period: float) -> tuple[float, int, float]:
+    """The likeliest jump in the level: its chance, give or take two sizes, the sizes since, and its ratio.
+
+    One change point is weighed against none, each with a trend and without. The last size alone may be a one-off.
+    """
+    if (count := len(logs)) < _FEWEST_FOR_STEP or np.ptp(logs) < 1e-9:
+        return 0.0, 0, 1.0
+    rows = np.arange(count)
+    basis = np.linalg.qr(np.column_stack([np.ones(count), rows]))[0]
+    columns = np.column_stack([logs, rows[:, None] >= rows[3:]])
+    left = np.array([columns - part @ (part.T @ columns) for part in (basis[:, :1], basis)])
+    errors, steps = left[:, :, :1], left[:, :, 1:]
+    weights, totals = (steps**2).sum(axis=1), (errors**2).sum(axis=1)
+    jumps = (errors * steps).sum(axis=1) / weights
+    noise = (totals - weights * jumps**2).clip(0) / (count - 3) + 1e-8
+    trend = np.array([[0.0], [math.log(count)]])
+    steady = -(count - 3) / 2 * np.log(totals / (count - 3) + 1e-8) - trend
+    stepped = -(count - 3) / 2 * np.log(noise) - trend + math.log(min(period / _STEADY_DAYS, 0.1))
+    stepped -= (np.log1p(_JUMP**2 * weights / noise) + np.minimum(jumps**2 / (_JUMP**2 + noise / weights), 4)) / 2
+    best, at = np.unravel_index(stepped.argmax(), stepped.shape)
+    near, every = stepped[:, max(at - 2, 0) : at + 3], np.append(stepped, steady)
+    chance, since = np.exp(near - every.max()).sum() / np.exp(every - every.max()).sum(), count - 3 - int(at)
+    return float(chance) / (1 + (since == 1)), since, math.exp(jumps[best, at])
 
 
 def _season(dates: list[datetime.date], logs: Floats) -> tuple[Callable[[datetime.date], float] | None, int]:
@@ -150,11 +190,12 @@ def _outliers(sizes: Floats) -> dict[int, float]:
     return {int(at): math.exp(deviations[at]) for at in far}
 
 
-def _predictive(sizes: Floats, terms: int) -> Amount:
+def _predictive(sizes: Floats, terms: int, since: int = 0) -> Amount:
     """The Student-t predictive distribution of the next size, after a Box-Cox transform, about a smoothed level.
 
     Each power's level is the mean, or an exponentially weighted mean where that forecasts clearly better. The powers'
     quantiles are averaged by their posterior chances. So many `terms` have already been fitted to the sizes.
+    After a jump, the level rests on only those `since`.
     """
     count, unit = len(sizes), float(np.exp(np.log(sizes).mean()))
     if count > 1 and np.ptp(sizes[-12:]) <= 1e-9 * unit:
@@ -170,7 +211,7 @@ def _predictive(sizes: Floats, terms: int) -> Amount:
     best = np.arange(len(_POWERS)), merits.argmax(axis=1)
     weights = np.exp(merits[best] - merits.max() + _POWER_PRIOR)
     prior = np.minimum(_PRIOR_SPREAD**2, 4 * squares[best] / (count - 1)) if count > 1 else _PRIOR_SPREAD**2
-    spreads = np.sqrt((squares[best] + prior) / (count - terms) * (1 + (1 + terms) / count))
+    spreads = np.sqrt((squares[best] + prior) / (count - terms) * (1 + 1 / (since or count) + terms / count))
     ahead = levels[best][:, None] + spreads[:, None] * _student_scores(max(count - 1 - terms + _PRIOR_DEGREES, 4))
     with np.errstate(over="ignore"):
         curves = np.vstack([np.exp(ahead[0]), np.maximum(1 + _POWERS[1:] * ahead[1:], 0) ** (1 / _POWERS[1:])])

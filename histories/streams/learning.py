@@ -1,5 +1,6 @@
 """A schedule's lines as distributions, learnt from the rows that were known on a given morning."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +25,7 @@ class Stream:
     `after` is the chance that it moves from a closed day to the business day after. `late` is `assumed` for a receipt
     with no record of its own. `latest` is the most that it has been late. One that `skips` is more often left out than
     late, so it is not waited for any longer than that. It has been left out on so many `closed_days`, and never moved
-    from one.
+    from one. One that keeps to a business day counted from its date, as the third last of a month, has that `offset`.
     """
 
     payment: Payment
@@ -37,6 +38,7 @@ class Stream:
     latest: int = 0
     skips: bool = False
     closed_days: int = 0
+    offset: int = 0
 
     @property
     def name(self) -> str:
@@ -61,7 +63,7 @@ class Stream:
     @cached_property
     def late_chance(self) -> float:
         """The chance that it has not come by its due date. For a payment, a date that is left out is not late."""
-        on_time = sum(chance for days, chance in self.late.items() if days <= 0)
+        on_time = sum(chance for days, chance in self.late.items() if days <= self.offset)
         return max((sum(self.late.values()) if self.mean < 0 else 1.0) - on_time, 0.0)
 
 
@@ -118,7 +120,7 @@ def _stream(
         assumed=not (outflow or days or payment.late or payment.repeat == "daily"),
         latest=max([*_days_late(own[-_RECENT_DATES:]), *dict(payment.late or ()), 0]),
         skips=payment.amount is None and left_out >= 2 + 3 * sum(each > min(days) for each in days),
-        closed_days=closed_days * (payment.roll is None),
+        closed_days=closed_days * (payment.roll is None), offset=0 if payment.late else _offset(days),
     )  # fmt: skip
 
 
@@ -145,6 +147,12 @@ def _size(payment: Payment, learnt: LearntAmount | None, sign: float) -> Amount:
 
 def _stated_roll(payment: Payment, otherwise: float) -> float:
     return float(payment.roll == "after" if payment.roll else otherwise)
+
+
+def _offset(days: Sequence[int]) -> int:
+    """The days late that nine in ten of at least three payments kept to, or else 0."""
+    usual, count = Counter(days).most_common(1)[0] if days else (0, 0)
+    return usual if count >= max(_FEWEST_FOR_RECORD, 0.9 * len(days)) else 0
 
 
 def _days_late(paid: Sequence[Occurrence], in_turn: bool = False) -> list[int]:

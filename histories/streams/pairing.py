@@ -6,15 +6,14 @@ history, cut off at any day, is the one that could have been made on that day, a
 
 import datetime
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
 from functools import cached_property
 from statistics import median
 
 import numpy as np
 
-from ..entries import searchable
 from ..history import History
+from .matches import least_size, rows_by_match
 from .occurrences import EARLY, FORGOTTEN, OVERDUE, BusinessDays, Occurrence, Rows
 from .payments import Payment
 from .settling import Settling, find_amount, may_settle, most_late
@@ -35,19 +34,11 @@ class Pairing:
         self.rows: list[Rows] = [{} for _ in payments]
         self.sign = [math.copysign(1.0, payment.amount or 0.0) for payment in payments]
         self._days = BusinessDays.around(history.dates, history.calendar, FORGOTTEN)
-        entries = [entry for entry in history.entries if entry.is_flow]
-        texts = [searchable(entry.cells) for entry in entries] if any(each.match for each in payments) else []
-        self.groups, everything = defaultdict[str, list[int]](list), "\0".join(texts)
-        for line, match in enumerate(_matches(payments, everything)):
-            self.groups[match if self.has_texts or match in everything else ""].append(line)
-        others, found = self.groups.pop("", []), defaultdict[str, Rows](dict)
-        longest_first = sorted((match for match in self.groups if match in everything), key=len, reverse=True)
-        for entry, text in zip(entries, texts or [""] * len(entries), strict=True):
-            match = next((match for match in longest_first if match in text), "")
-            found[match].setdefault(history.row(entry.date), []).append(entry)
-        for match, lines in self.groups.items():
-            self._pair_matched(lines, found[match])
-        self._pair_by_amount(others, found[""])
+        found = rows_by_match(payments, history, self.has_texts)
+        self.groups = {match: lines for match, (lines, _) in found.items() if match}
+        for match in self.groups:
+            self._pair_matched(*found[match])
+        self._pair_by_amount(*found[""])
 
     @cached_property
     def itemised(self) -> bool:
@@ -64,10 +55,13 @@ class Pairing:
 
     def _pair_matched(self, lines: list[int], rows: Rows) -> None:
         payments = [self.payments[line] for line in lines]
-        total = sum(entry.amount for day in rows.values() for entry in day)
+        small = rows
+        if least := least_size(payments):
+            small, rows = _sized(rows, 0.0, least), _sized(rows, least, math.inf)
         for line, payment in zip(lines, payments, strict=True):
-            self.rows[line] = rows
+            self.rows[line] = small if payment.stays_in_model else rows
             if payment.amount is None:
+                total = sum(entry.amount for day in self.rows[line].values() for entry in day)
                 self.sign[line] = math.copysign(1.0, total)
             if not payment.stays_in_model:
                 self.occurrences[line] = self._occurrences(line, payments, min(rows, default=None))
@@ -125,26 +119,11 @@ class Pairing:
                     each.paid, each.amount = row, payment.amount or 0.0
 
 
+def _sized(rows: Rows, least: float, under: float) -> Rows:
+    days = ((row, [entry for entry in day if least <= abs(entry.amount) < under]) for row, day in rows.items())
+    return {row: day for row, day in days if day}
+
+
 def has_texts(history: History) -> bool:
     """Whether its rows are described in words, as a statement's are."""
     return any(entry.words for entry in history.entries[-50:])
-
-
-def _matches(payments: Sequence[Payment], everything: str) -> Iterator[str]:
-    """Each line's match, for a statement whose texts are `everything`.
-
-    A party's invoices join the stream of its payments, if there is one. Otherwise they take as much of its name as the
-    bank prints, and have no match if it prints none.
-    """
-    matches = [searchable([payment.match or ""]) for payment in payments]
-    streams = {match for match, payment in zip(matches, payments, strict=True) if match and payment.repeat}
-    parties = {match for match, payment in zip(matches, payments, strict=True) if match and payment.invoice}
-    first_words, chosen = Counter(party.split()[0] for party in parties), {}
-    for party in parties:
-        words = party.split()
-        shorter = [" ".join(words[:2]), *words[:1] * (len(words[0]) > 5)] * (first_words[words[0]] == 1)
-        joined = sorted(match for match in streams if match in party or party in match)
-        chosen[party] = next((name for name in (*joined, party, *shorter) if name in everything), "")
-    return (
-        chosen[match] if match and payment.invoice else match for match, payment in zip(matches, payments, strict=True)
-    )

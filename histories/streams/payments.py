@@ -35,6 +35,7 @@ class Payment:
     It comes again by `repeat`, up to and including `until`. `match` is text that marks its rows in a history, from
     which whatever is None is learnt. The standard deviation is `spread` as an amount, or `spread_share` as a share of
     the mean. `late` has the chance of each number of business days late. `roll` says where it goes from a closed day.
+    Rows smaller than `over` are not its own, although they have its match.
     """
 
     date: datetime.date
@@ -49,6 +50,7 @@ class Payment:
     category: str = ""
     spread_share: float | None = None
     invoice: Invoice | None = None
+    over: float | None = None
 
     def __post_init__(self) -> None:
         if self.repeat not in (None, *REPEATS):
@@ -63,6 +65,14 @@ class Payment:
             raise InputError("the spread is a standard deviation, so it must be 0 or more.")
         if self.spread is not None and self.spread_share is not None:
             raise InputError("give the spread as an amount or as a share, not both.")
+        if self.over is not None and not (self.match and 0 <= self.over < math.inf):
+            raise InputError("over is the least size of a row with the match, so it needs a match, and has no sign.")
+        if self.over and self.repeat == "daily":
+            raise InputError(
+                "over does not go with a daily line, which gets the rows that are too small for the others."
+            )
+        if self.over and self.amount is not None and abs(self.amount) < self.over:
+            raise InputError(f"over is {self.over:,.10g}, so that no row of the amount would count. Lower it.")
         if self.repeat == "nth-weekday" and self.date.day > 28:
             object.__setattr__(self, "repeat", "last-weekday")
         if self.until and not self.repeat:

@@ -102,13 +102,14 @@ class Streams(Learnt):
         unknown = (each for line, each in enumerate(self.lines) if found is not None and line not in found)
         if unseen := [each for each in unknown if each.payment.invoice and each.payment in coming]:
             notes.append(
-                f"{_names(unseen)} of parties that no row of the statement names. If it shows their past payments "
+                f"{_names(unseen)} listed under a name that no row of the statement has. If past payments show there "
                 "under another text, give that in a match column, or else the forecast counts them twice."
             )
         for outflow, fate in ((True, "Cash is still held for that"), (False, "That is no longer counted on")):
             if overdue := [item for item in items if item.overdue and (item.amount < 0) == outflow]:
                 since, total = min(item.due_date for item in overdue), abs(sum(item.amount for item in overdue))
-                notes.append(f"{_names(overdue)} overdue since {since}, at {total:,.0f}. {fate}.")
+                ended = " If a stream has ended, give its line an until." * any(each.payment.repeat for each in overdue)
+                notes.append(f"{_names(overdue)} overdue since {since}, at {total:,.0f}. {fate}.{ended}")
         return tuple(notes)
 
     def _named(self, name: str) -> list[int]:

@@ -185,7 +185,7 @@ class Window:
         for row, share in ((each.before, 1 - stream.after), (each.after, stream.after)):
             for late, chance in stream.late.items() if share else ():
                 chances[row + late] += share * chance
-        due = each.after if stream.after > 0.5 else each.before
+        due = (each.after if stream.after > 0.5 else each.before) + stream.offset
         # A statement's last day may lack a debit that is still to be posted. A receipt that it lacks is taken as late.
         start = int(self.open and not outflow)
         overdue = self.open - 1 - due > max([OVERDUE, *dict(stream.payment.late or ())])
@@ -202,8 +202,8 @@ class Window:
         patience = stream.latest + 1 if stream.skips else int(min(stream.payment.period, OVERDUE))
         return Item(
             row, days[min(FORGOTTEN + row, len(days) - 1)], stream.payment,
-            days[FORGOTTEN + due] if 0 <= FORGOTTEN + due < len(days) else each.date, due + delay,
-            stream.size.times(factor), dict(moved),
+            days[FORGOTTEN + due] if max(stream.offset, 0) < FORGOTTEN + due < len(days) else each.date,
+            due + delay, stream.size.times(factor), dict(moved),
             1.0 if due < start or delay > 0 else stream.late_chance, waiting, overdue,
             max(due + delay + patience, start + 1), stream.assumed,
         )  # fmt: skip

@@ -11,7 +11,7 @@ from ..tables import counted, printable, table
 
 def draft_data(draft: Draft) -> Data:
     read = {"last": draft.history.dates[-1], "closing_balance": draft.history.closing_balance}
-    columns = "date", "amount", "name", "repeat", "until", "match", "category", "spread", "roll"
+    columns = "date", "amount", "name", "repeat", "until", "match", "category", "spread", "roll", "over"
     payments = [fields(line, *columns) | {"late_chance": _late_chance(line)} for line in draft.payments]
     irregular = [fields(row, "date", "amount", "text") for row in draft.irregular]
     found = {"payments": payments, "irregular": irregular}

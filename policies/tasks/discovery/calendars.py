@@ -21,6 +21,8 @@ EARLIEST, LATEST = 3, 20
 """The business days by which a row may come before its due date, and after it."""
 _MISSED = math.log(0.04)
 """The log chance that a due date passes with no row."""
+_FROM_LAST, _FROM_FIRST = 4, 9
+"""The most business days by which a punctual line is counted from a month's last day, and from its first."""
 _MOST_LINES = 4
 _FURTHER_LINE = 3.0
 """The nats that a text's second line costs over its first, since lateness can mimic a mixture of calendars."""
@@ -70,6 +72,7 @@ class _Repeat:
     phase: NDArray[np.intp]
     rows: NDArray[np.intp]
     period: float
+    punctual: bool = False
 
 
 class Calendars:
@@ -90,7 +93,23 @@ class Calendars:
             rows = np.array([ordinals.searchsorted(due, "right") - 1, ordinals.searchsorted(due)])
             if (gaps := np.diff(rows[1])[np.diff(phase) == 0]).size:
                 repeats.append(_Repeat([lines[at] for at in shown], due, phase, rows, max(gaps.mean(), 1.0)))
-        return repeats
+        return repeats + [each for repeat in repeats if (each := self._business_days(repeat))]
+
+    def _business_days(self, monthly: _Repeat) -> _Repeat | None:
+        """So many business days before a month's last, or after its first. A line learns that as its lateness."""
+        phases = {line.date.day: at for at, line in enumerate(monthly.lines) if line.repeat == "monthly"}
+        if not {1, 31} <= phases.keys():
+            return None
+        lines, dates, rows = [], [], []
+        for shift in (*range(-_FROM_LAST, 0), *range(1, _FROM_FIRST + 1)):
+            phase = phases[31 if shift < 0 else 1]
+            moved = monthly.rows[int(shift > 0), own := monthly.phase == phase] + shift
+            if (within := (moved >= 0) & (moved < self._days + EARLIEST)).any():
+                lines.append(monthly.lines[phase])
+                dates.append(monthly.dates[own][within])
+                rows.append(moved[within])
+        phase_of = np.repeat(np.arange(len(lines)), list(map(len, rows)))
+        return _Repeat(lines, np.hstack(dates), phase_of, np.tile(np.hstack(rows), (2, 1)), monthly.period, True)
 
     def explain(self, rows: set[int]) -> tuple[list[Series], float]:
         """The lines that best explain these days, and the nats that they save.
@@ -140,6 +159,7 @@ class Calendars:
             gains[:, repeat.rows] + exact, np.flatnonzero(np.diff(repeat.phase, prepend=-1)), axis=2
         )
         scores += [0.1 * (repeat.period > 20.5 and line.date.day in _ROUND_DAYS) for line in repeat.lines]
+        scores[1:] -= 1e9 * repeat.punctual
         shape, roll, phase = np.unravel_index(np.argmax(scores + _ENTROPY[:, None, None] / 2), scores.shape)
         dues, dates = (values[repeat.phase == phase].tolist() for values in (repeat.rows[roll], repeat.dates))
         pairs = _paired(dues, rows, np.where(reach, _SHAPES[shape], -np.inf))
@@ -150,7 +170,7 @@ class Calendars:
         likelihood = sum(_SHAPES[shape, row - dues[at] + EARLIEST] for at, row in pairs.items())
         likelihood += unpaid[shape, missed].sum() + skipped * _MISSED
         cost = math.log(repeat.period) - _ENTROPY[shape] / 2 + bool(shape) - likelihood
-        cost += 0.5 if repeat.lines[0].repeat in _COMMON else 2.5
+        cost += 0.5 if repeat.lines[0].repeat in _COMMON and not repeat.punctual else 2.5
         stopped = any(dues[max(pairs)] < row < self._days - 1 - LATEST for row in missed)
         line = _dated(repeat.lines[phase], [datetime.date.fromordinal(dates[at]) for at in sorted(pairs)])
         return Series(line, tuple(sorted(pairs.values())), float(cost), stopped)

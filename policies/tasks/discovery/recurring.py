@@ -26,6 +26,9 @@ _EXPLAINED = 0.7
 _DAILY, _EVERY_DAY = 0.5, 0.9
 """The share of business days from which a text that keeps to no calendar is daily, and from which none is sought."""
 _LARGE = 10
+_FEWEST_TO_HIDE = 12
+_APART, _GAP = 4.0, 1.5
+"""Rows stand out under a text if they are so many times its median row, and so many times the next smaller one."""
 _OTHER = "Other payments"
 _CATEGORIES = {
     "Tax": r"\b(tax(es)?|vat|irs|hmrc|paye|eftps|iva|tva|ust|gst|btw)\b|steuer|finanzamt|impuesto|impot|urssaf",
@@ -85,11 +88,13 @@ def recurring_payments(history: History, known: Sequence[str] = ()) -> list[Paym
     if not rows or len(recent) < 10:
         return []
     groups, search = groups_of(rows, 2 * least), _Search(recent, least)
+    groups = [group for group in groups if not _is_a_label(group, len(rows))]
     search.pass_over(known, rows)
     # Words that many streams share can pass for a daily stream, and a month's name for a yearly one.
     search.take([group for group in groups if len(group.rows) > 4], daily=False)
     search.take(groups, daily=True)
     search.take(groups, daily=False)
+    search.take_hidden(groups)
     streams = sorted(search.streams, key=lambda stream: stream.group.total, reverse=True)[:_MOST_STREAMS]
     return [line for stream in streams for line in stream.lines]
 
@@ -110,6 +115,27 @@ def noise_level(history: History) -> float:
     return float(min(np.median(abs(flows)), 1.48 * np.median(abs(flows - np.median(flows))) or np.inf))
 
 
+def _is_a_label(group: Group, rows: int) -> bool:
+    """Whether a text is on nearly every row, in and out, beside other words, as a currency or an account's name is."""
+    if len(group.rows) < _EVERY_DAY * rows or len({row.amount > 0 for row in group.rows}) < 2:
+        return False
+    return any(searchable(row.words) != group.key for row in group.rows)
+
+
+def _size_gaps(rows: Sequence[Entry]) -> list[float]:
+    """Round sizes, rising, that part a few large rows from the small ones which come on many more days."""
+    if len(rows) < _FEWEST_TO_HIDE:
+        return []
+    rows, found = sorted(rows, key=lambda row: abs(row.amount)), []
+    sizes = np.abs([row.amount for row in rows])
+    ratios = sizes[1:-2] / sizes[:-3] * (sizes[1:-2] > _APART * np.median(sizes))
+    for at in sorted(np.argsort(-ratios)[:3].tolist()):
+        large = {row.date for row in rows[at + 1 :]}
+        if ratios[at] >= _GAP and len({row.date for row in rows} - large) >= 2 * len(large):
+            found.append(float(f"{math.sqrt(sizes[at] * sizes[at + 1]):.2g}"))
+    return found
+
+
 class _Search:
     """Takes texts greedily, those that explain the most days for each line first. Rows go by their `id`."""
 
@@ -120,11 +146,13 @@ class _Search:
         self._explained: set[int] = set()
         self._frequent: set[int] = set()
         """The rows of known daily texts, among which a stream with a longer text may still be found."""
+        self._known: set[str] = set()
         self._fitted: dict[tuple[str, int, bool], _Stream | None] = {}
 
     def pass_over(self, known: Sequence[str], rows: Sequence[Entry]) -> None:
         texts = [(row, searchable(row.cells)) for row in rows] if known else []
-        for key in {searchable([text]) for text in known}:
+        self._known = {searchable([text]) for text in known}
+        for key in self._known:
             held = [row for row, cells in texts if key in cells]
             self._own(key, map(id, held))
             frequent = len({row.date for row in held}) >= _DAILY * len(self._history)
@@ -150,6 +178,39 @@ class _Search:
                     rejected.remove(other)
                     heapq.heappush(queue, (-self._bound(groups[other], daily), -len(groups[other].text), other))
 
+    def take_hidden(self, groups: Sequence[Group]) -> None:
+        """The streams that only their size tells from the many small rows with the same text. Longer texts go first."""
+        dated = {
+            row for each in self.streams if each.lines[:1] and each.lines[0].repeat != "daily" for row in each.explained
+        }
+        for group in sorted((each for each in groups if each.key not in self._known), key=lambda each: -len(each.key)):
+            owned = ((row, self._owner.get(id(row), "")) for row in group.rows if id(row) not in dated)
+            rows = tuple(row for row, owner in owned if owner == group.key or len(owner) < len(group.key))
+            if any(self._owner.get(id(row)) in self._known and id(row) in self._explained for row in rows):
+                continue
+            for over in _size_gaps(rows):
+                large = replace(group, rows=tuple(row for row in rows if abs(row.amount) >= over))
+                if (stream := self._periodic(large, self._by_day(large.rows))) and stream.lines:
+                    name = f"{group.text} over {over:,.10g}"
+                    lines = [replace(line, name=name, over=over) for line in stream.lines]
+                    self._without_large(replace(group, rows=tuple(row for row in rows if abs(row.amount) < over)))
+                    self.streams.append(replace(stream, lines=lines))
+                    self._own(group.key, map(id, large.rows))
+                    dated |= stream.explained
+                    break
+
+    def _without_large(self, small: Group) -> None:
+        """Measure again the daily stream of this text, if there is one."""
+        if before := [each for each in self.streams if each.group.key == small.key]:
+            self.streams = [each for each in self.streams if each not in before]
+            self.streams += filter(None, [self._daily(small, self._by_day(small.rows))])
+
+    def _by_day(self, rows: Iterable[Entry]) -> dict[int, float]:
+        amounts = defaultdict[int, float](float)
+        for row in rows:
+            amounts[self._history.row(row.date)] += row.amount
+        return amounts
+
     def _bound(self, group: Group, daily: bool) -> float:
         return math.inf if daily else naming_cost(len({row.date for row in group.rows}), 2 * len(self._history))
 
@@ -163,10 +224,9 @@ class _Search:
         if len(rows) < 2 or taken > 0.1 * len(rows):
             return None
         if (key := (group.key, len(rows), daily)) not in self._fitted:
-            group, amounts = replace(group, rows=rows), defaultdict[int, float](float)
-            for row in rows:
-                amounts[self._history.row(row.date)] += row.amount
-            self._fitted[key] = (self._daily if daily else self._periodic)(group, amounts)
+            fit = self._daily if daily else self._periodic
+            hidden = not daily and _size_gaps(rows)
+            self._fitted[key] = None if hidden else fit(replace(group, rows=rows), self._by_day(rows))
         return self._fitted[key]
 
     def _daily(self, group: Group, amounts: dict[int, float]) -> _Stream | None:

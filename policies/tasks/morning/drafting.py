@@ -136,8 +136,11 @@ def draft_instance(
     if sample:
         write_text(copy, read_text(SAMPLE, 1))
     if lines:
-        cells = ((one.date, "", one.name, one.repeat, one.match, one.category, "", "", "") for one in lines)
-        write_csv(schedule, _SCHEDULE_COLUMNS, cells)
+        columns = _SCHEDULE_COLUMNS + ("over",) * any(one.over for one in lines)
+        cells = (
+            (one.date, "", one.name, one.repeat, one.match, one.category, "", "", "", one.over or "") for one in lines
+        )
+        write_csv(schedule, columns, (row[: len(columns)] for row in cells))
     write_text(out, text)
     unfilled[:0] = ["opening_cash"] * (opening["cash"] is None)
     irregular = large_and_irregular(history, [*texts, *lending, *matches])
@@ -184,7 +187,7 @@ def _as_learnt(lines: Sequence[Payment], history: History) -> tuple[Payment, ...
     for line, stream in zip(lines, streams, strict=True):
         if line.repeat != "daily":
             total = sum(stream.late.values())
-            late = {days: chance / total for days, chance in stream.late.items()}
+            late = {days - stream.offset: chance / total for days, chance in stream.late.items()}
             line = replace(line, amount=stream.mean, spread=round(stream.spread, decimals), late=late, roll=stream.roll)
         learnt.append(replace(line, amount=round(line.amount or 0.0, decimals)))
     return tuple(learnt)

@@ -134,3 +134,28 @@ def test_very_many_invoices_keep_their_mean_and_their_variance():
     flows = pending.flows(np.random.default_rng(0), 1000)
     assert flows.mean(axis=1) == approx(pending.expected, rel=0.03)
     assert flows.var(axis=1) == approx(pending.variance, rel=0.2)
+
+
+@pytest.mark.parametrize("match", ["AVIS", "REMITTANCE ADVICE NUMBER"])
+def test_an_invoice_joins_the_stream_that_has_its_partys_rows_under_other_words(match):
+    history = statement([(day, f"AUTOWERK NORD {match} 7", 1000) for day in monthly(10)], date(2024, 7, 1))
+    invoices = read("Customer,Due date,Amount\nAutowerk Nord AG,2024-07-12,1300\n")
+    both = Schedule((*invoices.payments, Payment(date(2023, 1, 10), None, repeat="monthly", match=match)))
+    assert [(item.date, item.amount) for item in ahead(both, history, 40).items] == [
+        (date(2024, 7, 12), 1300),
+        (date(2024, 8, 12), 1000),
+    ]
+
+
+@pytest.mark.parametrize("invoiced", [True, False])
+def test_a_partys_row_pays_its_line_under_a_longer_daily_text(invoiced):
+    rows = [(day, "CUSTOMER RECEIPT 17", 50) for day in DAYS] + [(DAYS[199], "CUSTOMER RECEIPT ACME", 700)]
+    single = f"date,amount,match\n{DAYS[198]},700,Acme\n"
+    listed = read(f"Customer,Due date,Amount\nAcme,{DAYS[198]},700\n" if invoiced else single)
+    both = Schedule((*listed.payments, Payment(DAYS[0], None, repeat="daily", match="CUSTOMER RECEIPT")))
+    assert [len(ahead(both, statement(rows, DAYS[last])).items) for last in (198, 200)] == [1, 0]
+
+
+def test_a_long_overdue_invoice_keeps_its_date():
+    (item,) = ahead(read(f"Supplier,Due date,Amount\nBolt Works,{DAYS[5]},700\n"), statement([], DAYS[200])).items
+    assert (item.due_date, item.overdue) == (DAYS[5], True)

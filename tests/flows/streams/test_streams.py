@@ -277,3 +277,32 @@ def test_daily_totals_cannot_show_a_payment_so_it_is_taken_as_paid():
     history = statement([], DAYS[100])
     totals = replace(history, entries=tuple(entry._replace(cells=(entry.amount,)) for entry in history.entries))
     assert not due_on(learnt("monthly", DAYS[99], amount=-500), totals).items
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.03])
+@pytest.mark.parametrize("since", [1, 2, 3, 8])
+def test_cash_is_held_for_a_payment_that_has_stepped_up(since, noise):
+    sizes = np.random.default_rng(0).normal(1000, 1000 * noise, 60) * np.where(np.arange(60) < 60 - since, 1, 1.5)
+    history = statement([(day, "RUN", -size) for day, size in zip(THURSDAYS, sizes, strict=False)], THURSDAYS[59])
+    (line,) = learnt("weekly", THURSDAYS[0]).streams(history).lines
+    assert -line.size.at(stats.norm.ppf(0.01)) == approx(1500 * (1 + 2.33 * noise), rel=0.06)
+    assert -line.mean == approx(1500 if since > 1 else 1250, rel=0.04)
+
+
+def test_a_receipt_that_has_stepped_down_is_not_counted_on_in_full():
+    rows = [(day, "RUN", 1000 + n % 3 if n < 19 else 600) for n, day in enumerate(monthly(10)[:20])]
+    (line,) = learnt("monthly", date(2023, 1, 10)).streams(statement(rows, rows[-1][0])).lines
+    assert line.size.at(stats.norm.ppf(0.05)) == approx(600, rel=0.02)
+
+
+def test_rows_under_the_least_size_stay_in_the_remainder():
+    rows = [(day, "RUN", -20) for day in DAYS] + [(day, "RUN", -1000) for day in THURSDAYS[:30]]
+    schedule, history = learnt("weekly", THURSDAYS[0], over=100), statement(rows, THURSDAYS[30])
+    assert schedule.marked(history).scheduled.sum() == -30_000
+    assert [(item.amount, item.waiting) for item in due_on(schedule, history, 2).items] == [(-1000, True)]
+
+
+@pytest.mark.parametrize("stated", [{"match": None, "amount": -9}, {"amount": -4}, {"repeat": "daily"}])
+def test_a_least_size_that_could_do_nothing_is_refused(stated):
+    with pytest.raises(InputError, match="over"):
+        Payment(DAYS[0], **({"amount": None, "match": "run", "over": 5} | stated))

@@ -2,13 +2,15 @@
 
 import random
 import string
+from dataclasses import replace
 from datetime import date
+from itertools import groupby
 
 import numpy as np
 import pytest
 from make_sample_statement import CALENDAR
 
-from pegsc.flows import History, Payment
+from pegsc.flows import History, Payment, Schedule
 from pegsc.histories.entries import Entry
 from pegsc.policies.tasks.discovery.recurring import recurring_payments
 from pegsc.policies.tasks.discovery.transfers import least_debts, own_transfer_groups
@@ -177,3 +179,34 @@ def test_debt_is_told_from_savings(out, back, borrows_only, kind):
     groups = found.pop(kind)
     assert {group.text for group in groups} == {out, back} and list(found.values()) == [[]]
     assert least_debts(row for group in groups for row in group.rows) == [17_000, 8000, 12_000, 0, 5000]
+
+
+def test_large_payments_are_found_by_their_size_under_a_text_that_many_small_ones_share():
+    draw, dates = random.Random(0), CALENDAR.after(date(2023, 1, 2), 250)
+    rows = [(day, -draw.lognormvariate(7, 0.5), "ACH DEBIT") for day in dates for _ in range(2)]
+    lines = [Payment(date(2023, 1, 6), -60_000, "", "fortnightly"), Payment(date(2023, 1, 1), -20_000, "", "monthly")]
+    rows += [(day, size, "ACH DEBIT") for line in lines for day, size, _ in planted(draw, dates, line)]
+    found = {line.repeat: line for line in recurring_payments(statement(rows + trade(draw, dates), dates))}
+    assert {repeat: round(line.amount, -4) for repeat, line in found.items()} == {
+        "fortnightly": -60_000, "monthly": -20_000, "daily": 0,
+    }  # fmt: skip
+    assert 5000 < found["monthly"].over < 18_000 and found["daily"].amount == pytest.approx(-2490, rel=0.1)
+    assert recurring_payments(statement(rows, dates), ["ach debit"]) == []
+
+
+@pytest.mark.parametrize("place", [-3, -2, 2, 6])
+def test_a_payment_on_a_counted_business_day_is_expected_on_that_day_alone(place):
+    draw, dates = random.Random(0), CALENDAR.between(date(2023, 2, 1), date(2024, 6, 30))
+    paydays = [list(days)[place] for _, days in groupby(dates, lambda day: day.month)]
+    past = dates[: dates.index(date(2024, 5, 1))]
+    history = statement([*trade(draw, past), *((day, -9000, "AOK") for day in paydays[:15])], past)
+    (found,) = recurring_payments(history)
+    item = Schedule((replace(found, amount=None),)).streams(history, CALENDAR).pending(dates[len(past) - 1 :]).items[0]
+    assert (item.date, item.due_date, item.late_chance) == (paydays[15], paydays[15], 0) and item.certain
+
+
+def test_a_currency_column_is_no_stream():
+    draw, dates = random.Random(0), CALENDAR.after(date(2023, 1, 2), 130)
+    names = ["".join(draw.choices(string.ascii_uppercase, k=8)) for _ in range(30)]
+    rows = [(day, draw.gauss(1000, 900), draw.choice(names), "EUR") for day in dates for _ in range(4)]
+    assert recurring_payments(statement(rows, dates)) == []
