@@ -25,6 +25,7 @@ class Pairing:
     """For each line of a schedule, its `occurrences` over a history, its matched `rows` by day, and its `sign`.
 
     `marked` is the part of each day's flow that the matched lines stand for, and `unmatched` what the others do.
+    `others` are the rows that no line has.
     """
 
     def __init__(self, payments: tuple[Payment, ...], history: History) -> None:
@@ -39,6 +40,7 @@ class Pairing:
         for match in self.groups:
             self._pair_matched(*found[match])
         self._pair_by_amount(*found[""])
+        self.others = found[""][1]
 
     @cached_property
     def itemised(self) -> bool:

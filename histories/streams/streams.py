@@ -16,7 +16,7 @@ from .learning import Stream, stated_stream
 from .occurrences import FORGOTTEN
 from .payments import MAX_LATE, Payment
 from .pending import Item, Pending
-from .window import Learnt, Window
+from .window import OTHER_RECEIPTS, RECEIPTS, Learnt, Window
 
 
 class Streams(Learnt):
@@ -47,6 +47,7 @@ class Streams(Learnt):
         found += [pair for sign in (-1, 1) for pair in window.uninvoiced(sign)]
         found = sorted((pair for pair in found if pair[0].first < len(dates)), key=lambda pair: pair[0].first)
         daily = [window.daily(line) for line, each in enumerate(self.lines) if each.payment.stays_in_model]
+        daily += [window.daily(OTHER_RECEIPTS)] if any(line == OTHER_RECEIPTS for line, *_ in self.changes) else []
         return Pending(
             dates,
             tuple(item for item, _ in found),
@@ -113,13 +114,19 @@ class Streams(Learnt):
         return tuple(notes)
 
     def _named(self, name: str) -> list[int]:
-        """The lines with this name or category, in any case, or else those whose name holds it."""
+        """The lines with this name or category, in any case, or else those whose name holds it.
+
+        "Receipts" also stands for the open invoices, and for the money that comes in under no line.
+        """
         wanted = searchable([name])
         labels = [
             [searchable([text]) for text in (each.name, each.category, each.payment.match) if text]
             for each in self.lines
         ]
         found = [line for line, own in enumerate(labels) if wanted in own]
+        if wanted == searchable([RECEIPTS]):
+            found += [line for line, each in enumerate(self.lines) if each.payment.invoice and each.mean > 0]
+            found = sorted({*found, *[OTHER_RECEIPTS] * bool(self.pairing and self.pairing.itemised)})
         if not (found := found or [line for line, own in enumerate(labels) if wanted and wanted in own[0]]):
             known = list(dict.fromkeys(text for each in self.lines for text in (each.name, each.category) if text))
             raise InputError(f"no payment or category is called {name!r}. {suggest(name, known)}")

@@ -21,6 +21,8 @@ from .pairing import Pairing
 from .payments import Payment
 from .pending import Item
 
+RECEIPTS, OTHER_RECEIPTS = "Receipts", -1
+"""The category of what comes in, and the place that stands in a what-if for the receipts that no line has."""
 _DAILY_ROWS, _YEAR = 65, 260
 _EXPECTED_FROM = 0.1
 """An item is listed under the first day by which it has this chance to have come."""
@@ -93,19 +95,21 @@ class Window:
 
     def daily(self, line: int) -> tuple[Payment, Floats, Floats]:
         """The expected flows of a line that stays in the flow model, by weekday, and what a what-if adds to them."""
-        pairing, rows, payment = self.streams.pairing, self.streams.rows, self.streams.lines[line].payment
+        pairing, rows, sums = self.streams.pairing, self.streams.rows, defaultdict(list)
         assert pairing is not None
-        sums = defaultdict(list)
+        if line == OTHER_RECEIPTS:
+            payment = Payment(self.dates[0], 0.0, "Other receipts", category=RECEIPTS)
+            own = {row: [one for one in day if one.amount > 0] for row, day in pairing.others.items()}
+        else:
+            payment, own = self.streams.lines[line].payment, pairing.rows[line]
         for row in range(max(rows - _DAILY_ROWS, 0), rows - self.open):
-            sums[pairing.history.dates[row].weekday()].append(
-                sum(one.amount for one in pairing.rows[line].get(row, ()))
-            )
+            sums[pairing.history.dates[row].weekday()].append(sum(one.amount for one in own.get(row, ())))
         means = {weekday: sum(amounts) / len(amounts) for weekday, amounts in sums.items()}
         flows = np.array([means.get(day.weekday(), 0.0) * (day <= (payment.until or day)) for day in self.dates])
         flows[: self.open] = 0.0
         delay, factor = self._change(line)
         later = np.append(np.zeros(max(delay, 0)), flows)[: len(flows)]
-        return payment, flows, factor * later - flows
+        return payment, flows * (line != OTHER_RECEIPTS), factor * later - flows
 
     def uninvoiced(self, sign: float) -> Iterator[tuple[Item, tuple[int, float]]]:
         """An item a week for the parties whose listed invoices have run out, as large as their past weeks were.
@@ -123,8 +127,9 @@ class Window:
                     last = max(pairing.payments[line].date for line in lines)
                     runs_out = bisect_right(self.days.dates, last) - FORGOTTEN + _YEAR / len(ages) / 2
                     weekly = np.bincount(np.array(list(ages)) // 5, list(ages.values()), _YEAR // 5)
-                    parties.append((runs_out if self.invoiced else 0, weekly[: math.ceil(rows / 5)]))
-        name, category = (("Receipts", "Receivables"), ("Payments", "Payables"))[sign < 0]
+                    delay, factor = self._change(lines[0])
+                    parties.append((delay + runs_out * self.invoiced, factor * weekly[: math.ceil(rows / 5)]))
+        name, category = ((RECEIPTS, "Receivables"), ("Payments", "Payables"))[sign < 0]
         learnt, count = None, 0
         for row in range(int(self.open), len(self.dates) if parties else 0, 5):
             if len(active := [weekly for runs_out, weekly in parties if runs_out <= row + 2]) > count:

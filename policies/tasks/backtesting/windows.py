@@ -49,7 +49,7 @@ from .results import Backtest, Record
 
 _NOTICE = "Scheduled flows count as announced for the whole of each window, so this is the most that notice can win."
 _LEARNT = "Payments are known as they were on each window's first morning, and their amounts only once they are paid."
-_REFIT = "`decide` fits its model afresh every morning, and this backtest only once. `--refit 1` comes closer to it."
+_REFIT = "The morning routine fits its model afresh every day, and this backtest only once. --refit 1 comes closer."
 
 
 def backtest(

@@ -9,6 +9,7 @@ from ....errors import InputError, naming
 from ....histories.entries import searchable
 from ....histories.schedule import Payment, Schedule
 from ....histories.streams.streams import Streams
+from ....histories.streams.window import RECEIPTS
 from .alerts import warn
 from .morning import Morning
 
@@ -58,6 +59,7 @@ def _streams_with(morning: Morning, names: list[str]) -> Streams:
     """The morning's streams. A name that none has, but that rows have, stands for those rows at their recent rate."""
     history, schedule = morning.history, morning.period.schedule or Schedule((), morning.history.source)
     labels = searchable(text or "" for line in schedule.payments for text in (line.title, line.category, line.match))
+    names = [name for name in names if searchable([name]) != searchable([RECEIPTS])]
     recent = [row for row in history[-65:].entries if row.is_flow]
     texts = [name for name in names if searchable([name]) not in labels and any(row.matches(name) for row in recent)]
     if morning.period.streams and not texts:

@@ -139,6 +139,19 @@ def test_rows_that_are_no_stream_can_be_scaled():
     assert base - other == pytest.approx(sales / 2, rel=0.1)
 
 
+@pytest.mark.parametrize("invoices", [False, True])
+def test_receipts_stand_for_all_that_comes_in_whether_or_not_a_line_has_it(invoices):
+    days = Calendar().between(date(2024, 3, 4), date(2025, 3, 3))
+    rows = [(day, f"{'ABCDEFG'[at % 7] * 5} {at}", 7000 + at % 3) for at, day in enumerate(days)]
+    write_statement(sorted(rows + [(day, str(at), -6000 - 900 * (at % 5)) for at, day in enumerate(days)]))
+    Path("open.csv").write_text("Customer,Due date,Amount\nAAAAA,2025-03-10,7050\n")
+    flows = {"find_streams": "false", "schedule": '"open.csv"' if invoices else None}
+    write_instance(flows, as_of=date(2025, 3, 3))
+    decision = decided("idle", scale={"receipts": 0.8})[0]
+    base, other = (sum(week.net for week in case.weeks) for case in (decision, decision.what_if))
+    assert base - other == pytest.approx(0.2 * 65 * 7000, rel=0.03)
+
+
 def test_the_look_back_expects_a_stream_before_the_date_of_its_line():
     rent = [(date(2024 + month // 12, month % 12 + 1, 10), "Rent", -90_000) for month in (8, 9, 11, 12, 13)]
     rent.append((date(2024, 11, 11), "Rent", -90_000))
