@@ -17,7 +17,7 @@ from .payments import Invoice, Payment
 
 _TITLES = {
     "expected": "expected date, expected payment date, planned date, planned payment date",
-    "due": "due date, net due date, date due, due, due on, "
+    "due": "due date, net due date, invoice due date, bill due date, nettofalligkeit, date due, due, due on, "
     "payment due, payment due date, maturity date, fallig am, fallig, falligkeit, falligkeitsdatum, vencimiento, "
     "fecha de vencimiento, fecha vencimiento, echeance, date d echeance, scadenza, vencimento, vervaldatum",
     "local": "remaining amt lcy, remaining amount lcy, amount in local currency, amount due base currency",
@@ -40,11 +40,13 @@ _TITLES = {
     "rechnungsdatum, belegdatum, datum, fecha, fecha de factura, date de facture",
     "kind": "type, transaction type, document type",
     "status": "status, payment status",
-    "currency": "currency, currency code, ccy, curr, wahrung, moneda, divisa, devise, valuta",
+    "currency": "currency, currency code, invoice currency, transaction currency, document currency, ccy, curr, cur, "
+    "wahrung, belegwahrung, wkz, moneda, moeda, divisa, devise, valuta",
     "category": "category",
     "match": "match",
 }
 """For each role, the titles that stand for it, the best first."""
+_CODE = re.compile(r"(?: in)? (usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|sek|nok|dkk|pln|czk|huf|mxn|brl|zar|sgd|hkd)$")
 _PLAIN_TITLES = {"name", "payee", "nombre", "number", "no"}
 _RECEIVABLE = re.compile(r"receivable|debtor|\bsales\b|\ba ?r\b|accrec|forderung|debitor|por cobrar|customer")
 _PAYABLE = re.compile(
@@ -68,7 +70,7 @@ def plain(cell: Cell) -> str:
 def invoice_header(grid: Grid) -> tuple[int, dict[str, int]] | None:
     """The place of the header among the rows and each role's column, if the table lists invoices and is no schedule."""
     for top, (_, cells) in enumerate(grid.rows[:50]):
-        titles = [re.sub(r" (usd|eur|gbp|chf|cad|aud)$", "", plain(cell)) for cell in cells]
+        titles = [_CODE.sub("", plain(cell)) for cell in cells]
         found = {
             role: [titles.index(each) for each in text.split(", ") if each in titles] for role, text in _TITLES.items()
         }
@@ -114,6 +116,9 @@ def read_invoices(
         if amount
     ]
     currencies = [] if role == "local" else [(line, row.get("currency", ""), row[role]) for line, row in rows]
+    title = grid.rows[top][1][roles[role]]
+    if named := _CODE.search(plain(title)) or re.search("([$€£¥])", cell_text(title)):
+        currencies = [(grid.rows[top][0], named[1], "")]  # The column is in that currency, whatever was invoiced.
     flipped = {side: sum((each.amount or 0.0) * side for each, own in lines if own == side) < 0 for side in (-1, 1)}
     lines = [(replace(each, amount=-(each.amount or 0.0)) if flipped[side] else each, side) for each, side in lines]
     return _less_credits(lines, path), currencies

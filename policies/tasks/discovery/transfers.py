@@ -18,7 +18,8 @@ _SAVINGS = re.compile(
 )
 _CREDIT_LINE = re.compile(
     r"line of cr|credit (?:line|facility)|\b(?:r?loc|rcf)\b|revolv|draw ?down|paydown|loan (?:sweep|advance|draw)|"
-    r"kreditlinie|kontokorrentkredit|rahmenkredit|kredietlijn|(?:linea|poliza|linha|ligne|marge) d[ei] credit"
+    r"kreditlinie|(?:kontokorrent|rahmen|betriebsmittel)kredit|kredietlijn|"
+    r"(?:linea|poliza|linha|ligne|marge) d[ei] credit"
 )
 _BORROWING = re.compile(r"\b(?:loan|line|draw|advance|facility|pret)\b|borrow|repay|kredit|darlehen|prestamo|emprunt")
 """Words that mean a credit line only on round amounts that go both ways."""
@@ -67,6 +68,11 @@ def own_transfer_groups(history: History, *, borrows_only: bool = False) -> OwnT
 
 def names_a_credit_line(text: str) -> bool:
     return bool(_CREDIT_LINE.search(searchable([text])))
+
+
+def names_the_account(row: Entry, financing: bool) -> bool:
+    """Whether a row's words speak of a credit line, or else of savings."""
+    return bool((_CREDIT_LINE if financing else _SAVINGS).search(searchable(row.words)))
 
 
 def texts_of(groups: Sequence[Group], history: History) -> list[str]:

@@ -29,6 +29,7 @@ from .alerts import warn
 SAMPLE = FOLDER / "sample-statement.csv"
 _DEFAULTS = {"opening_abroad": 0.0, "minimum": 0.0, "yearly_rate": 0.0, "invest_fixed_fee": 0.0, "delay": 2}
 _SCHEDULE_COLUMNS = ("date", "amount", "name", "repeat", "match", "category", "spread", "late", "roll")
+_BY_CHANCE = 0.05
 _USUAL_MARGIN = 0.03
 """What a credit line is taken to cost over what savings earn, until its rate is filled in."""
 
@@ -94,6 +95,7 @@ def draft_instance(
     require_reconciled(history, unreconciled)
     found = own_transfer_groups(history, borrows_only=credit_limit is not None and not abroad and not overdraft)
     texts, lending = texts_of(found.savings, history), texts_of(found.credit, history)
+    closed = _days_without_wires(history, [*found.savings, *found.credit])
     lines = recurring_payments(history, [*texts, *lending])
     schedule, copy = out.with_name(f"{out.stem}-schedule.csv"), out.with_name(SAMPLE.name)
     files = (out, *[schedule] * bool(lines), *[copy] * sample)
@@ -114,7 +116,8 @@ def draft_instance(
         minimum=float(terms["minimum"]),
         rate=terms["yearly_rate"],
         fee=float(terms["invest_fixed_fee"]),
-        delay=int(terms["delay"]),
+        delay=int(terms["delay"]) + closed,
+        closed=closed,
         round_to=round_to,
         holidays=reading.pop("holidays", ()),
         history=places if len(places) > 1 else places[0],
@@ -145,6 +148,23 @@ def draft_instance(
     unfilled[:0] = ["opening_cash"] * (opening["cash"] is None)
     irregular = large_and_irregular(history, [*texts, *lending, *matches])
     return Draft(files, history, tuple(texts), payments, tuple(unfilled), tuple(lending), tuple(irregular))
+
+
+def _days_without_wires(history: History, groups: Sequence[Group]) -> int:
+    """The weekend days that the statement has as business days, if it shows that no wire moves on them."""
+    weekend = {5, 6}.intersection(history.weekdays) if len(history.weekdays) > 5 else set()
+    days = {row.date for row in history.entries if not row.is_flow} | {row.date for one in groups for row in one.rows}
+    if not (closed := len(weekend - {day.weekday() for day in days})):
+        return 0
+    sure = (1 - closed / len(history.weekdays)) ** len(days) < _BY_CHANCE
+    start, more = f"{history.source} has rows at weekends", f"{closed} day{'s' * (closed > 1)}"
+    if sure:
+        warn(
+            f"{start}, but no wire. So each delay is written {more} longer, which covers a wire that waits for Monday."
+        )
+    else:
+        warn(f"{start}, so wires are taken to move then too. If they wait for Monday, add {more} to each delay.")
+    return closed * sure
 
 
 def _credit(

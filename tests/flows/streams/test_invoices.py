@@ -91,6 +91,12 @@ def test_what_cannot_be_told_or_added_up_is_refused_by_name():
         read(rows, currency="GBP")
     with pytest.raises(InputError, match="in €, but the account is in USD"):
         read("Customer,Due date,Amount\nMegamart,2025-06-13,€5\n", currency="USD")
+    for title, code in (("Amount due (EUR)", "EUR"), ("Betrag in SEK", "SEK"), ("Amount £", "£")):
+        with pytest.raises(InputError, match=f"line 1: the amount is in {code}, but the account is in USD"):
+            read(f"Customer,Due date,{title}\nMegamart,2025-06-13,5\n", currency="USD")
+    with pytest.raises(InputError, match="in USD, but the account is in GBP"):
+        read(rows.replace("Currency", "Transaction currency"), currency="GBP")
+    assert read(rows.replace("Amount", "Amount GBP"), currency="GBP").payments[0].amount == 5
     with pytest.raises(InputError, match="in USD, but the history is in EUR"):
         read(rows).marked(replace(statement([], DAYS[9]), currency="EUR"))
     with pytest.warns(PegscWarning, match="credit notes of 2 are left out"):

@@ -1,7 +1,7 @@
 import re
 import shlex
 import tomllib
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import pytest
@@ -94,3 +94,16 @@ def test_the_text_of_rows_stays_text():
     draft_instance("statement.csv", "cash.toml", accept=True)
     instance = load_instance("cash.toml")
     assert instance.rule is None and instance.history.transfers.sum() == -5000
+
+
+@pytest.mark.parametrize(
+    ("every", "delay", "said"), [(7, 3, "written 2 days longer"), (70, 1, "add 2 days to each delay"), (4, 1, "")]
+)
+def test_a_seven_day_statement_whose_wires_wait_for_monday_gets_longer_delays(pegsc, every, delay, said):
+    days = [date(2025, 1, 7) + timedelta(count) for count in range(120)]
+    wires = [(day, "TO SAVINGS", -9000) for day in days[::every]]
+    write_statement(sorted([(day, "Cards", 1000.5 + day.day) for day in days] + wires))
+    done = pegsc("init", "--from", "statement.csv", "--delay", 1, "--credit-limit", 5000, "--abroad", 9, "--accept")
+    delays = load_instance("cash.toml").terms.delays
+    assert (delays["withdraw"], delays["draw"]) == (delay, delay - 1)
+    assert said in done.err and ("weekends" in done.err) == bool(said)

@@ -307,3 +307,11 @@ def test_each_row_finds_an_order_of_its_amount_whenever_one_is_in_reach(seed):
     found = matched(orders, rows, days, lambda order, row: order.signed == row.amount)
     assert sorted(found.values()) == list(range(len(rows)))
     assert all(orders[at].signed == rows[row].amount for at, row in found.items())
+
+
+@pytest.mark.parametrize(("text", "abroad"), [("Umbuchung auf Tagesgeld", 1_670_000), ("Holzland", 1_500_000)])
+def test_a_round_order_is_known_by_a_row_that_names_savings_in_words_not_listed(text, abroad):
+    write_statement([(3, "From savings", 1), (3, "To savings", -1), (4, text, -170_000), (12, "Trade", 5)])
+    write_journal("2025-03-04,170000,0")
+    write_instance()
+    assert decided("idle")[0].abroad == abroad

@@ -8,6 +8,7 @@ import numpy as np
 
 from .....histories.entries import Entry
 from .....histories.history import History
+from ...discovery.transfers import names_the_account
 from ..alerts import warn
 from .matching import NEAR, Transfer, matched
 from .records import Records, marking_key
@@ -21,7 +22,7 @@ _ROUNDED = 0.1
 def with_orders_marked(records: Records) -> History:
     """The statement, in which a row that no text marks is a transfer if it is an order to the cent.
 
-    Trade has round amounts too. So those count only where no text is given at all.
+    Trade has round amounts too. So those count only where no text is given at all, or the row names the account.
     """
     history, orders = records.history, records.transfers()
     shown = found_rows(orders, own_rows(records), records, quiet=True)
@@ -29,7 +30,7 @@ def with_orders_marked(records: Records) -> History:
     def fits(order: Transfer, row: Entry) -> bool:
         exact = row.is_flow and row.date >= order.ordered and order.differs_from(row) <= records.cent / 2
         unmarked = (history.financing if order.financing else history.transfers) is None
-        return exact and (unmarked or not _is_round(row.amount))
+        return exact and (unmarked or not _is_round(row.amount) or names_the_account(row, order.financing))
 
     missing = [order for at, order in enumerate(orders) if at not in shown]
     pairs = matched(missing, history.entries, records.days, fits, NEAR)
