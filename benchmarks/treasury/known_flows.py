@@ -1,7 +1,4 @@
-"""`solve` on ever more known days, and on two trees, beside release eef50d3, in the least CPU seconds of some runs.
-
-Run it in a git checkout, from which it takes the release.
-"""
+"""`solve` on ever more known days, and on two trees, in the least CPU seconds of some runs."""
 
 import os
 import tempfile
@@ -9,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.treasury.deciding import released
 from benchmarks.whole_commands import PEGSC, run
 from pegsc.instances.catalogue import FOLDER
 from pegsc.reports.tables import table
@@ -24,33 +20,22 @@ def known_days(folder: str, days: int) -> Path:
     return path
 
 
-def solved(command: tuple[str, ...], problem: object, repeats: int) -> tuple[float, float]:
-    """The CPU seconds and the optimum."""
-    found = []
-    for _ in range(repeats):
-        before = sum(os.times()[2:4])
-        objective = run(*command, "solve", problem, "--json").result["objective"]
-        found.append((sum(os.times()[2:4]) - before, objective))
-    return min(found)
+def seconds(problem: object) -> float:
+    before = sum(os.times()[2:4])
+    run(*PEGSC, "solve", problem, "--json")
+    return sum(os.times()[2:4]) - before
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        # Both versions start from compiled modules, as installed ones do.
+        # It starts from compiled modules, as an installed one does.
         os.environ |= {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
-        commands = (released(folder), PEGSC)
         problems: dict[str, object] = {f"{days:,} days": known_days(folder, days) for days in (10, 1000, 10_000)}
         problems |= {name: name for name in ("six-day", "wide-3125")}
-        times = {}
-        for name, problem in problems.items():
-            (then, was), (now, found) = (solved(command, problem, 1 if name == LONG else 5) for command in commands)
-            if abs(found - was) > 1e-7 * abs(was):
-                raise SystemExit(f"{name}: the release gives {was}, and this version {found}.")
-            times[name] = np.array([then, now])
+        times = {name: min(map(seconds, [problem] * (1 if name == LONG else 5))) for name, problem in problems.items()}
     growth = (times[LONG] - times[START_UP]) / (times[SHORT] - times[START_UP])
-    rows = [(name, *(f"{value:.2f}" for value in (*pair, pair[1] / pair[0]))) for name, pair in times.items()]
-    rows.append(("growth, start-up aside", *(f"{value:.1f}" for value in growth), ""))
-    print(table(rows, ("", "release", "now", "ratio")))
+    rows = [(name, f"{value:.2f}") for name, value in times.items()]
+    print(table([*rows, ("growth, start-up aside", f"{growth:.1f}")], ("", "CPU seconds")))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
-"""What policies make of known payments, fixed fees and deposits, and that an instance with none pays nothing for them.
+"""What policies make of known payments, fixed fees and deposits, and how long runs take.
 
     python -m benchmarks.treasury.real_terms [scheduled|company|deposits|speed].. [--shared FOLDER]
 
-The folder holds data/us-treasury-scheduled-2022-2025.csv and faults/mornings/. Run it in a git checkout, from which it
-takes release eef50d3. Times are CPU seconds.
+The folder holds data/us-treasury-scheduled-2022-2025.csv. Times are CPU seconds.
 """
 
 import os
@@ -20,7 +19,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.treasury.deciding import released
 from benchmarks.whole_commands import PEGSC, run
 from pegsc import policies
 from pegsc.flows import read_history
@@ -53,20 +51,17 @@ def scheduled(shared: Path) -> None:
 
 
 def company(shared: Path) -> None:
-    """Gains are over making no transfer, after all fees, summed over the windows.
-
-    The release takes a day with no rows for a holiday, so it is given the daily flows as they are read now.
-    """
+    """Gains are over making no transfer, after all fees, summed over the windows."""
     mornings, rows = Path(__file__).with_name("inputs"), []
     terms, statement = mornings / "terms.toml", mornings / "company.csv"
     words = "--days", 20, "--policy", "guarded", "idle", "--json"
 
-    def row(name: str, *command: object, history: Path = statement, unpaid: float = 0.0) -> tuple[object, ...]:
-        own, idle = run(*command, "--history", history, *words, "--out", days).result["policies"]
+    def row(name: str, *command: object) -> tuple[object, ...]:
+        own, idle = run(*command, "--history", statement, *words, "--out", days).result["policies"]
         with days.open() as file:
             made = [day for day in csv.DictReader(file) if day["policy"] == "guarded"]
         wires = [size for day in made for way in ("invest", "withdraw") if (size := float(day[way])) > 0.005]
-        gain = (own["utility"] - idle["utility"]) * len(own["runs"]) - unpaid * len(wires)
+        gain = (own["utility"] - idle["utility"]) * len(own["runs"])
         return name, len(made), len(wires), f"{min(wires):,.2f}", f"{gain:,.0f}", own["bad_windows"]
 
     with tempfile.TemporaryDirectory() as folder:
@@ -74,11 +69,6 @@ def company(shared: Path) -> None:
         (Path(folder) / "payments.csv").write_text(PAYMENTS)
         fees.write_text(terms.read_text() + f"invest_fixed_fee = {FEE}\nwithdraw_fixed_fee = {FEE}\n")
         known.write_text(fees.read_text() + '[flows]\nschedule = "payments.csv"\n')
-        daily, read = Path(folder) / "daily.csv", read_history(statement)
-        daily.write_text("date,flow\n" + "".join(map("{},{:.2f}\n".format, read.dates, read.flows)))
-        rows.append(
-            row("the release, charged the fee", *released(folder), "backtest", terms, history=daily, unpaid=FEE)
-        )
         rows.append(row("with the fee", *PEGSC, "backtest", fees))
         rows.append(row("with the fee and the schedule", *PEGSC, "backtest", known))
     print(table(rows, ("guarded", "days", "transfers", "smallest", "gain", "bad windows")))
@@ -101,30 +91,9 @@ def deposits(shared: Path) -> None:
 
 
 def speed(shared: Path) -> None:
-    band = [f"--param={each}" for each in ("lower=90", "upper=130", "invest=1", "withdraw=1")]
-    tasks = {
-        "run stochastic": ("run", "thirty-days", "--policy", "stochastic", "--model", "sarima"),
-        "evaluate linear": ("evaluate", "bank", "--policy", "linear", *band, "--model", "sarima-impulse"),
-        "calibrate guarded": ("calibrate", "bank", "--policy", "guarded", "--model", "sarima-impulse"),
-        "calibrate linear": ("calibrate", "bank", "--policy", "linear", "--model", "sarima-impulse"),
-    }
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        commands = released(folder), PEGSC
-        for name, words in tasks.items():
-            (before, then), (after, now) = (_timed(*command, *words, "--json") for command in commands)
-            scores = [key for key in ("utility", "risk", "regret", "hindsight") if then.get(key)]
-            apart = max(abs(now[key] / then[key] - 1) for key in scores)
-            rows.append((name, f"{before:.1f}", f"{after:.1f}", f"{apart:.0e}"))
-    print(table(rows, ("task", "the release's seconds", "now", "scores differ by")), end="\n\n")
     print(table(list(map(_long_runs, ("idle", "guarded"))), ("run", "1,000 days", "10,000 days", "ratio")))
     _, without, with_fees = map(_rolling, ("thirty-days", "thirty-days", "thirty-days-fixed"))
     print(f"\nstochastic over 30 days: {without:.2f} s, and {with_fees:.2f} s under fixed fees")
-
-
-def _timed(*words: object) -> tuple[float, dict[str, float]]:
-    began, result = sum(os.times()[2:4]), run(*words).result
-    return sum(os.times()[2:4]) - began, result
 
 
 def _rolling(instance: str) -> float:

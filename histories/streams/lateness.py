@@ -13,7 +13,8 @@ _FADING = 0.8
 """How much less likely each further day's lateness is, where nothing is known: the mean is five business days."""
 DEFAULT: Lateness = {0: 0.5} | {days: 0.5 * (1 - _FADING) * _FADING ** (days - 1) for days in range(1, OVERDUE + 1)}
 DEFAULT_IN_WORDS = "late half of the time, by five business days on average"
-_SMOOTHING = 0.2
+_SMOOTHING, _FEW = 0.2, 5
+_SOONER = {1: 0.6, 2: 0.3, 3: 0.1}
 
 
 def learn_lateness(days: Sequence[int], missed: int, outflow: bool, prior: Lateness = DEFAULT) -> Lateness:
@@ -35,7 +36,11 @@ def learn_lateness(days: Sequence[int], missed: int, outflow: bool, prior: Laten
     widened = not outflow or len(counts) > 1
     for late, chance in prior.items() if widened else ():
         weights[late + (first if len(days) > 2 else 0)] += chance
-    total = len(days) + missed + widened
+    # The next of a tardy payment's rows is as likely to be the earliest of all as any other was.
+    sooner = outflow and counts[first] <= _FEW and len(days) - counts[first] > 1
+    for early, chance in _SOONER.items() if sooner else ():
+        weights[first - early] += chance
+    total = len(days) + missed + widened + sooner
     return {late: weight / total for late, weight in sorted(weights.items()) if late <= OVERDUE}
 
 

@@ -306,3 +306,12 @@ def test_rows_under_the_least_size_stay_in_the_remainder():
 def test_a_least_size_that_could_do_nothing_is_refused(stated):
     with pytest.raises(InputError, match="over"):
         Payment(DAYS[0], **({"amount": None, "match": "run", "over": 5} | stated))
+
+
+def test_a_tardy_payment_with_few_rows_may_come_earlier_than_it_ever_has():
+    rows = [
+        (DAYS[row_of(day) + late], "RUN", -1000) for day, late in zip(monthly(10), (3, 2, 4, 3, 5, 4), strict=False)
+    ]
+    (line,) = learnt("monthly", date(2023, 1, 10)).streams(statement(rows, rows[-1][0])).lines
+    assert sum(chance for days, chance in line.late.items() if days < 2) == approx(1 / 7, abs=0.02)
+    assert line.late[0] > 0.01
