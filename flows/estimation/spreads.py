@@ -41,11 +41,12 @@ def one_offs(history: History) -> dict[date, float]:
     return {}
 
 
-def calendar_spreads(errors: Floats, dates: tuple[date, ...], calendar: Calendar) -> dict[str, float]:
+def calendar_spreads(errors: Floats, dates: tuple[date, ...], calendar: Calendar, has_texts: bool) -> dict[str, float]:
     """The weekdays on which errors are larger or smaller, and then the days of the month on which they are larger.
 
     Each has a factor, and they multiply. There are none if the errors stay heavy-tailed: their large ones are then
     payments that wander from day to day, and a smaller margin on the quiet days would not cover them.
+    Without texts no such payment was taken out as a stream, so there the tails must pass for normal.
     """
     rows, codes = effect_days(dates, calendar)
     table = csc_array((np.ones(len(rows)), (rows, codes)), shape=(len(dates), len(EFFECTS)))
@@ -55,7 +56,8 @@ def calendar_spreads(errors: Floats, dates: tuple[date, ...], calendar: Calendar
             if (factor := max(factor, least)) != 1:
                 spreads[kinds[at]] = factor * spreads.get(kinds[at], 1.0)
                 scaled[days] /= factor
-    return spreads if _kurtosis(scaled) < max(_MODERATE_KURTOSIS, _kurtosis(errors) / 2) else {}
+    moderate = _MODERATE_KURTOSIS if has_texts else 3 + 3 * np.sqrt(24 / len(errors))
+    return spreads if _kurtosis(scaled) < max(min(moderate, _MODERATE_KURTOSIS), _kurtosis(errors) / 2) else {}
 
 
 def _factors(errors: Floats, table: csc_array) -> list[tuple[int, float, NDArray[np.bool_]]]:

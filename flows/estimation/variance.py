@@ -45,12 +45,14 @@ def spread(errors: Floats, history: History) -> float:
 def with_variance(mean: Estimated, history: History, shocks: str, with_errors: bool, pareto: bool) -> Estimated:
     """Complete a fitted mean. `shocks` may also be t-if-fair, which is empirical for skewed or wild errors.
 
-    With `pareto`, empirical shocks reach beyond the sample. Those that are only skewed always do.
+    With `pareto`, which goes with a statement's texts, empirical shocks reach beyond the sample. Those that are only skewed always do.
     """
     model, skipped = mean.model, len(mean.model.ar)
     errors = history.flows - before_history(model, history).follow(history)[1]
     if model.kind == "calendar" and spread(errors[skipped:], history):
-        model = replace(model, spreads=calendar_spreads(errors[skipped:], history.dates[skipped:], model.calendar))
+        model = replace(
+            model, spreads=calendar_spreads(errors[skipped:], history.dates[skipped:], model.calendar, pareto)
+        )
     factors = before_history(model, history).spreads(history.dates) if model.spreads else np.ones(len(history))
     scale = spread((errors / factors)[skipped:], history)
     scaled = (errors / factors)[skipped:] / scale

@@ -73,3 +73,11 @@ def test_the_tail_of_skewed_costs_is_passed_about_as_often_as_it_says(costs):
         history = History(DAYS[:400], flows, entries=(Entry(DAYS[399], flows[-1], ("COSTS",)),))
         chances.append(costs.sf(-forecast(fit_model(history), 1, history=history).interval(0.996)[0][0]))
     assert 0.0007 < np.mean(chances) < 0.003
+
+
+def test_spreads_that_leave_heavy_tails_are_used_only_where_streams_could_be_taken_out():
+    shocks = np.random.default_rng(0).permutation(stats.t(8).ppf((np.arange(700) + 0.5) / 700))
+    flows = shocks * [17 if day.weekday() == 0 else 10 for day in DAYS[:700]]
+    with_texts = History(DAYS[:700], flows, entries=(Entry(DAYS[699], flows[-1], ("COSTS",)),))
+    assert fit_model(with_texts).spreads == approx({"monday": 1.7}, rel=0.2)
+    assert not fit_model(History(DAYS[:700], flows)).spreads
