@@ -45,7 +45,8 @@ def spread(errors: Floats, history: History) -> float:
 def with_variance(mean: Estimated, history: History, shocks: str, with_errors: bool, pareto: bool) -> Estimated:
     """Complete a fitted mean. `shocks` may also be t-if-fair, which is empirical for skewed or wild errors.
 
-    With `pareto`, which goes with a statement's texts, empirical shocks reach beyond the sample. Those that are only skewed always do.
+    With `pareto`, which goes with a statement's texts, empirical shocks reach beyond the sample.
+    Those that are only skewed always do.
     """
     model, skipped = mean.model, len(mean.model.ar)
     errors = history.flows - before_history(model, history).follow(history)[1]
