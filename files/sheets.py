@@ -16,14 +16,16 @@ WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 MAX_SHEET_ROWS, MAX_SHEET_COLUMNS = 1_048_576, 16_384
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_COLUMN_WIDTH = 14
+_COLUMN_WIDTH, _TITLES_WIDTH = 14, 36
+
+Rows = Iterable[Sequence[object]]
 
 
-def save_table(scratch: Path, name: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def save_table(scratch: Path, name: PathLike, header: Sequence[str], rows: Rows, decimals: int | None) -> None:
     """Save a table in the format that its `name` asks for. Numbers in text files have full precision."""
     suffix = Path(name).suffix.lower()
     if suffix == ".xlsx":
-        _save_workbook(scratch, name, header, rows)
+        _save_workbook(scratch, name, header, rows, decimals)
         return
     with scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, delimiter="\t" if suffix == ".tsv" else ",", lineterminator="\n")
@@ -34,17 +36,21 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
-def _save_workbook(scratch: Path, name: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def _save_workbook(scratch: Path, name: PathLike, header: Sequence[str], rows: Rows, decimals: int | None) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
     def cell_of(value: Any) -> Any:
         value = value.item() if hasattr(value, "item") else value
-        if not (isinstance(value, str | Path) or (isinstance(value, float) and not math.isfinite(value))):
+        if isinstance(value, str | Path) or (isinstance(value, float) and not math.isfinite(value)):
+            cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", str(value)))
+            cell.data_type = "s"
+        elif isinstance(value, float) and decimals is not None:
+            cell = WriteOnlyCell(sheet, value)
+            cell.number_format = f"#,##{0:.{max(decimals, 0)}f}"
+        else:
             return value
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", str(value)))
-        cell.data_type = "s"
         return cell
 
     too_large = f"{name}: a sheet holds {MAX_SHEET_ROWS:,} rows of {MAX_SHEET_COLUMNS:,} cells, which is too few."
@@ -52,9 +58,10 @@ def _save_workbook(scratch: Path, name: PathLike, header: Sequence[str], rows: I
         raise InputError(f"{too_large} Give a name that ends in .csv.")
     book = Workbook(write_only=True)
     sheet = book.create_sheet("pegsc")
-    sheet.freeze_panes = "A2"
+    sheet.freeze_panes = "A2" if decimals is None else "B2"
     for column, title in enumerate(header, 1):
-        sheet.column_dimensions[get_column_letter(column)].width = max(_COLUMN_WIDTH, len(title) + 2)
+        least = _TITLES_WIDTH if column == 1 and decimals is not None else _COLUMN_WIDTH
+        sheet.column_dimensions[get_column_letter(column)].width = max(least, len(title) + 2)
     try:
         for count, row in enumerate(chain([header], rows), 1):
             if count > MAX_SHEET_ROWS:

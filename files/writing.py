@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from .posix import keep_owner
-from .sheets import WORKBOOKS, save_table
+from .sheets import WORKBOOKS, Rows, save_table
 from .text import PathLike, reason_of
 
 _MOST_LINKS = 40
@@ -43,10 +43,13 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", errors="replace", newline="")
 
 
-def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a table: as a workbook if the name ends in .xlsx, with tabs if in .tsv, and else as CSV."""
+def write_csv(path: PathLike, header: Sequence[str], rows: Rows, decimals: int | None = None) -> None:
+    """Write a table: as a workbook if the name ends in .xlsx, with tabs if in .tsv, and else as CSV.
+
+    With `decimals`, a workbook is laid out for reading: its amounts show so many, and its first column names the rows.
+    """
     with replacing(path) as scratch:
-        save_table(scratch, path, header, rows)
+        save_table(scratch, path, header, rows, decimals)
 
 
 def refuse_overwriting(targets: Iterable[PathLike | None], sources: Iterable[PathLike | None]) -> None:

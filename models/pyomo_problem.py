@@ -17,7 +17,7 @@ from ..scenario_trees import Node, ScenarioTree
 from ..scenario_trees.lattices import Lattice
 from ..scenario_trees.levels import Level, certain
 from ..scenario_trees.nodes import by_level, normalised
-from .compiling.param_distributions import is_distribution, stage_distributions
+from .param_distributions import is_distribution, stage_distributions
 from .param_inputs import ParamInputs, bound_tree, goes_by_column
 from .problem import Problem, ProgramProblem
 from .sampling import problem_of

@@ -36,6 +36,12 @@ def test_the_default_solve_loads_only_what_it_uses():
 
 
 @pytest.mark.slow
+def test_simulating_a_band_policy_loads_no_modelling_library():
+    words = "evaluate bank --policy target --param balance=110 --model normal --days 5 --paths 50"
+    assert "pyomo" not in loaded_by(*words.split())
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["compact", "benders", "sddp"])
 def test_solving_an_smps_file_loads_nothing_of_the_cash_side(method):
     loaded = loaded_by("solve", str(ROOT / "tests/solvers/verifying/programs/rescaled.cor"), "--method", method)

@@ -49,4 +49,4 @@ def write_weeks(decision: Decision, path: PathLike) -> None:
     if decision.what_if:
         table += [[], [Wording(decision.what_if).supposition], *rows(decision.what_if)]
     corner = ", ".join(filter(None, (terms.firm, terms.currency, "expected in the week to")))
-    write_csv(path, [corner[0].upper() + corner[1:], *(str(week.last) for week in decision.weeks)], table)
+    write_csv(path, [corner[0].upper() + corner[1:], *(str(week.last) for week in decision.weeks)], table, decimals)

@@ -36,6 +36,8 @@ from .stage_bounds import (
 MOST_NODES = 400
 """Of one subproblem's branch and bound."""
 _NUMBERS_AT_ONCE = 40_000
+_TERMS_A_ROUNDING = 8
+"""A sum of so many terms errs by at most ROUNDING of their sizes."""
 
 
 class Minorants(NamedTuple):
@@ -151,15 +153,16 @@ class CutVerifier:
         `farkas` picks one for a feasibility cut.
         """
         after = self.stages[at + 1]
-        outcomes, usable = (
-            np.flatnonzero(after.possible[node]),
-            (minorants.stage == at + 1) & np.isfinite(minorants.value),
-        )
+        outcomes = np.flatnonzero(after.possible[node])
+        usable = (minorants.stage == at + 1) & np.isfinite(minorants.value)
         fits = (usable & ~minorants.farkas)[averaged] & (minorants.outcome[averaged] == outcomes)
         averaged, chances = averaged[fits.all(axis=1)], after.level.chances[node, outcomes]
         states, slopes = minorants.state[averaged[:, 0]], minorants.slope[averaged]
         values = minorants.value[averaged] + (slopes * (states[:, None] - minorants.state[averaged])).sum(axis=2)
-        optimality = through(states, values @ chances - ROUNDING * abs(values) @ chances, product(chances, slopes))
+        # The rounding of a sum grows with its length, and that of the slopes counts over a distance like the state's.
+        terms = abs(values) + np.einsum("ijk,ik->ij", abs(slopes), abs(states))
+        rounding = ROUNDING * max(1.0, len(outcomes) / _TERMS_A_ROUNDING) * terms @ chances
+        optimality = through(states, values @ chances - rounding, product(chances, slopes))
         farkas = farkas[(usable & minorants.farkas & after.possible[node, minorants.outcome])[farkas]]
         feasibility = through(minorants.state[farkas], minorants.value[farkas], minorants.slope[farkas])
         return ProvenCuts(at, node, optimality, normalised(feasibility))

@@ -37,6 +37,7 @@ def test_weeks_have_each_categorys_expected_flow(account, pegsc):
     assert [week["categories"]["Payroll"] for week in weeks[:4]] == [0, -300_000, -50_000, -300_000]
     assert [week["cash"] for week in weeks] == pytest.approx(600_000 + np.cumsum([week["net"] for week in weeks]))
     header, *rows = openpyxl.load_workbook("weeks.xlsx").active.iter_rows()
+    assert {cell.number_format for cell in rows[0][1:]} == {"#,##0.00"}
     table = {row[0].value: [cell.value for cell in row[1:]] for row in rows}
     assert header[0].value.startswith("Acme, EUR") and {row[0].data_type for row in rows} == {"s"}
     assert table["Closing cash"][:2] == table["Opening cash"][1:3] == [1_005_000, 710_000]

@@ -37,6 +37,11 @@ def test_an_interior_point_solve_that_never_converges_is_ended():
     assert verdicts(hostile_problem("large", 22), ["compact"], large=True)["compact"] in ("right", "unsure")
 
 
+@pytest.mark.slow
+def test_a_cut_over_thousands_of_outcomes_allows_for_the_rounding_of_their_sum():
+    assert verdicts(hostile_problem("large", 61), ["sddp"], large=True)["sddp"] in ("right", "unsure")
+
+
 @pytest.mark.parametrize("seed", [5, 11, 23, 32, 76, 87])
 def test_a_value_that_comes_without_its_solution_rests_on_no_near_miss(seed):
     found = verdicts(hostile_problem("near-miss", seed), ["sddp", "sample"])

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, PegscWarning
-from ...support.arrays import Floats
-from ..distributions import Distribution, Mixture, Outcomes, ScipyDistribution
+from ..errors import InputError, PegscWarning
+from ..support.arrays import Floats
+from .distributions import Distribution, Mixture, Outcomes, ScipyDistribution
 
 
 def is_distribution(value: object) -> bool:
