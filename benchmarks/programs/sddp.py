@@ -2,6 +2,7 @@
 
     python -m benchmarks.programs.sddp textbook FILE [SECONDS]   # bounds by CPU time, for so many seconds of the peer
     python -m benchmarks.programs.sddp ranks PROBLEM [GAP]       # whole commands, on one rank and on two
+    python -m benchmarks.programs.sddp race PROBLEM ITERATIONS   # how soon two ranks reach one rank's bound
     python -m benchmarks.programs.sddp month | hydrothermal | lots
 
 FILE is an SMPS problem of independent stages, such as the Brazilian hydrothermal problem over 12 or 120 months.
@@ -74,6 +75,15 @@ def ranks(problem: str, gap: str = "0.01") -> Iterator[list[str]]:
         ]
 
 
+def race(problem: str, iterations: str) -> Iterator[list[str]]:
+    """Of a minimisation. The time to a gap also depends on which look at the policy happens to close it."""
+    yield ["bound", "seconds on one rank", "on two", "times faster"]
+    alone, two = (solve(problem, "sddp", gap=0, ranks=count, iterations=int(iterations)).steps for count in (1, 2))
+    goal = alone[int(iterations) - 1]
+    seconds = next((step.seconds for step in two if step.bound and step.bound >= goal.bound), float("inf"))
+    yield [f"{goal.bound:,.0f}", f"{goal.seconds:.1f}", f"{seconds:.1f}", f"{goal.seconds / seconds:.2f}"]
+
+
 @contextmanager
 def verifier_seconds() -> Iterator[list[float]]:
     """The CPU time of each call of the verifier, less that of the solves which it asks for."""
@@ -124,7 +134,7 @@ def lots() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (textbook, ranks, month, hydrothermal, lots)}
+    parts = {part.__name__: part for part in (textbook, ranks, race, month, hydrothermal, lots)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         raise SystemExit(__doc__)
     header, *rows = parts[sys.argv[1]](*sys.argv[2:])

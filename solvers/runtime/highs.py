@@ -40,6 +40,12 @@ def empty(**options: Any) -> highspy.Highs:
     return highs
 
 
+def keep_to_one_thread() -> None:
+    """For the rest of this process, since ranks have the cores already. HiGHS's first run fixes its threads."""
+    highspy.Highs.resetGlobalScheduler(True)
+    empty(threads=1).run()
+
+
 def load(lp: LinearProgram, basis: highspy.HighsBasis | None = None, **options: Any) -> highspy.Highs:
     """A quiet solver that holds the program."""
     highs = empty(**options)

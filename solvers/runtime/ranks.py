@@ -87,8 +87,11 @@ def _as_one_rank(
     """An error that every rank meets is raised as usual. Any other ends them all, or the rest would wait for ever."""
     from mpi4py import MPI
 
+    from .highs import keep_to_one_thread
+
     comm, failing = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
     try:
+        keep_to_one_thread()
         return job(Team(comm, progress if comm.rank == 0 else lambda _step: None, interrupted))
     except BaseException as error:
         if isinstance(error, PegscError | OutOfTime) and _all_arrive(failing):

@@ -126,14 +126,14 @@ def _completed(
 ) -> Valuation:
     """Add the rest of the paths, and more while they are cheap and the tail is not seen.
 
-    After a long training paths are dear and the sample is large, so it is enough then that the gap is `closed`.
+    Once the sample is large, it is enough that the gap is `closed`.
     """
     training, paths = sample.training, simulation_paths(sample.training)
     for more in [rest] + [paths] * (min(12 * training.affordable // paths, _ROUNDS) - 1):
         sample.grow(more)
         if (found := sample.estimate()) is None or found.error == math.inf or tail_is_seen(sample.costs):
             break
-        if paths == _MOST and closed(found):
+        if found.paths >= _MOST and closed(found):
             break
     if found and found.error == math.inf:
         return exactly(training, root, 10 * max(paths, training.affordable), clock) or sample.valuation()
