@@ -12,7 +12,7 @@ from ..runtime import highs
 from ..runtime.clock import OutOfTime
 from ..runtime.task import Unverified
 from ..verifying.feasibility import TOLERANCE, miss_price, row_errors
-from ..verifying.linear import Answer, solve_linear
+from ..verifying.linear import Answer, Unfinished, solve_linear
 from ..verifying.repair import repaired
 from .blocks import Block
 from .subproblem_results import Answers, Multipliers, Tick
@@ -122,7 +122,15 @@ def verdict(block: Block, outcome: int, x: Floats, until: float | None) -> Verdi
 
 
 def _solved(lp: LinearProgram, until: float | None) -> Answer:
-    if (found := solve_linear(lp, until)).status == "limit":
+    """An optimum that is all but zero cannot be proven to a share of itself, and need not be for one outcome."""
+    try:
+        found = solve_linear(lp, until)
+    except Unfinished as unfinished:
+        found = unfinished.answer
+        if found.objective is None or found.bound is None or found.objective - found.bound > TOLERANCE:
+            raise
+        return replace(found, status="optimal")
+    if found.status == "limit":
         raise OutOfTime
     return found
 

@@ -11,10 +11,11 @@ from two_stage_cases import KINDS, bakery, random_case, shops
 
 from pegsc.errors import InputError
 from pegsc.solvers import solve
-from pegsc.solvers.benders import distributed, l_shaped, recourse, search
+from pegsc.solvers.benders import distributed, highs_subproblems, l_shaped, recourse, search
 from pegsc.solvers.benders.bunching import Bunching
 from pegsc.solvers.benders.integers import branch_and_cut
 from pegsc.solvers.benders.subproblem_results import Multipliers
+from pegsc.solvers.verifying.linear import Answer, Unfinished
 
 
 def first_stage(found):
@@ -165,3 +166,16 @@ def test_the_bound_is_worked_out_afresh_from_the_duals(complete, monkeypatch):
     monkeypatch.setattr(distributed.SecondStage, "duals", lambda *given: [0.9 * table for table in duals(*given)])
     found = solve(case.problem(), "benders")
     assert found.status == "limit" and (found.bound is None or found.bound < case.optimum() - 1e-3)
+
+
+def test_an_outcome_whose_optimum_is_all_but_zero_needs_no_proof_to_a_share_of_that(monkeypatch):
+    def unfinished(objective, bound):
+        def solve_linear(*_):
+            raise Unfinished(Answer("limit", objective, bound, np.ones(2), np.ones(1)))
+
+        monkeypatch.setattr(highs_subproblems, "solve_linear", solve_linear)
+        return highs_subproblems._solved(None, None)
+
+    assert unfinished(7.28e-9, 7.27e-9).values.tolist() == [1, 1]
+    with pytest.raises(Unfinished):
+        unfinished(7.28, 7.27)
