@@ -188,9 +188,9 @@ def _writable(members: list[Member], progress: Callable[[str], None], compared: 
 
 
 def _digest(problem: Problem) -> bytes:
-    core, levels = problem.program().core, problem.program().levels
-    arrays = [core.data, core.integer, core.entry_column, core.below, core.above, core.column_stage]
-    arrays.append(np.array(problem.program().sign))
+    program = problem.program()
+    core, levels, sign = program.core, program.levels, np.array(program.sign)
+    arrays = [core.data, core.integer, core.entry_column, core.below, core.above, core.column_stage, sign]
     arrays += [array for level in levels for array in (level.values, level.chances)]
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
 

@@ -56,8 +56,8 @@ def calendar_spreads(errors: Floats, dates: tuple[date, ...], calendar: Calendar
             if (factor := max(factor, least)) != 1:
                 spreads[kinds[at]] = factor * spreads.get(kinds[at], 1.0)
                 scaled[days] /= factor
-    moderate = _MODERATE_KURTOSIS if has_texts else 3 + 3 * np.sqrt(24 / len(errors))
-    return spreads if _kurtosis(scaled) < max(min(moderate, _MODERATE_KURTOSIS), _kurtosis(errors) / 2) else {}
+    moderate = _MODERATE_KURTOSIS if has_texts else min(3 + 3 * np.sqrt(24 / len(errors)), _MODERATE_KURTOSIS)
+    return spreads if _kurtosis(scaled) < max(moderate, _kurtosis(errors) / 2) else {}
 
 
 def _factors(errors: Floats, table: csc_array) -> list[tuple[int, float, NDArray[np.bool_]]]:

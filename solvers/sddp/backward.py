@@ -96,8 +96,8 @@ class BackwardPass:
         None if there is no pool, or a child is infeasible or nothing is known of one, since all must then be solved.
         """
         layer = self.graph.layers[at + 1]
-        pool, level, places = layer.pool, layer.stage.level, np.flatnonzero(layer.stage.possible[trials.nodes])
-        if pool is None or not len(places):
+        pool, level = layer.pool, layer.stage.level
+        if pool is None or not len(places := np.flatnonzero(layer.stage.possible[trials.nodes])):
             return None
         states, outcomes = trials.states[places // len(level)], places % len(level)
         order = self._random.permutation(len(places))

@@ -5,14 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...files.text import PathLike
-from ...models import Problem
 from ...models.program import StochasticProgram
 from ...models.scaling import in_units, units_to_try
-from ...models.stages import carrying_early_values
 from ...support.arrays import Floats, Indices
 from ..runtime.clock import NO_LIMIT
-from .cuts_file import SavedCuts, cuts_for
+from .cuts_file import SavedCuts
 from .layers import NO_COLUMNS, Layer
 from .passes import PolicyGraph
 from .subproblems.highs_stage import HighsStage
@@ -48,12 +45,6 @@ class CutPolicy:
         for old, layer in zip(saved.stages, self._layers, strict=False):
             for node, cuts in enumerate(layer.cuts):
                 old.add_to(cuts, layer.stage.state_names, self._units, node)
-
-    @classmethod
-    def load(cls, problem: Problem, path: PathLike) -> "CutPolicy":
-        """Cuts that were made for another problem are refused."""
-        program = carrying_early_values(problem.lattice_program())
-        return cls(program, cuts_for(path, problem.name, program))
 
     def incoming(self, stage: int) -> tuple[str, ...]:
         return self._layers[stage].stage.names[: self._layers[stage].stage.incoming]

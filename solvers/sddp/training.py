@@ -118,8 +118,10 @@ class Training:
                 _, gain = self.cut(self.explore(again, min(paths, _EARLY_PATHS), _EARLY_STAGES), _EARLY_STAGES)
                 if gain <= self.gain * _EARLY_STAGES / stages / 2:
                     break
+        if long:
+            return made  # Its gain is mostly that of renewing stale cuts, and no measure for the leeway.
         typical, exact = self.gain / max(1, stages), self.visits_all or self.integer
-        for cuts in self.graph.cuts[1:] if not long else ():
+        for cuts in self.graph.cuts[1:]:
             cuts.leeway = _LEEWAY * typical if math.isfinite(typical) and not exact else 0.0
         return made
 

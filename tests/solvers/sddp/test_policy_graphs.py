@@ -13,7 +13,7 @@ from pegsc.instances import load_instance
 from pegsc.scenario_trees import TreeRule
 from pegsc.solvers import solve
 from pegsc.solvers.common.forest import Relaxed, branch_and_bound
-from pegsc.solvers.sddp.policy import CutPolicy
+from pegsc.solvers.simulating.cut_policies import cut_policy
 
 
 @pytest.mark.slow
@@ -68,7 +68,7 @@ def test_the_policy_of_a_cuts_file_earns_the_optimum_and_takes_unlisted_outcomes
     problem = reservoir(4)
     solve(problem, gap=1e-8, cuts=tmp_path / "cuts.json")
     assert [len(stage["nodes"]) for stage in json.loads((tmp_path / "cuts.json").read_text())["stages"]] == [1, 3, 3]
-    policy = CutPolicy.load(problem, tmp_path / "cuts.json")
+    policy, _ = cut_policy(problem, tmp_path / "cuts.json", {})
     markov, states, chance, total = np.zeros(1, int), np.empty((1, 0)), np.ones(1), 0.0
     for stage, level in enumerate(policy.program.levels):
         path, pick = np.nonzero(level.chances[markov])
